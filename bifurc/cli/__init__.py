@@ -1,0 +1,69 @@
+"""The command line: arguments to an analysis, and its result to the views.
+
+A command is a module of this package that defines ``command`` and has a line in `COMMANDS`.
+``--help`` imports them all, so each imports the numerical code inside its function.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+from typing import Any
+
+import click
+
+import bifurc
+from bifurc.cli.messages import INTERRUPTED, say, show_log
+from bifurc.errors import BifurcError, InputError
+
+COMMANDS = (
+    "solve",
+    "simulate",
+    "diagram",
+)
+
+_THREAD_SETTINGS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"bifurc.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # The matrices are small, so BLAS threads cost more than they give.
+        if not any(name in os.environ for name in _THREAD_SETTINGS):
+            os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
+        try:
+            with show_log():
+                return super().invoke(ctx)
+        except BifurcError as error:
+            say(f"Error: {error}")
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            say("Error: out of memory. Ask for fewer values or a shorter time.")
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(bifurc.__version__, prog_name="bifurc")
+def main() -> None:
+    """Bifurcation and continuation analysis of ODE models.
+
+    MODEL is a file or the name of a built-in model. For a first diagram, try
+
+    \b
+        bifurc diagram measles-seasonal --vary beta1=0:0.3
+    """

@@ -1,0 +1,139 @@
+"""Figures, tables and pages: the only place that draws or formats.
+
+Each type of result has one module, named in `VIEWS`, with those of these functions that apply:
+
+``report(result) -> list[Table | str]``
+    The tables and lines that the terminal and a notebook show (see `bifurc.views.tables`).
+``columns(result) -> dict[str, Sequence]``
+    Its numbers by column, for CSV and pandas.
+``draw(result, ax, *, ...) -> None``
+    Its figure. The keyword-only arguments are the options of ``result.plot``.
+``page(result, *, ...) -> str``
+    A self-contained HTML page.
+``markdown(result) -> str``
+    A Markdown document.
+
+``--json`` imports none of these modules, and a table needs no Matplotlib.
+"""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from bifurc.analysis.storage import Result, json_text, read, type_name
+from bifurc.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+    from bifurc.views.tables import Table
+
+VIEWS = {
+    "description": "bifurc.views.description",
+    "diagram": "bifurc.views.diagram",
+    "solutions": "bifurc.views.solutions",
+    "trajectory": "bifurc.views.trajectory",
+}
+
+# The function of a view that each kind of file needs.
+FORMATS = {
+    ".png": "draw",
+    ".pdf": "draw",
+    ".svg": "draw",
+    ".csv": "columns",
+    ".html": "page",
+    ".md": "markdown",
+}
+
+
+def plot(
+    result: Result | str | os.PathLike[str], *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Draw a result, or a saved one, and return the Matplotlib axes.
+
+    Parameters
+    ----------
+    result
+        A result, or the path of its JSON file.
+    ax
+        The axes to draw on; by default those of a new pyplot figure.
+    **options
+        They depend on the result. Most take ``y``: a state, definition or expression.
+    """
+    from bifurc.views import figures
+
+    drawn: Result = result if isinstance(result, Result) else read(result)
+    draw = _function(drawn, "draw", options)
+    with figures.style():
+        ax = figures.pyplot_axes() if ax is None else ax
+        draw(drawn, ax, **options)
+    return ax
+
+
+def render(result: Result, suffix: str, **options: Any) -> str | bytes:
+    """The content of a file with this suffix. One that names no other format means JSON."""
+    suffix = suffix.lower()
+    if suffix not in FORMATS:
+        return json_text(result)
+    if FORMATS[suffix] == "draw":
+        from bifurc.views import figures
+
+        return figures.file_content(plot(result, ax=figures.offscreen_axes(), **options), suffix)
+    if FORMATS[suffix] == "columns":
+        from bifurc.views.tables import csv_text
+
+        return csv_text(_function(result, "columns")(result))
+    if FORMATS[suffix] == "page":
+        return _function(result, "page", options)(result, **options)
+    return _function(result, "markdown")(result)
+
+
+def suffixes(name: str) -> list[str]:
+    """The kinds of file that a result of the type with this name can be saved as."""
+    view = importlib.import_module(VIEWS[name])
+    return [".json", *(suffix for suffix, needs in FORMATS.items() if hasattr(view, needs))]
+
+
+def report(result: Result) -> list[Table | str]:
+    """The tables and lines that summarise a result."""
+    return _function(result, "report")(result)
+
+
+def notebook_html(result: Result) -> str:
+    """The summary and the warnings of a result as an HTML fragment."""
+    from bifurc.views.tables import html_fragment
+
+    warnings = [f"Warning: {warning}" for warning in getattr(result, "warnings", ())]
+    return html_fragment([*report(result), *warnings])
+
+
+def data_frame(result: Result) -> DataFrame:
+    """The columns of a result in pandas."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas() needs pandas: run `pip install pandas`") from None
+    return pandas.DataFrame(_function(result, "columns")(result))
+
+
+def _function(
+    result: Result, job: str, options: dict[str, Any] | None = None
+) -> Callable[..., Any]:
+    name = type_name(result)
+    function = getattr(importlib.import_module(VIEWS[name]), job, None)
+    if function is None:
+        raise InputError(f"a {name} result can only be saved as {', '.join(suffixes(name))}")
+    parameters = inspect.signature(function).parameters.values()
+    known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    for option in options or ():
+        if option not in known:
+            raise InputError(
+                f"the option {option!r} does not apply to a {name} result; "
+                f"its options are: {', '.join(known) or 'none'}"
+            )
+    return function

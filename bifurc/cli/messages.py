@@ -1,0 +1,67 @@
+"""Standard error: progress, warnings and errors."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+INTERRUPTED = 130  # the shell's status for a command that Ctrl-C ended
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def say(message: str) -> None:
+    """Write a line to standard error."""
+    # Looked up at each call, because the spinner redirects the stream to keep its own line.
+    print(_printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Give a function that shows how far the work is.
+
+    A terminal gets a spinner. A log file gets a line every few seconds, so quick work is silent.
+    """
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(file=sys.stderr).status("Starting") as status:
+            yield lambda message: status.update(Text(_printable(message)))
+        return
+    last = time.monotonic()
+
+    def now_and_then(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            say(message)
+
+    yield now_and_then
+
+
+@contextmanager
+def show_log() -> Iterator[None]:
+    """Pass on what the library logs at INFO and above, such as that it is compiling."""
+    logger, handler = logging.getLogger("bifurc"), _LogHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+class _LogHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _printable(message: str) -> str:
+    from bifurc.views.tables import printable
+
+    return printable(message)

@@ -1,0 +1,130 @@
+"""Options that commands share, and reading the values typed into them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bifurc.errors import InputError
+
+if TYPE_CHECKING:
+    from bifurc.model import Model
+
+Command = Callable[..., None]
+
+SOURCE = "bifurc.source"  # the key of the click context's `meta` that holds MODEL as typed
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a parameter, or a state's initial value. Repeatable.",
+)
+max_period_option = click.option(
+    "--max-period",
+    type=click.IntRange(min=1),
+    default=8,
+    show_default=True,
+    metavar="K",
+    help="The longest orbits to follow, in forcing periods.",
+)
+search_option = click.option(
+    "--no-search",
+    "search",
+    flag_value=False,
+    default=True,
+    help="Do not search for disconnected solutions.",
+)
+
+
+def model_options(function: Command) -> Command:
+    """Add MODEL and the options that change it. The command gets the loaded ``model``."""
+
+    @click.argument("source", metavar="MODEL")
+    @set_option
+    @click.option("--infected", metavar="A,B", help="The infected states, if the file has none.")
+    @click.option("--period", metavar="T", help="The period of the forcing, if it is not inferred.")
+    @click.option("--nonnegative", metavar="A,B", help="The states that cannot be negative.")
+    @functools.wraps(function)
+    def command(
+        source: str,
+        settings: Sequence[str],
+        infected: str | None,
+        period: str | None,
+        nonnegative: str | None,
+        **others: Any,
+    ) -> None:
+        from bifurc.model import load
+
+        click.get_current_context().meta[SOURCE] = source
+        model = load(
+            source, infected=names(infected), period=period, nonnegative=names(nonnegative)
+        )
+        function(model=_with_settings(model, settings), **others)
+
+    return command
+
+
+def names(text: str | None) -> list[str] | None:
+    """The names in a list such as ``E,I``."""
+    return None if text is None else text.replace(",", " ").split()
+
+
+def assignment(option: str, text: str, form: str = "NAME=VALUE") -> tuple[str, list[str]]:
+    """Split ``P=LO:HI`` into the name and as many values as `form` shows."""
+    name, equals, values = text.partition("=")
+    parts = [part.strip() for part in values.split(":")]
+    if not (name.strip() and equals and all(parts) and len(parts) == form.count(":") + 1):
+        raise InputError(f"{option} {text}: expected {form}")
+    return name.strip(), parts
+
+
+def constant(model: Model, text: str, place: str) -> float:
+    """The value of a number or of an expression in the parameters, such as ``365/13``."""
+    import math
+
+    try:
+        value = float(model.evaluate(text))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{place}: {text} is not a finite number")
+    return value
+
+
+def parameter_values(
+    model: Model, option: str, texts: Sequence[str], form: str
+) -> list[tuple[str, tuple[float, ...]]]:
+    """The parameter and the numbers in each of `texts`, which are written as `form` shows."""
+    found = []
+    for text in texts:
+        name, parts = assignment(option, text, form)
+        values = tuple(constant(model, part, f"{option} {text}") for part in parts)
+        found.append((model.parameter_name(name), values))
+    return found
+
+
+def ranges(model: Model, texts: Sequence[str], form: str = "P=LO:HI") -> dict[str, Any]:
+    """The numbers of each ``--vary``, by parameter."""
+    found = dict(parameter_values(model, "--vary", texts, form))
+    if len(found) < len(texts):
+        raise InputError("--vary names the same parameter twice")
+    return found
+
+
+def _with_settings(model: Model, settings: Sequence[str]) -> Model:
+    for text in settings:
+        name, (value,) = assignment("--set", text)
+        number = constant(model, value, f"--set {text}")
+        if name in model.states:
+            data = model.to_dict()
+            model = type(model).from_dict(
+                {**data, "initial": {**data.get("initial", {}), name: number}}
+            )
+        else:
+            model = model.with_parameters(**{model.parameter_name(name): number})
+    return model

@@ -1,0 +1,156 @@
+"""Where a result goes: standard output and files."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bifurc.cli.messages import INTERRUPTED, say
+from bifurc.cli.options import SOURCE, Command
+from bifurc.errors import InputError
+
+if TYPE_CHECKING:
+    from bifurc.analysis.storage import Result
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document; write only what --out names."
+)
+out_option = click.option(
+    "--out",
+    multiple=True,
+    metavar="PATH",
+    help="A file to write, in the format of its suffix; or a folder or a name without a suffix "
+    "for the usual files. Repeatable.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What the user asked to be printed and written."""
+
+    as_json: bool
+    paths: Sequence[Path]
+
+    def deliver(self, result: Result, **figure: Any) -> None:
+        """Print the result and write its files, passing on the `figure` options that were given."""
+        from bifurc import views
+        from bifurc.analysis.storage import json_text
+        from bifurc.views.tables import terminal_text
+
+        complete = getattr(result, "complete", True)
+        try:
+            if self.as_json:
+                click.echo(json_text(result), nl=False)
+            else:
+                echo(terminal_text(views.report(result)))
+        finally:
+            # The work is kept even if the reader of standard output has gone.
+            for warning in getattr(result, "warnings", ()):
+                say(f"Warning: {warning}")
+            self.write(result, **figure)
+        if not complete:
+            say("Interrupted: the result holds what was computed until then.")
+            click.get_current_context().exit(INTERRUPTED)
+
+    def write(self, result: Result, **figure: Any) -> None:
+        """Write the files, the data first so that a fault in a figure loses nothing."""
+        options = {name: value for name, value in figure.items() if value not in (None, ())}
+        paths = sorted(self.paths, key=lambda path: path.suffix.lower() != ".json")
+        if not getattr(result, "complete", True):
+            # A part must not replace what may be a whole result.
+            paths = [p.with_stem(f"{p.stem}-interrupted") if p.exists() else p for p in paths]
+        for path in paths:
+            result.save(path, **options)
+        if paths:
+            (say if self.as_json else echo)(f"Wrote {', '.join(map(str, paths))}")
+
+
+def output_options(
+    result_type: str, usual: Sequence[str] = (".json", ".png")
+) -> Callable[[Command], Command]:
+    """Add ``--json`` and ``--out``. The command gets an ``output`` whose paths are checked.
+
+    Parameters
+    ----------
+    result_type
+        The key of the command's result in `bifurc.views.VIEWS`.
+    usual
+        The suffixes of the files that are written when ``--out`` names none.
+    """
+
+    def decorate(function: Command) -> Command:
+        @json_option
+        @out_option
+        @functools.wraps(function)
+        def command(as_json: bool, out: Sequence[str], **others: Any) -> None:
+            context = click.get_current_context()
+            source = context.meta.get(SOURCE, "")
+            varied = [text.partition("=")[0] for text in others.get("vary", ())]
+            words = [Path(source).stem, context.command.name, *varied]
+            paths = destinations(
+                out or ([] if as_json else [os.curdir]),
+                stem="-".join(re.sub(r"[^\w.-]", "", word) for word in words if word),
+                usual=usual,
+                result_type=result_type,
+                source=source,
+            )
+            function(output=Output(as_json=as_json, paths=paths), **others)
+
+        return command
+
+    return decorate
+
+
+def destinations(
+    out: Sequence[str], *, stem: str, usual: Sequence[str], result_type: str, source: str
+) -> list[Path]:
+    """The files that the values of ``--out`` mean, each one checked before any long work."""
+    from bifurc import views
+
+    paths: list[Path] = []
+    for text in out:
+        path = Path(text)
+        if os.path.isdir(text) or text.endswith(("/", os.sep)):
+            paths += [path / (stem + suffix) for suffix in usual]
+        elif not path.name:
+            raise InputError("--out needs the name of a file or folder")
+        elif not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):
+            paths += [path.with_name(path.name + suffix) for suffix in usual or [".json"]]
+        elif path.suffix.lower() == ".json" or path.suffix.lower() in views.suffixes(result_type):
+            paths.append(path)
+        else:
+            known = ", ".join(views.suffixes(result_type))
+            raise InputError(f"--out {text}: cannot write {path.suffix} files, only {known}")
+    for path in paths:
+        check_writable(path, source)
+    return list(dict.fromkeys(paths))
+
+
+def check_writable(path: Path, source: str) -> None:
+    """Make the folder of `path`, and refuse a path that is the input or cannot be written."""
+    try:
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise InputError(f"{path} is the input file; choose another --out")
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another --out") from None
+
+
+def echo(text: str) -> None:
+    """Write a line to standard output, also where its encoding lacks a letter such as β."""
+    encoding = getattr(click.get_text_stream("stdout"), "encoding", None) or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))

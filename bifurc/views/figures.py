@@ -1,0 +1,83 @@
+"""What all figures share: the style, new axes, legends and file formats."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+SIZE = (7.0, 4.4)  # inches: the text width of a two-column journal
+DOTS_PER_INCH = 200
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.labelsize": 10,
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "bifurc",  # the same result gives the same file
+    "text.usetex": False,
+}
+_NO_DATE = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+def style() -> AbstractContextManager[None]:
+    """Apply the style for a while, leaving the user's own settings as they were."""
+    return matplotlib.rc_context(_STYLE)
+
+
+def pyplot_axes() -> Axes:
+    """Axes that a notebook or ``pyplot.show`` will display."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+
+
+def offscreen_axes() -> Axes:
+    """Axes for a file. They need no pyplot, which is slow to import and keeps figures alive."""
+    with style():
+        return Figure(figsize=SIZE, layout="constrained").add_subplot()
+
+
+def file_content(ax: Axes, suffix: str) -> bytes:
+    """The figure that holds `ax`, as a ``.png``, ``.pdf`` or ``.svg`` file."""
+    figure = ax.figure.figure
+    content = io.BytesIO()
+    with style():
+        figure.savefig(content, format=suffix[1:], dpi=DOTS_PER_INCH, metadata=_NO_DATE.get(suffix))
+    return content.getvalue()
+
+
+def literal(text: str) -> str:
+    """`text` such that Matplotlib shows it as it is and does not read it as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
+    """Put a legend beside the axes, where it hides no data. Entries already there stay."""
+    earlier = ax.get_legend()
+    kept = [handle for handle in earlier.legend_handles if handle] if earlier else []
+    entries = [*handles, *kept]
+    if entries:
+        ax.legend(
+            entries,
+            [str(entry.get_label()) for entry in entries],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            borderaxespad=0,
+            handlelength=2.4,
+        )
