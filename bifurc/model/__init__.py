@@ -1,0 +1,27 @@
+"""Models: their expressions, their files and their dependence on time."""
+
+from bifurc.model.core import Model
+from bifurc.model.dynamics import Dynamics, Schedule
+from bifurc.model.files import data_folder, read_text, read_toml
+from bifurc.model.forcing import Forcing, forcing_of
+from bifurc.model.loading import builtin_models, load
+from bifurc.model.names import unknown_name
+from bifurc.model.symbolic import Pulse, Symbolic, name_of, text_of
+
+__all__ = [
+    "Dynamics",
+    "Forcing",
+    "Model",
+    "Pulse",
+    "Schedule",
+    "Symbolic",
+    "builtin_models",
+    "data_folder",
+    "forcing_of",
+    "load",
+    "name_of",
+    "read_text",
+    "read_toml",
+    "text_of",
+    "unknown_name",
+]

@@ -1,0 +1,271 @@
+"""The `Model` class."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bifurc.errors import InputError
+from bifurc.model import limits
+from bifurc.model.declarations import Declarations, Formula, finite_number
+from bifurc.model.evaluation import value_of
+from bifurc.model.layout import check_keys, plain_data
+from bifurc.model.names import canonical, listed, unknown_name
+from bifurc.model.symbolic import Symbolic, name_of
+
+_NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+class Model:
+    """A system of ordinary differential equations, with its parameter values.
+
+    A model is immutable, and equal to any other with the same content. The arguments are the
+    keys of a model file.
+
+    Parameters
+    ----------
+    equations
+        The time derivative of each state, as text. Their order is the order of the states.
+    parameters
+        Numbers, constant expressions, vectors or matrices. One written in terms of others
+        follows them, and is listed in `derived_parameters` rather than `parameters`.
+    definitions
+        Named expressions, in any order.
+    initial
+        A rough state, as numbers or expressions of parameters. It also sets conserved totals.
+    period
+        Of the forcing, as a number or an expression of parameters. Inferred if left out.
+    infected, nonnegative
+        Names of states.
+    pulses
+        Jumps once in each period, each as ``{"at": time, "set": {state: expression}}``.
+    new_infections
+        The new-infection term of each infected state, where it should not be inferred.
+    population
+        Persons per unit of state.
+    indices
+        The range of each index of indexed states and sums.
+    tables
+        Seasonal profiles, each as ``{"values": [...], "period": 1, "interpolation": "step"}``.
+    ignore_case
+        Whether names given to the model's methods may be in any case, as in XPPAUT.
+    name, description, source, time_unit
+        Text for titles and axes.
+
+    Examples
+    --------
+    >>> model = Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": "1/2"})
+    >>> model.with_parameters(r=2).parameters["r"]
+    2.0
+    """
+
+    name: str
+    description: str
+    source: str
+    time_unit: str
+    states: tuple[str, ...]
+    equations: Mapping[str, str]
+    definitions: Mapping[str, str]
+    parameters: Mapping[str, float]
+    derived_parameters: Mapping[str, str]
+    infected: tuple[str, ...]
+    nonnegative: tuple[str, ...] | None
+    new_infections: Mapping[str, str]
+    period: float | str | None
+    population: float | str | None
+    symbolic: Symbolic
+    _data: dict[str, Any]
+    _set_initial: Mapping[str, float]
+
+    def __init__(
+        self,
+        *,
+        equations: Mapping[str, str | float],
+        parameters: Mapping[str, Any] | None = None,
+        definitions: Mapping[str, str | float] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        period: float | str | None = None,
+        infected: Sequence[str] | None = None,
+        nonnegative: Sequence[str] | None = None,
+        pulses: Sequence[Mapping[str, Any]] | None = None,
+        new_infections: Mapping[str, str] | None = None,
+        population: float | str | None = None,
+        indices: Mapping[str, Any] | None = None,
+        tables: Mapping[str, Mapping[str, Any]] | None = None,
+        ignore_case: bool = False,
+        name: str = "",
+        description: str = "",
+        source: str = "",
+        time_unit: str = "",
+    ) -> None:
+        data = plain_data(locals())
+        declared = Declarations(data)
+        symbolic = Symbolic(declared)
+        vars(self).update(
+            {key: data.get(key, "") for key in ("name", "description", "source", "time_unit")},
+            states=tuple(declared.equations),
+            equations=_texts(declared.equations),
+            definitions=_texts(declared.definitions),
+            parameters=MappingProxyType(symbolic.defaults),
+            derived_parameters=_texts(declared.derived_parameters),
+            infected=declared.infected,
+            nonnegative=declared.nonnegative,
+            new_infections=_texts(declared.new_infections),
+            period=data.get("period"),
+            population=data.get("population"),
+            symbolic=symbolic,
+            _data=data,
+            _set_initial={},
+        )
+        self._check_values()
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """The initial values that were given, at the model's parameter values."""
+        formulas = self.symbolic.marked_initial
+        values = {self.symbolic.parameters[name]: x for name, x in self.parameters.items()}
+        initial = {}
+        for name in self.states:
+            if name in self._set_initial:
+                initial[name] = self._set_initial[name]
+            elif name in formulas:
+                value = float(value_of(formulas[name], values))
+                initial[name] = finite_number(value, f"The initial value of {name}")
+        return MappingProxyType(initial)
+
+    def parameter_name(self, text: str) -> str:
+        """Return the parameter that `text` names, or raise an error that suggests the nearest."""
+        if name := self._find(text, self.parameters):
+            return name
+        if name := self._find(text, self.derived_parameters) or self._find(text, self.definitions):
+            inputs = sorted(map(name_of, self.symbolic.marked(name).free_symbols))
+            inputs = [candidate for candidate in inputs if candidate in self.parameters]
+            advice = f"It follows {listed(inputs)}." if inputs else "Give it under [parameters]."
+            raise InputError(f"'{name}' is not a free parameter. {advice}")
+        if name := self._find(text, self.equations):
+            raise InputError(f"'{name}' is a state, not a parameter.")
+        raise unknown_name(text, self.parameters, "parameter")
+
+    def state_name(self, text: str) -> str:
+        """Return the state that `text` names, or raise an error that suggests the nearest."""
+        if name := self._find(text, self.equations):
+            return name
+        raise unknown_name(text, self.states, "state")
+
+    def with_parameters(self, /, **values: float) -> "Model":
+        """Return a copy with other parameter values."""
+        changes = {
+            self.parameter_name(name): finite_number(value, f"Parameter {name}")
+            for name, value in values.items()
+        }
+        return self._replaced(parameters=MappingProxyType(self.parameters | changes))  # type: ignore[operator]
+
+    def with_initial(self, /, **values: float) -> "Model":
+        """Return a copy with other initial values."""
+        changes = {
+            self.state_name(name): finite_number(value, f"The initial value of {name}")
+            for name, value in values.items()
+        }
+        return self._replaced(_set_initial={**self._set_initial, **changes})
+
+    def evaluate(
+        self,
+        text: str,
+        *,
+        t: ArrayLike = 0.0,
+        states: Mapping[str, ArrayLike] = _NOTHING,
+        parameters: Mapping[str, ArrayLike] = _NOTHING,
+    ) -> NDArray[np.float64]:
+        """Evaluate a definition, or any expression in the model's names.
+
+        Parameters
+        ----------
+        text
+            The expression.
+        t, states, parameters
+            Numbers or arrays. Parameters that are left out have the model's values.
+
+        Returns
+        -------
+        ndarray
+            Of the shape to which all the arguments broadcast; NaN where undefined.
+        """
+        given = {"t": t} | {self.state_name(name): x for name, x in states.items()}
+        given |= {self.parameter_name(name): x for name, x in parameters.items()}
+        arrays = {name: np.asarray(x, dtype=float) for name, x in given.items()}
+        expression = self.symbolic.marked(text)
+        values = {}
+        for symbol in expression.free_symbols:
+            name = name_of(symbol)
+            if name not in arrays and name not in self.parameters:
+                raise InputError(f"'{text}' needs a value for the state {name}.")
+            values[symbol] = arrays[name] if name in arrays else self.parameters[name]
+        shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})
+        return np.full(shape, value_of(expression, values), dtype=float)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the whole model as JSON data, laid out as in a model file."""
+        data = {"format": limits.FILE_FORMAT, **copy.deepcopy(self._data)}
+        defaults = self.symbolic.defaults
+        changed = {name: x for name, x in self.parameters.items() if x != defaults[name]}
+        for section, changes in (("parameters", changed), ("initial", self._set_initial)):
+            if changes:
+                entries = data.get(section, {})
+                data[section] = {canonical(key.strip()): x for key, x in entries.items()} | {
+                    **changes
+                }
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Model":
+        """Build a model from the output of `to_dict`."""
+        return cls(**check_keys(data))
+
+    def _find(self, text: str, names: Iterable[str]) -> str | None:
+        if text in names:
+            return text
+        text = canonical(str(text).strip())
+        if self._data.get("ignore_case"):
+            return next((name for name in names if name.lower() == text.lower()), None)
+        return text if text in names else None
+
+    def _check_values(self) -> None:
+        for name in self.derived_parameters:
+            finite_number(float(self.evaluate(name)), f"Parameter {name}")
+        _ = self.initial
+
+    def _replaced(self, **attributes: Any) -> "Model":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **attributes)
+        return other
+
+    def _content(self) -> tuple[Any, ...]:
+        rest = {key: x for key, x in self._data.items() if key not in ("parameters", "initial")}
+        return self.states, self.parameters, self.derived_parameters, self.initial, rest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash((self.states, frozenset(self.parameters.items())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_dict, (self.to_dict(),)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Model cannot be changed. Use with_parameters or with_initial.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("A Model cannot be changed.")
+
+    def __repr__(self) -> str:
+        values = listed(f"{name}={value:g}" for name, value in self.parameters.items())
+        title = f" {self.name!r}" if self.name else ""
+        return f"<Model{title}: states {listed(self.states)}; {values or 'no parameters'}>"
+
+
+def _texts(formulas: Mapping[str, Formula]) -> Mapping[str, str]:
+    return MappingProxyType({name: formula.text for name, formula in formulas.items()})

@@ -1,0 +1,66 @@
+"""Values of marked expressions over NumPy arrays, with no compilation."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import symengine as se
+from symengine import Expr, Symbol
+
+from bifurc.model.nonsmooth import mark_of, treads
+
+Values = Mapping[Symbol, Any]
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log")},
+    **{name: getattr(np, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    "atan2": np.atan2,
+    "cot": lambda x: 1 / np.tan(x),
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "erfc": np.vectorize(math.erfc, otypes=[float]),
+    "Pow": np.power,
+    "Add": lambda *terms: reduce(operator.add, terms),
+    "Mul": lambda *factors: reduce(operator.mul, factors),
+    "step": lambda x: np.heaviside(x, 1.0),
+    "kink": lambda x: np.heaviside(x, 1.0),
+    "whole": np.floor,
+    "choose": lambda indicator, chosen, otherwise: np.where(indicator > 0.5, chosen, otherwise),
+}
+
+
+def value_of(expression: Expr, values: Values) -> Any:
+    """Evaluate `expression`, broadcasting over `values`. What is undefined gives NaN."""
+    with np.errstate(all="ignore"):
+        return _evaluator(expression)(values)
+
+
+def real_number(number: Expr) -> float:
+    """Round a SymEngine number to the nearest float; NaN if it is not real and in range."""
+    try:
+        # SymEngine's own conversion truncates, so that 1/10 would not be the float 0.1.
+        return int(number.p) / int(number.q) if number.is_Rational else float(number)
+    except (TypeError, RuntimeError, OverflowError):
+        return math.nan
+
+
+@lru_cache(maxsize=4096)
+def _evaluator(expression: Expr) -> Callable[[Values], Any]:
+    if expression.is_Symbol:
+        return operator.itemgetter(expression)
+    arguments = expression.args
+    if not arguments:
+        number = real_number(expression)
+        return lambda values: number
+    name = mark_of(expression) or type(expression).__name__
+    if name == "stairs":
+        thresholds, levels = map(np.array, treads(expression))
+        inner = _evaluator(arguments[0])
+        return lambda values: levels[np.searchsorted(thresholds, inner(values), side="right")]
+    function = _FUNCTIONS[name]
+    if name == "Pow" and arguments[0] == se.E:
+        function, arguments = np.exp, arguments[1:]
+    parts = list(map(_evaluator, arguments))
+    return lambda values: function(*[part(values) for part in parts])

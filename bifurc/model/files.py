@@ -1,0 +1,73 @@
+"""The one place where text files are found, decoded and, if TOML, parsed."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from bifurc.errors import InputError
+from bifurc.model import limits
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def data_folder(name: str) -> Path:
+    """Return the folder of built-in ``"models"`` or ``"studies"``.
+
+    A wheel holds them inside the package, and a checkout beside it.
+    """
+    package = Path(__file__).resolve().parents[1]
+    installed = package / f"_{name}"
+    return installed if installed.is_dir() else package.parent / name
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """Read a file of reasonable size."""
+    try:
+        with open(path, "rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    if len(content) > limits.FILE_BYTES:
+        raise InputError(f"{path} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
+    return content
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """Read a text file however it was saved, with every line ending in a plain newline.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252.
+    """
+    content = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and 0 in content[:200]:
+        encoding = "utf-16-be" if content[0::2].count(0) > content[1::2].count(0) else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """Read a TOML file, naming the line and the likely cause of a syntax error."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None

@@ -1,0 +1,70 @@
+"""What may be a name, and what to say about one that is not known."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from bifurc.errors import InputError
+
+RESERVED = {"t": "time", "pi": "the constant π"}
+
+# Python counts superscripts as letters; here they are powers.
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME_PATTERN = rf"[^\W\d{SUPERSCRIPTS}¼-¾⅐-⅞][^\W{SUPERSCRIPTS}¼-¾⅐-⅞]*"
+_NAME = re.compile(NAME_PATTERN)
+_MOST_LISTED = 12
+
+
+def canonical(name: str) -> str:
+    """Give one spelling to letters that look alike, such as the micro sign and Greek mu."""
+    if name.isascii():
+        return name
+    name = unicodedata.normalize("NFKC", name)
+    return "pi" if name == "π" else name
+
+
+def checked_name(name: object, where: str) -> str:
+    """Return the canonical spelling of a name that a model declares, or refuse it."""
+    if not isinstance(name, str) or not _NAME.fullmatch(spelling := canonical(name.strip())):
+        raise InputError(
+            f"{where}: {shown(name)} cannot be a name. Use letters, digits and underscores, "
+            "and begin with a letter."
+        )
+    if spelling in RESERVED:
+        raise InputError(f"{where}: '{spelling}' is reserved for {RESERVED[spelling]}.")
+    return spelling
+
+
+def shown(value: object) -> str:
+    """Quote a user's value in a message: short, and with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def listed(names: Iterable[str]) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = list(names)
+    return ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
+
+
+def unknown_name(name: str, known: Iterable[str], what: str) -> InputError:
+    """Make the error for a name that is not among `known`, suggesting the nearest.
+
+    Parameters
+    ----------
+    name
+        What the user typed.
+    known
+        The names that would have been accepted.
+    what
+        The kind of thing, such as ``"parameter"``.
+    """
+    known = list(known)
+    lowered = {candidate.casefold(): candidate for candidate in reversed(known)}
+    nearest = difflib.get_close_matches(str(name).casefold()[:100], lowered, n=1)
+    if nearest:
+        advice = f"Did you mean '{lowered[nearest[0]]}'?"
+    else:
+        advice = f"Choose from: {listed(known)}." if known else "There are none."
+    return InputError(f"Unknown {what} {shown(name)}. {advice}")
