@@ -9,6 +9,7 @@ import types
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bifurc.analysis.conversion import convert as convert
     from bifurc.analysis.description import describe as show  # noqa: F401
     from bifurc.analysis.diagram import diagram as diagram
     from bifurc.analysis.results import Diagram as Diagram
@@ -31,6 +32,7 @@ _EXPORTS = {
     "InputError": "bifurc.errors:InputError",
     "Model": "bifurc.model:Model",
     "Solutions": "bifurc.analysis.results:Solutions",
+    "convert": "bifurc.analysis.conversion:convert",
     "diagram": "bifurc.analysis.diagram:diagram",
     "load": "bifurc.model:load",
     "models": "bifurc.model:builtin_models",

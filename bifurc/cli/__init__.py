@@ -17,9 +17,13 @@ from bifurc.cli.messages import INTERRUPTED, say, show_log
 from bifurc.errors import BifurcError, InputError
 
 COMMANDS = (
+    "models",
+    "show",
     "solve",
     "simulate",
     "diagram",
+    "plot",
+    "convert",
 )
 
 _THREAD_SETTINGS = (

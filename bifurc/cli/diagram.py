@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 )
 @options.max_period_option
 @options.search_option
+@options.axis_options
+@options.measure_option
 @output_options("diagram")
 def command(
     model: Model,

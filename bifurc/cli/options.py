@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,11 @@ search_option = click.option(
     default=True,
     help="Do not search for disconnected solutions.",
 )
+measure_option = click.option(
+    "--measure",
+    type=click.Choice(["max", "min", "both", "start"]),
+    help="What to draw of an oscillation. [default: max of orbits, both for cycles]",
+)
 
 
 def model_options(function: Command) -> Command:
@@ -61,10 +67,33 @@ def model_options(function: Command) -> Command:
         from bifurc.model import load
 
         click.get_current_context().meta[SOURCE] = source
-        model = load(
-            source, infected=names(infected), period=period, nonnegative=names(nonnegative)
-        )
+        flags = {"infected": names(infected), "period": period, "nonnegative": names(nonnegative)}
+        given: dict[str, Any] = {name: flag for name, flag in flags.items() if flag is not None}
+        model = load(source, **given)
         function(model=_with_settings(model, settings), **others)
+
+    return command
+
+
+def axis_options(function: Command) -> Command:
+    """Add ``--x``, ``--y`` and ``--log``, which the command passes on to ``output.deliver``.
+
+    Put this below `model_options`, so that a misspelt axis is refused before the work is done.
+    """
+
+    @click.option("--x", metavar="NAME", help="The horizontal axis: a name or an expression.")
+    @click.option("--y", metavar="NAME", help="The vertical axis: a name or an expression.")
+    @click.option(
+        "--log/--linear", default=None, help="The scale of y, instead of the data's choice."
+    )
+    @functools.wraps(function)
+    def command(**arguments: Any) -> None:
+        from bifurc.views.quantities import moves
+
+        for text in filter(None, (arguments["x"], arguments["y"])):
+            if "model" in arguments:
+                moves(arguments["model"], text)
+        function(**arguments)
 
     return command
 
@@ -85,9 +114,13 @@ def assignment(option: str, text: str, form: str = "NAME=VALUE") -> tuple[str, l
 
 def constant(model: Model, text: str, place: str) -> float:
     """The value of a number or of an expression in the parameters, such as ``365/13``."""
-    import math
+    from bifurc.views.quantities import moves
 
     try:
+        if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            raise InputError(f"{text} is not a finite number")
+        if moves(model, text):
+            raise InputError("a value may use numbers and parameters, but not time or a state")
         value = float(model.evaluate(text))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
@@ -119,12 +152,14 @@ def ranges(model: Model, texts: Sequence[str], form: str = "P=LO:HI") -> dict[st
 def _with_settings(model: Model, settings: Sequence[str]) -> Model:
     for text in settings:
         name, (value,) = assignment("--set", text)
-        number = constant(model, value, f"--set {text}")
-        if name in model.states:
-            data = model.to_dict()
-            model = type(model).from_dict(
-                {**data, "initial": {**data.get("initial", {}), name: number}}
-            )
-        else:
-            model = model.with_parameters(**{model.parameter_name(name): number})
+        change = model.with_initial if _is_state(model, name) else model.with_parameters
+        model = change(**{name: constant(model, value, f"--set {text}")})
     return model
+
+
+def _is_state(model: Model, name: str) -> bool:
+    try:
+        model.state_name(name)
+    except InputError:
+        return False
+    return True

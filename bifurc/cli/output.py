@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -83,7 +84,8 @@ def output_options(
     result_type
         The key of the command's result in `bifurc.views.VIEWS`.
     usual
-        The suffixes of the files that are written when ``--out`` names none.
+        The suffixes of the files that are written when ``--out`` names none. With no suffixes,
+        nothing is written unless ``--out`` is given.
     """
 
     def decorate(function: Command) -> Command:
@@ -94,11 +96,10 @@ def output_options(
             context = click.get_current_context()
             source = context.meta.get(SOURCE, "")
             varied = [text.partition("=")[0] for text in others.get("vary", ())]
-            words = [Path(source).stem, context.command.name, *varied]
             paths = destinations(
-                out or ([] if as_json else [os.curdir]),
-                stem="-".join(re.sub(r"[^\w.-]", "", word) for word in words if word),
-                usual=usual,
+                out or ([os.curdir] if usual and not as_json else []),
+                words=[Path(source).stem, context.command.name, *varied],
+                usual=usual or [".json"],
                 result_type=result_type,
                 source=source,
             )
@@ -110,11 +111,20 @@ def output_options(
 
 
 def destinations(
-    out: Sequence[str], *, stem: str, usual: Sequence[str], result_type: str, source: str
+    out: Sequence[str],
+    *,
+    words: Sequence[str | None],
+    usual: Sequence[str],
+    result_type: str,
+    source: str,
 ) -> list[Path]:
-    """The files that the values of ``--out`` mean, each one checked before any long work."""
+    """The files that the values of ``--out`` mean, each one checked before any long work.
+
+    In a folder, the files are named by joining the `words`.
+    """
     from bifurc import views
 
+    stem = "-".join(re.sub(r"[^\w.-]", "", word) for word in words if word)
     paths: list[Path] = []
     for text in out:
         path = Path(text)
@@ -123,7 +133,7 @@ def destinations(
         elif not path.name:
             raise InputError("--out needs the name of a file or folder")
         elif not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):
-            paths += [path.with_name(path.name + suffix) for suffix in usual or [".json"]]
+            paths += [path.with_name(path.name + suffix) for suffix in usual]
         elif path.suffix.lower() == ".json" or path.suffix.lower() in views.suffixes(result_type):
             paths.append(path)
         else:
@@ -131,6 +141,10 @@ def destinations(
             raise InputError(f"--out {text}: cannot write {path.suffix} files, only {known}")
     for path in paths:
         check_writable(path, source)
+        if path.suffix.lower() == ".html" and result_type == "diagram":
+            from bifurc.views.interactive import require_plotly
+
+            require_plotly()
     return list(dict.fromkeys(paths))
 
 
@@ -152,5 +166,5 @@ def check_writable(path: Path, source: str) -> None:
 
 def echo(text: str) -> None:
     """Write a line to standard output, also where its encoding lacks a letter such as β."""
-    encoding = getattr(click.get_text_stream("stdout"), "encoding", None) or "utf-8"
+    encoding = sys.stdout.encoding or "utf-8"
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @click.option("--until", required=True, metavar="T", help="The time at which to stop.")
 @click.option("--start", default="0", metavar="T", help="The time of the initial state.")
 @click.option("--samples", type=click.IntRange(min=2), metavar="N", help="How many times to keep.")
+@options.axis_options
 @output_options("trajectory")
 def command(
     model: Model, until: str, start: str, samples: int | None, output: Output, **figure: Any

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 @options.model_options
 @options.max_period_option
 @options.search_option
+@options.axis_options
 @output_options("solutions")
-def command(model: Model, max_period: int, search: bool, output: Output) -> None:
+def command(model: Model, max_period: int, search: bool, output: Output, **figure: Any) -> None:
     """Find equilibria or periodic orbits, with their stability."""
     with progress() as report:
         result = bifurc.solve(model, max_period=max_period, search=search, progress=report)
-    output.deliver(result)
+    output.deliver(result, **figure)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 SIZE = (7.0, 4.4)  # inches: the text width of a two-column journal
 DOTS_PER_INCH = 200
+DASHES = (0, (4, 2.2))  # the line style of whatever is unstable
 
 _STYLE: Any = {
     "font.size": 9,

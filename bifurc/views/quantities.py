@@ -1,0 +1,119 @@
+"""What an axis shows: a state, a parameter, a definition or an expression, along a branch."""
+
+from __future__ import annotations
+
+import pkgutil
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.analysis.branches import Branch, Point
+from bifurc.errors import InputError
+from bifurc.model import Model, name_of
+
+if TYPE_CHECKING:
+    from bifurc.analysis.simulation import Trajectory
+
+Array = NDArray[np.float64]
+
+# Axes that an analysis computes from the parameters alone, as "module:function". The function
+# takes a Model and returns a float. A name of the model's own takes precedence.
+COMPUTED_AXES: dict[str, str] = {}
+
+MEASURES = ("max", "min", "both", "start")
+_SAMPLES_PER_PERIOD = 200
+
+
+def default_state(model: Model) -> str:
+    """The infected state called I, or else the last infected one, or else the first state."""
+    if not model.infected:
+        return "I" if "I" in model.states else model.states[0]
+    named = (name for name in model.infected if name.lower().startswith("i"))
+    return next(named, model.infected[-1])
+
+
+def moves(model: Model, text: str) -> bool:
+    """Whether the quantity can change along an orbit, that is, depends on time or a state.
+
+    Raises `InputError` if `text` is no quantity of the model.
+    """
+    if _is_computed(model, text):
+        return False
+    return any(name_of(s) not in model.parameters for s in model.symbolic.marked(text).free_symbols)
+
+
+def measures(solution: Branch | Point, measure: str | None) -> tuple[str, ...]:
+    """What to draw of an oscillation: by default an orbit's maximum and a cycle's extremes."""
+    if measure not in (None, *MEASURES):
+        raise InputError(f"measure must be one of {', '.join(MEASURES)}, not {measure!r}")
+    if solution.on == "equilibrium":
+        return ("start",)
+    if measure == "both" or (measure is None and solution.on == "cycle"):
+        return ("max", "min")
+    return (measure or "max",)
+
+
+def values(model: Model, solution: Branch | Point, text: str, measure: str) -> Array:
+    """The quantity at each solution of a branch, or at one point as an array of one."""
+    count = len(solution) if isinstance(solution, Branch) else 1
+    columns = {"max": solution.maximum, "min": solution.minimum, "start": solution.state}[measure]
+    if text in columns:
+        found = columns[text]
+    elif text in solution.parameters:
+        found = solution.parameters[text]
+    elif _is_computed(model, text):
+        compute = pkgutil.resolve_name(COMPUTED_AXES[text])
+        found = np.array([compute(model.with_parameters(**p.parameters)) for p in _each(solution)])
+    elif measure == "start" or not moves(model, text):
+        found = model.evaluate(text, t=0.0, states=solution.state, parameters=solution.parameters)
+    else:
+        sign = 1 if measure == "max" else -1
+        over_time = (series(one_period(model, p), text, p) for p in _each(solution))
+        found = np.array([sign * _peak(sign * samples) for samples in over_time])
+    return np.broadcast_to(np.asarray(found, dtype=float), count)
+
+
+def one_period(model: Model, point: Point, samples: int = _SAMPLES_PER_PERIOD) -> Trajectory:
+    """The orbit or cycle at `point`, with so many samples to each of its loops."""
+    from bifurc.analysis.simulation import trajectory_of
+
+    return trajectory_of(model, point, samples=samples * (point.period_multiple or 1))
+
+
+def series(trajectory: Trajectory, text: str, point: Point | None = None) -> Array:
+    """The quantity at each time of a trajectory, with the parameters of `point` if given."""
+    if text in trajectory.states:
+        return trajectory.states[text]
+    found = trajectory.model.evaluate(
+        text,
+        t=trajectory.times,
+        states=trajectory.states,
+        parameters=point.parameters if point else {},
+    )
+    return np.broadcast_to(np.asarray(found, dtype=float), len(trajectory.times))
+
+
+def _is_computed(model: Model, text: str) -> bool:
+    own = (*model.states, *model.parameters, *model.derived_parameters, *model.definitions)
+    return text in COMPUTED_AXES and text not in own
+
+
+def _each(solution: Branch | Point) -> list[Point]:
+    return (
+        [solution]
+        if isinstance(solution, Point)
+        else [*map(solution.__getitem__, range(len(solution)))]
+    )
+
+
+def _peak(samples: Array) -> float:
+    """The largest value, from a parabola through the three samples around it if they are smooth."""
+    top = int(np.argmax(samples))
+    if not 2 <= top < len(samples) - 2:
+        return float(samples[top])
+    around = samples[top - 2 : top + 3]
+    bends = np.diff(around, 2)
+    if not bends.max() < 0.5 * bends.min():  # a jump or a corner, which a parabola would overshoot
+        return float(samples[top])
+    return float(samples[top] - (around[3] - around[1]) ** 2 / (8 * bends[1]))

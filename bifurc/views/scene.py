@@ -1,0 +1,223 @@
+"""A diagram as lines and dots, ready for either Matplotlib or the interactive page."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.views import prominence, quantities, scales, vocabulary
+from bifurc.views.smoothing import STEPS, smooth
+
+if TYPE_CHECKING:
+    from bifurc.analysis.branches import Branch, Point
+    from bifurc.analysis.results import Diagram
+
+Array = NDArray[np.float64]
+
+_DASHED_TYPES = ("subcritical", "backward")
+_SHOWN_ENDS = ("homoclinic", "failure", "interrupted")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stroke:
+    """A piece of a branch in one style, from its solution `first` on, `STEPS` points to each."""
+
+    x: Array
+    y: Array
+    branch: int
+    first: int
+    name: str
+    colour: str
+    dashed: bool
+    faint: bool
+    marker: str | None  # repeated along a curve whose colour does not tell its kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dot:
+    """A special point, a mark, or a notable end of a branch (then `point` is None)."""
+
+    x: float
+    y: float
+    kind: str
+    point: Point | None
+    colour: str
+    hollow: bool = False
+    faint: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """What a diagram's figure holds. Dots are in the order in which they deserve a label."""
+
+    x: str
+    y: str
+    x_measure: str | None  # None where the quantity does not oscillate
+    y_measure: str | None
+    x_scale: scales.Scale
+    y_scale: scales.Scale
+    strokes: list[Stroke]
+    dots: list[Dot]
+
+
+def scene_of(
+    diagram: Diagram,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    measure: str | None = None,
+    log: bool | None = None,
+    everything: bool = False,
+) -> Scene:
+    """Lay out a diagram in one or two parameters. The options are those of its ``plot``."""
+    varied = list(diagram.vary)
+    x = x or varied[0]
+    y = y or (varied[1] if len(varied) == 2 else quantities.default_state(diagram.model))
+    projection = _Projection(diagram, x, y, measure)
+    curves = [
+        (index, *curve)
+        for index, branch in enumerate(diagram.branches)
+        for curve in projection.of(branch)
+        if len(branch)
+    ]
+    if log is None:
+        log = y not in varied and scales.needs_log([smooth(xs, ys) for _, xs, ys in curves])
+    prominent = prominence.prominent_branches(diagram, everything=everything)
+    strokes = [
+        stroke
+        for index, xs, ys in curves
+        for stroke in _strokes(diagram, index, *smooth(xs, ys, log_y=log), index not in prominent)
+    ]
+    dots = [*_dots(diagram, projection, everything), *_ends(diagram, curves, prominent)]
+    return Scene(
+        x=x,
+        y=y,
+        x_measure=projection.measure_of(x),
+        y_measure=projection.measure_of(y),
+        x_scale=_scale(diagram, x, "x", strokes, dots, log=False),
+        y_scale=_scale(diagram, y, "y", strokes, dots, log=log),
+        strokes=strokes,
+        dots=dots,
+    )
+
+
+@dataclass(frozen=True)
+class _Projection:
+    diagram: Diagram
+    x: str
+    y: str
+    measure: str | None
+
+    def of(self, solution: Branch | Point) -> list[tuple[Array, Array]]:
+        """The (x, y) of the solutions: one curve, or two for both extremes."""
+        model = self.diagram.model
+        measures = quantities.measures(solution, self.measure)
+        if not (quantities.moves(model, self.x) or quantities.moves(model, self.y)):
+            measures = measures[:1]
+        return [
+            (
+                quantities.values(model, solution, self.x, measure),
+                quantities.values(model, solution, self.y, measure),
+            )
+            for measure in measures
+        ]
+
+    def measure_of(self, text: str) -> str | None:
+        periodic = [branch for branch in self.diagram.branches if branch.on != "equilibrium"]
+        if not periodic or not quantities.moves(self.diagram.model, text):
+            return None
+        measures = quantities.measures(periodic[0], self.measure)
+        return "both" if len(measures) == 2 else measures[0]
+
+
+def _strokes(diagram: Diagram, index: int, x: Array, y: Array, faint: bool) -> Iterator[Stroke]:
+    """Split a smoothed branch wherever its style changes."""
+    branch = diagram.branches[index]
+    stable = prominence.stable_intervals(branch) if len(branch) > 1 else branch.unstable == 0
+    if branch.kind == "regular":
+        styles = [(not is_stable, faint) for is_stable in stable]
+    else:
+        # A point where the type changes has no type itself, so either neighbour decides.
+        dashed = np.isin(branch.types or ("",) * len(branch), _DASHED_TYPES)
+        between = dashed[:-1] | dashed[1:] if len(branch) > 1 else dashed
+        styles = [(bool(d), not s) for d, s in zip(between, stable, strict=True)]
+    first = 0
+    for (is_dashed, is_faint), run in itertools.groupby(styles):
+        last = first + len(list(run))
+        piece = slice(first * STEPS, last * STEPS + 1)
+        yield Stroke(
+            x=x[piece],
+            y=y[piece],
+            branch=index,
+            first=first,
+            dashed=is_dashed,
+            faint=is_faint,
+            **_look(diagram, branch),
+        )
+        first = last
+
+
+def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
+    """Colour tells the period. In a plane with only one period it is free to tell the kind."""
+    kind = vocabulary.kind(branch.kind)
+    periods = {other.period_multiple for other in diagram.branches if other.on == "orbit"}
+    if branch.kind == "regular" or len(periods) > 1:
+        return {
+            "name": vocabulary.family(diagram.model, branch),
+            "colour": vocabulary.colour(branch),
+            "marker": None if branch.kind == "regular" else kind.marker,
+        }
+    if branch.kind == "fold" and branch.on == "cycle":
+        return {"name": "fold of cycles", "colour": vocabulary.COLOURS[2], "marker": None}
+    return {"name": kind.words, "colour": kind.colour, "marker": None}
+
+
+def _dots(diagram: Diagram, projection: _Projection, everything: bool) -> Iterator[Dot]:
+    prominent = prominence.prominent_points(diagram, everything=everything)
+    labels = {point.label for point in prominent}
+    others = [point for point in diagram.points if point.label not in labels]
+    branches = prominence.prominent_branches(diagram, everything=everything)
+    for point in (*prominent, *diagram.marks, *others):
+        is_mark = any(point is mark for mark in diagram.marks)
+        (x, y), *lower = projection.of(point)
+        by_period = len(diagram.vary) == 1 and point.on != "equilibrium"
+        dot = Dot(
+            x=x[0],
+            y=y[0],
+            kind="regular" if is_mark else point.kind,
+            point=point,
+            colour=vocabulary.colour(point) if by_period else vocabulary.INK,
+            hollow=point.type == "subcritical",
+            faint=point.branch not in {None, *branches} if is_mark else point.label not in labels,
+        )
+        yield dot
+        yield from (replace(dot, x=x[0], y=y[0], point=None) for x, y in lower)
+
+
+def _ends(
+    diagram: Diagram, curves: Sequence[tuple[int, Array, Array]], prominent: set[int]
+) -> Iterator[Dot]:
+    for index, x, y in curves:
+        branch = diagram.branches[index]
+        for end, at in zip(branch.ends, (0, -1), strict=True):
+            if end.reason in _SHOWN_ENDS:
+                colour, faint = _look(diagram, branch)["colour"], index not in prominent
+                yield Dot(x=x[at], y=y[at], kind=end.reason, point=None, colour=colour, faint=faint)
+
+
+def _scale(
+    diagram: Diagram, text: str, axis: str, strokes: list[Stroke], dots: list[Dot], *, log: bool
+) -> scales.Scale:
+    if text in diagram.vary and not (log and min(diagram.vary[text]) <= 0):
+        low, high = sorted(diagram.vary[text])
+        return scales.Scale(limits=(low, high), log=log)
+    points = np.array([getattr(dot, axis) for dot in dots])
+    curves = [(stroke.x, getattr(stroke, axis)) for stroke in strokes]
+    if log:
+        return scales.log_scale(curves, points)
+    return scales.linear_scale(np.concatenate([points, *(values for _, values in curves)]))

@@ -1,0 +1,102 @@
+"""The words, colours and symbols for each kind of solution and bifurcation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from bifurc.analysis.branches import Branch, Point
+    from bifurc.model import Model
+
+# Okabe and Ito's palette without its yellow, then Paul Tol's muted one. Both keep their colours
+# apart under the common kinds of colour blindness.
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#332288",
+    "#882255",
+    "#999933",
+    "#117733",
+    "#44AA99",
+    "#AA4499",
+)
+INK = "#1A1A1A"
+GREY = "#777777"
+
+
+class Kind(NamedTuple):
+    """How a kind of bifurcation is named and drawn. `marker` is Matplotlib's code."""
+
+    words: str
+    marker: str
+    colour: str = INK
+
+
+_KINDS = {
+    "regular": Kind("marked value", "+"),
+    "fold": Kind("fold", "o", COLOURS[0]),
+    "branch_point": Kind("branch point", "s"),
+    "hopf": Kind("Hopf", "D", COLOURS[1]),
+    "period_doubling": Kind("period doubling", "v", COLOURS[3]),
+    "torus": Kind("torus", "*", COLOURS[4]),
+    "cusp": Kind("cusp", "^"),
+    "bogdanov_takens": Kind("Bogdanov–Takens", "s"),
+    "generalized_hopf": Kind("generalized Hopf", "D"),
+    "zero_hopf": Kind("zero–Hopf", "p"),
+    "double_hopf": Kind("double Hopf", "h"),
+    "generalized_flip": Kind("generalized flip", "d"),
+    "fold_flip": Kind("fold–flip", "P"),
+    "chenciner": Kind("Chenciner", "*"),
+    "resonance_1_1": Kind("1:1 resonance", "<"),
+    "resonance_1_2": Kind("1:2 resonance", ">"),
+    "resonance_1_3": Kind("1:3 resonance", "H"),
+    "resonance_1_4": Kind("1:4 resonance", "X"),
+    # Ends of a branch that a reader must not mistake for the whole story.
+    "homoclinic": Kind("homoclinic end", "p"),
+    "failure": Kind("continuation failed", "x"),
+    "interrupted": Kind("interrupted", "x"),
+}
+
+
+def kind(name: str) -> Kind:
+    """The words and symbol for a kind of point, also one that a later release added."""
+    return _KINDS.get(name, Kind(name.replace("_", " "), "o"))
+
+
+def period_colour(multiple: int) -> str:
+    """The colour of orbits of this period, the same in every figure."""
+    if multiple <= 8:
+        return COLOURS[multiple - 1]
+    return COLOURS[8 + multiple % 5 % 4]  # 16, 32 and 64 each get their own
+
+
+def colour(solution: Branch | Point) -> str:
+    """Grey on a boundary, black for other equilibria, and otherwise by period."""
+    if solution.on == "equilibrium":
+        return GREY if solution.absent else INK
+    multiple = solution.period_multiple or 1
+    return GREY if solution.absent and multiple == 1 else period_colour(multiple)
+
+
+def family(model: Model, solution: Branch | Point) -> str:
+    """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on."""
+    multiple = solution.period_multiple or 1
+    noun = solution.on
+    if noun == "orbit" or multiple > 1:
+        noun = f"period-{multiple} {noun}"
+    infected = set(model.infected or ())
+    if infected and infected <= set(solution.absent):
+        return f"disease-free {noun}"
+    if solution.absent:
+        shown = solution.absent if len(solution.absent) <= 4 else (*solution.absent[:3], "...")
+        return f"{noun}, {' = '.join(shown)} = 0"
+    return f"endemic {noun}" if infected and noun == "equilibrium" else noun
+
+
+def family_order(solution: Branch | Point) -> tuple[bool, int, bool]:
+    """A sort key: equilibria, then by period, with boundary solutions first."""
+    return solution.on != "equilibrium", solution.period_multiple or 1, not solution.absent
