@@ -1,7 +1,7 @@
 """The command line: arguments to an analysis, and its result to the views.
 
 A command is a module of this package that defines ``command`` and has a line in `COMMANDS`.
-``--help`` imports them all, so each imports the numerical code inside its function.
+All are imported at start-up, so each imports the numerical code inside its function.
 """
 
 from __future__ import annotations
@@ -36,12 +36,7 @@ _THREAD_SETTINGS = (
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return importlib.import_module(f"bifurc.cli.{cmd_name}").command
+        return list(COMMANDS)  # in the order of use, not of the alphabet
 
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices are small, so BLAS threads cost more than they give.
@@ -61,7 +56,11 @@ class _Commands(click.Group):
             ctx.exit(INTERRUPTED)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[importlib.import_module(f"bifurc.cli.{name}").command for name in COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(bifurc.__version__, prog_name="bifurc")
 def main() -> None:
     """Bifurcation and continuation analysis of ODE models.

@@ -78,7 +78,7 @@ def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
             entries,
             [str(entry.get_label()) for entry in entries],
             loc="upper left",
-            bbox_to_anchor=(1.01, 1),
+            bbox_to_anchor=(1.03, 1),
             borderaxespad=0,
             handlelength=2.4,
         )
