@@ -2,9 +2,10 @@
 
 from bifurc.model.core import Model
 from bifurc.model.dynamics import Dynamics, Schedule
-from bifurc.model.files import data_folder, read_text, read_toml
 from bifurc.model.forcing import Forcing, forcing_of
-from bifurc.model.loading import builtin_models, load
+from bifurc.model.formats.files import data_folder, read_text
+from bifurc.model.formats.toml import read_toml
+from bifurc.model.loading import builtin_models, load, to_toml
 from bifurc.model.names import unknown_name
 from bifurc.model.symbolic import Pulse, Symbolic, name_of, text_of
 
@@ -23,5 +24,6 @@ __all__ = [
     "read_text",
     "read_toml",
     "text_of",
+    "to_toml",
     "unknown_name",
 ]

@@ -133,7 +133,9 @@ class Asymptotics:
             raise Irregular(_UNSETTLED)
         return self._term(expression)
 
-    def _term(self, coefficient: Expr | float, *, rate: object = 0, power: float = 0) -> Leading:
+    def _term(
+        self, coefficient: Expr | float, *, rate: NDArray[np.float64] | float = 0, power: float = 0
+    ) -> Leading:
         order = np.empty((2, self.region.size))
         order[0], order[1] = rate, power
         return Leading(se.Add(coefficient), order)

@@ -1,7 +1,10 @@
 """The `Model` class."""
 
 import copy
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -10,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from bifurc.errors import InputError
 from bifurc.model import limits
-from bifurc.model.declarations import Declarations, Formula, finite_number
+from bifurc.model.declarations import Declarations, Formula
 from bifurc.model.evaluation import value_of
+from bifurc.model.latex import equations_latex
 from bifurc.model.layout import check_keys, plain_data
-from bifurc.model.names import canonical, listed, unknown_name
+from bifurc.model.names import canonical, finite_number, listed, unknown_name
 from bifurc.model.symbolic import Symbolic, name_of
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -213,10 +217,8 @@ class Model:
         changed = {name: x for name, x in self.parameters.items() if x != defaults[name]}
         for section, changes in (("parameters", changed), ("initial", self._set_initial)):
             if changes:
-                entries = data.get(section, {})
-                data[section] = {canonical(key.strip()): x for key, x in entries.items()} | {
-                    **changes
-                }
+                entries = data.get(section, {}).items()
+                data[section] = {self._plain_key(key): x for key, x in entries} | {**changes}
         return data
 
     @classmethod
@@ -227,15 +229,23 @@ class Model:
     def _find(self, text: str, names: Iterable[str]) -> str | None:
         if text in names:
             return text
-        text = canonical(str(text).strip())
+        text = re.sub(r"\[\s*([0-9]+)\s*\]$", r"_\1", canonical(str(text).strip()))
         if self._data.get("ignore_case"):
             return next((name for name in names if name.lower() == text.lower()), None)
         return text if text in names else None
 
+    def _plain_key(self, key: str) -> str:
+        """Spell the key of a single state or parameter as its name, so that it can be replaced."""
+        return self._find(key, self.parameters) or self._find(key, self.equations) or key
+
     def _check_values(self) -> None:
         for name in self.derived_parameters:
             finite_number(float(self.evaluate(name)), f"Parameter {name}")
-        _ = self.initial
+        size = self.symbolic.population
+        is_fixed = size is not None and set(map(name_of, size.free_symbols)) <= set(self.parameters)
+        if is_fixed and not 0 < self.evaluate(str(self.population)) < np.inf:
+            raise InputError("The population must be positive and finite.")
+        _ = self.initial  # raises if one of them is not finite
 
     def _replaced(self, **attributes: Any) -> "Model":
         other = object.__new__(type(self))
@@ -253,7 +263,7 @@ class Model:
         return hash((self.states, frozenset(self.parameters.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_dict, (self.to_dict(),)
+        return _restored, (json.dumps(self._data), dict(self.parameters), self._set_initial)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model cannot be changed. Use with_parameters or with_initial.")
@@ -261,10 +271,24 @@ class Model:
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError("A Model cannot be changed.")
 
+    def _repr_latex_(self) -> str:
+        """Show the equations in a notebook."""
+        return f"$${equations_latex(self.to_dict())}$$"
+
     def __repr__(self) -> str:
         values = listed(f"{name}={value:g}" for name, value in self.parameters.items())
         title = f" {self.name!r}" if self.name else ""
         return f"<Model{title}: states {listed(self.states)}; {values or 'no parameters'}>"
+
+
+@lru_cache(maxsize=8)
+def _from_json(text: str) -> Model:
+    return Model.from_dict(json.loads(text))
+
+
+def _restored(text: str, parameters: dict[str, float], initial: dict[str, float]) -> Model:
+    """Unpickle a model. Copies sent to one worker share their expressions and compiled code."""
+    return _from_json(text).with_parameters(**parameters).with_initial(**initial)
 
 
 def _texts(formulas: Mapping[str, Formula]) -> Mapping[str, str]:

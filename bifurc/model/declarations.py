@@ -1,20 +1,30 @@
 """Checks what a user declares, and parses every expression in it."""
 
-import math
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import symengine as se
 from symengine import Expr
 
 from bifurc.errors import InputError
-from bifurc.model import limits
-from bifurc.model.names import canonical, checked_name, shown, unknown_name
+from bifurc.model import limits, trees
+from bifurc.model.evaluation import value_of
+from bifurc.model.indices import Entry, Indices
+from bifurc.model.names import checked_name, finite_number, unknown_name
 from bifurc.model.syntax import Node, Source, names_in, parse
+from bifurc.model.tables import Table
+from bifurc.model.translation import FUNCTIONS, Translator
+
+# For each section that declares names: what such a name is, and how messages introduce it.
+_DECLARING = {
+    "equations": ("a state", "The equation for"),
+    "definitions": ("a definition", "Definition"),
+    "parameters": ("a parameter", "Parameter"),
+}
 
 
 class Formula(NamedTuple):
-    """A parsed expression."""
+    """An expression as it was written, and its tree with indices and sums written out."""
 
     source: Source
     tree: Node
@@ -24,72 +34,158 @@ class Formula(NamedTuple):
     def names(self) -> list[str]:
         return names_in(self.tree)
 
-
-def finite_number(value: object, where: str) -> float:
-    """Return `value` as a float, or refuse it."""
-    try:
-        if isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value):
-            return float(value)
-    except OverflowError:
-        value = math.inf
-    raise InputError(f"{where} must be a finite number, not {shown(value)}.")
+    @property
+    def is_constant(self) -> bool:
+        return set(self.names) <= {"pi"}
 
 
 class Declarations:
-    """The parts of a model, each under a name that is valid and used once."""
+    """The parts of a model, each a scalar under a name that is valid and used once."""
 
     def __init__(self, data: Mapping[str, Any]) -> None:
-        self._kinds: dict[str, str] = {}
-        self.tables: dict[str, Callable[[Expr], Expr]] = {}
-        self.equations = self._declare(data["equations"], "a state", "The equation for")
-        if not self.equations:
+        self._indices = Indices(data.get("indices", {}))
+        self._kinds = dict.fromkeys(self._indices.ranges, "an index")
+        self._trees: dict[str, Node] = {}
+        self._spellings: dict[str, str] = {}
+        states, definitions, parameters = (self._declare(data, section) for section in _DECLARING)
+        if not states:
             raise InputError("A model needs at least one equation under [equations].")
-        if len(self.equations) > limits.STATES:
+        if len(states) > limits.STATES:
             raise InputError(f"The model has more than the limit of {limits.STATES:,} states.")
-        self.definitions = self._declare(data.get("definitions", {}), "a definition", "Definition")
-        self.parameters: dict[str, Formula | float] = {}
-        self.derived_parameters: dict[str, Formula] = {}
-        for name, f in self._declare(
-            data.get("parameters", {}), "a parameter", "Parameter"
-        ).items():
-            if set(f.names) <= {"pi"}:
-                self.parameters[name] = f
-            else:
-                self.derived_parameters[name] = f
+        if data.get("ignore_case"):
+            self._spellings = {name.lower(): name for name in ("t", "pi", *self._kinds)}
+            if len(self._spellings) < len(self._kinds) + 2:
+                raise InputError("With ignore_case, no two names may differ only in case.")
+
+        parameters = self._without_matrices(parameters)
+        self.equations = self._formulas(states, "The equation for")
+        self.definitions = self._formulas(definitions, "Definition")
+        formulas = self._formulas(parameters, "Parameter")
+        self.parameters = {name: f for name, f in formulas.items() if f.is_constant}
+        self.derived_parameters = {name: f for name, f in formulas.items() if not f.is_constant}
         self.initial = self._by_state(data.get("initial", {}), "The initial value of")
-        self.new_infections = self._by_state(data.get("new_infections", {}), "New infections of")
-        self.infected = tuple(self._state(n, "infected") for n in data.get("infected", ()))
+        self.infected = self._states(data.get("infected", []), "infected")
         self.nonnegative = None
         if "nonnegative" in data:
-            self.nonnegative = tuple(self._state(n, "nonnegative") for n in data["nonnegative"])
-        self.period = self.formula(data["period"], "The period") if "period" in data else None
-        self.population = None
-        if "population" in data:
-            self.population = self.formula(data["population"], "The population")
+            self.nonnegative = self._states(data["nonnegative"], "nonnegative")
+        self.new_infections = self._by_state(data.get("new_infections", {}), "New infections of")
+        if strays := [name for name in self.new_infections if name not in self.infected]:
+            raise InputError(
+                f"[new_infections] has {strays[0]}, which is not listed in 'infected'."
+            )
+        self.period, self.population = (
+            self._formula(data[key], f"The {key}", {}) if key in data else None
+            for key in ("period", "population")
+        )
         self.pulses = [
-            (self.formula(p["at"], "The time of a pulse"), self._by_state(p["set"], "Pulse in"))
-            for p in data.get("pulses", ())
+            (
+                self._formula(pulse["at"], f"The time of pulse {number}", {}),
+                self._by_state(pulse["set"], f"Pulse {number}, the new value of"),
+            )
+            for number, pulse in enumerate(data.get("pulses", ()), start=1)
         ]
+        self.tables = dict(self._table(*item) for item in data.get("tables", {}).items())
 
-    def formula(self, value: object, where: str) -> Formula:
+    def formula(self, text: str) -> Formula:
+        """Parse a further expression in the model's names."""
+        self._indices.budget = trees.Budget()
+        self._trees.clear()
+        return self._formula(text, "The expression", {})
+
+    def _formula(self, value: object, where: str, bound: Mapping[str, int]) -> Formula:
         text = value if isinstance(value, str) else repr(finite_number(value, where))
         source = Source(text, where)
-        return Formula(source, parse(source), text)
+        if text not in self._trees:
+            self._trees[text] = parse(source)
+        written = tree = self._trees[text]
+        if self._spellings:
+            tree = self._respelt(tree)
+        if self._indices.ranges or self._indices.families:
+            tree = self._indices.expand(tree, bound, source)
+        if tree != written:
+            text = trees.text_of_tree(tree, trees.Budget())
+        return Formula(source, tree, text)
 
-    def _declare(self, entries: Mapping[str, Any], kind: str, title: str) -> dict[str, Formula]:
-        formulas = {}
-        for key, value in entries.items():
-            name = checked_name(key, title)
-            if name in self._kinds:
-                raise InputError(f"'{name}' is both {self._kinds[name]} and {kind}.")
-            self._kinds[name] = kind
-            formulas[name] = self.formula(value, f"{title} {name}")
-        return formulas
+    def _respelt(self, node: Node) -> Node:
+        text = (
+            self._spellings.get(node.text.lower(), node.text) if node.kind == "name" else node.text
+        )
+        return node._replace(text=text, arguments=tuple(map(self._respelt, node.arguments)))
+
+    def _formulas(self, entries: Mapping[str, Entry], title: str) -> dict[str, Formula]:
+        return {
+            name: self._formula(e.value, f"{title} {name}", e.bound) for name, e in entries.items()
+        }
+
+    def _claim(self, name: str, kind: str) -> None:
+        if self._kinds.setdefault(name, kind) != kind:
+            raise InputError(f"'{name}' is both {self._kinds[name]} and {kind}.")
+
+    def _declare(self, data: Mapping[str, Any], section: str) -> dict[str, Entry]:
+        kind, title = _DECLARING[section]
+        entries = self._indices.entries(data.get(section, {}), title)
+        for name in entries:
+            self._claim(name, kind)
+        for text in data.get(section, {}):
+            key = self._indices.key(text, title)
+            if key.subscripts:
+                self._claim(key.family, f"{kind} with indices")
+                members = self._indices.families.setdefault(key.family, {})
+                for name in map(key.name, self._indices.bindings(key)):
+                    members[name] = trees.name(name)
+        return entries
+
+    def _without_matrices(self, parameters: dict[str, Entry]) -> dict[str, Entry]:
+        """Put the entries of matrices into the equations, so that their zeros drop out."""
+        scalars = {}
+        for name, entry in parameters.items():
+            if len(entry.key.subscripts) < 2:
+                scalars[name] = entry
+                continue
+            formula = self._formula(entry.value, f"Parameter {name}", entry.bound)
+            if formula.is_constant:
+                is_text = isinstance(entry.value, str)
+                value = float(value_of(self._constant(formula), {})) if is_text else entry.value
+                self._indices.families[entry.key.family][name] = trees.number(value)
+            else:
+                scalars[name] = entry
+        return scalars
+
+    def _states(self, texts: list[str], where: str) -> tuple[str, ...]:
+        """Resolve names of states, where that of a family stands for all its members."""
+        names: list[str] = []
+        for text in texts:
+            key = self._indices.key(text, where)
+            if not key.subscripts and key.family in self._indices.families:
+                names += self._indices.families[key.family]
+            else:
+                names += map(key.name, self._indices.bindings(key))
+        return tuple(dict.fromkeys(self._state(name, f"In '{where}'") for name in names))
 
     def _state(self, name: str, where: str) -> str:
-        if canonical(name) not in self.equations:
+        name = self._spellings.get(name.lower(), name)
+        if name not in self.equations:
             raise InputError(f"{where}: {unknown_name(name, self.equations, 'state')}")
-        return canonical(name)
+        return name
 
-    def _by_state(self, entries: Mapping[str, Any], title: str) -> dict[str, Formula]:
-        return {self._state(k, title): self.formula(v, f"{title} {k}") for k, v in entries.items()}
+    def _by_state(self, section: Mapping[str, Any], title: str) -> dict[str, Formula]:
+        entries = self._indices.entries(section, title)
+        for name in entries.keys() & self._indices.families.keys():
+            raise InputError(f'{title} {name} needs its index, as in "{name}[i]".')
+        return self._formulas(
+            {self._state(n, f"{title} {n}"): e for n, e in entries.items()}, title
+        )
+
+    def _constant(self, formula: Formula) -> Expr:
+        return Translator({"pi": se.pi}, {}).translate(formula.tree, formula.source)
+
+    def _table(self, key: str, entries: Any) -> tuple[str, Table]:
+        name = checked_name(key, "Table")
+        self._claim(name, "a table")
+        if name in (*FUNCTIONS, "sum"):
+            raise InputError(f"Table {name} has the name of a built-in function.")
+        period = self.period
+        if isinstance(entries, Mapping) and "period" in entries:
+            period = self._formula(entries["period"], f"The period of table {name}", {})
+        span = self._constant(period) if period and period.is_constant else None
+        return name, Table(name, entries, span)

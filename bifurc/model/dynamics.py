@@ -95,7 +95,7 @@ class Dynamics:
         self._states = frozenset(states)
         self._switches: dict[Expr, _Switch] = {}
         self._moving = {TIME}
-        self._pulse_timing = (pulse_period, *pulse_times) if pulse_times else ()
+        self._pulse_timing: tuple[Expr, ...] = (pulse_period, *pulse_times) if pulse_times else ()
         switched = rewriter(self._through_switch)
         self.rhs = differentiable(
             switched(rate) if rate.atoms(se.FunctionSymbol) else rate for rate in marked_rhs

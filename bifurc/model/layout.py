@@ -8,8 +8,7 @@ import numpy as np
 
 from bifurc.errors import InputError
 from bifurc.model import limits
-from bifurc.model.declarations import finite_number
-from bifurc.model.names import shown, unknown_name
+from bifurc.model.names import finite_number, shown, unknown_name
 
 _TEXTS = ("name", "description", "source", "time_unit")
 _EXPRESSIONS = ("period", "population")
@@ -78,7 +77,7 @@ def _section(entries: Any, section: str) -> dict[str, Any]:
     _require(isinstance(entries, Mapping), section, "a table of names and values", entries)
     for key, value in entries.items():
         _require(isinstance(key, str), section, "keyed by names", key)
-        if key in (*_LISTS, *_TEXTS) and _is_misplaced(key, value):
+        if _is_misplaced(key, value):
             raise InputError(f"'{key}' stands under [{section}]. Move it above the first section.")
     return {key: _plain(value, f"[{section}] {key}", _DEEPEST) for key, value in entries.items()}
 

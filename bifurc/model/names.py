@@ -1,9 +1,11 @@
-"""What may be a name, and what to say about one that is not known."""
+"""What may be a name or a number, and what to say about one that is not."""
 
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from numbers import Real
 
 from bifurc.errors import InputError
 
@@ -34,6 +36,16 @@ def checked_name(name: object, where: str) -> str:
     if spelling in RESERVED:
         raise InputError(f"{where}: '{spelling}' is reserved for {RESERVED[spelling]}.")
     return spelling
+
+
+def finite_number(value: object, where: str) -> float:
+    """Return `value` as a float, or refuse it."""
+    try:
+        if isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    except OverflowError:
+        value = math.inf
+    raise InputError(f"{where} must be a finite number, not {shown(value)}.")
 
 
 def shown(value: object) -> str:

@@ -66,10 +66,8 @@ class Symbolic:
         self.marked_definitions = {name: meanings[name] for name in declared.definitions}
 
         self.defaults = {
-            name: float(value_of(self._translate(value), {}))
-            if isinstance(value, Formula)
-            else value
-            for name, value in declared.parameters.items()
+            name: float(value_of(self._translate(formula), {}))
+            for name, formula in declared.parameters.items()
         }
         for formula in declared.derived_parameters.values():
             self._constant(formula)
@@ -80,10 +78,9 @@ class Symbolic:
             Pulse(self._constant(at), self._after(changes)) for at, changes in declared.pulses
         )
         self.new_infections = {
-            name: differentiable([self._translate(formula)])[0]
-            for name, formula in declared.new_infections.items()
+            name: self._differentiable(formula) for name, formula in declared.new_infections.items()
         }
-        self.population = declared.population and self.expression_of(declared.population)
+        self.population = declared.population and self._differentiable(declared.population)
 
     @cached_property
     def rhs(self) -> tuple[Expr, ...]:
@@ -105,12 +102,12 @@ class Symbolic:
         """Translate any expression in the model's names."""
         return differentiable([self.marked(text)])[0]
 
-    def expression_of(self, formula: Formula) -> Expr:
+    def _differentiable(self, formula: Formula) -> Expr:
         return differentiable([self._translate(formula)])[0]
 
     def marked(self, text: str) -> Expr:
         """Translate any expression in the model's names, to marked form."""
-        return self._translate(self._declared.formula(text, "The expression"))
+        return self._translate(self._declared.formula(text))
 
     def _translate(self, formula: Formula) -> Expr:
         return self._translator.translate(formula.tree, formula.source)

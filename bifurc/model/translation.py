@@ -64,7 +64,11 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "if": (3, choose),
 }
 SYNONYMS = {
-    **{"ln": "log", "heaviside": "heav", "ceiling": "ceil", "ifelse": "if", "where": "if"},
+    "ln": "log",
+    "heaviside": "heav",
+    "ceiling": "ceil",
+    "ifelse": "if",
+    "where": "if",
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 

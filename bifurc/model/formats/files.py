@@ -1,12 +1,10 @@
-"""The one place where text files are found, decoded and, if TOML, parsed."""
+"""The one place where text files are found and decoded."""
 
 import codecs
 import re
-import tomllib
 import unicodedata
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from bifurc.errors import InputError
 from bifurc.model import limits
@@ -26,7 +24,7 @@ def data_folder(name: str) -> Path:
 
     A wheel holds them inside the package, and a checkout beside it.
     """
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     installed = package / f"_{name}"
     return installed if installed.is_dir() else package.parent / name
 
@@ -62,12 +60,3 @@ def read_text(path: str | PathLike[str]) -> str:
         raise InputError(f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
-
-
-def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
-    """Read a TOML file, naming the line and the likely cause of a syntax error."""
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None

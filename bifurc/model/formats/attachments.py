@@ -1,0 +1,140 @@
+"""Replaces each ``{file = "..."}`` in a model file by the numbers of that CSV file."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bifurc.errors import InputError
+from bifurc.model.formats.sheets import Sheet
+from bifurc.model.indices import Indices
+from bifurc.model.names import listed, shown, unknown_name
+
+_OPTIONS = ("file", "column", "decimal")
+_CALENDAR = re.compile(r"t|time|.*(day|week|month)s?\b.*", re.I)
+
+
+def with_files_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return `data` with its vectors, matrices and tables inline. Paths start from `folder`."""
+    data = dict(data)
+    for section in ("parameters", "initial", "tables"):
+        if not isinstance(data.get(section), Mapping):
+            continue
+        data[section] = entries = dict(data[section])
+        for key, entry in entries.items():
+            if not isinstance(entry, Mapping) or "file" not in entry:
+                continue
+            try:
+                if section == "tables":
+                    entries[key] = _table(entry, folder)
+                else:
+                    declared = data.get("indices")
+                    indices = Indices(declared if isinstance(declared, Mapping) else {})
+                    entries[key] = _array(entry, folder, indices.shape(indices.key(key, "Name")))
+            except InputError as error:
+                raise InputError(f"[{section}] {key}: {error}") from None
+    return data
+
+
+def _sheet(entry: Mapping[str, Any], folder: Path, *, may_be_one_column: bool) -> Sheet:
+    if not isinstance(entry["file"], str):
+        raise InputError(f"'file' must be a path in quotes, not {shown(entry['file'])}.")
+    if entry.get("decimal", ".") not in (".", ","):
+        raise InputError("""'decimal' must be "." or ",".""")
+    path = folder / entry["file"].replace("\\", "/")
+    return Sheet(path, decimal=entry.get("decimal"), may_be_one_column=may_be_one_column)
+
+
+def _table(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    if "values" in entry:
+        raise InputError("Give either 'file' or 'values', not both.")
+    sheet = _sheet(entry, folder, may_be_one_column=True)
+    table = {key: value for key, value in entry.items() if key not in (*_OPTIONS, "time_column")}
+    if "time_column" not in entry:
+        return table | {"values": _series(sheet, entry.get("column"), is_timed=True)}
+    time = _column(sheet, entry["time_column"])
+    value = _value_column(sheet, entry.get("column"), [k for k in sheet.numeric if k != time])
+    times, values = zip(*sheet.numbers([time, value]), strict=True)
+    return table | {"times": list(times), "values": list(values)}
+
+
+def _array(entry: Mapping[str, Any], folder: Path, shape: tuple[int, ...]) -> list[Any]:
+    for key in entry:
+        if key not in _OPTIONS:
+            raise unknown_name(key, _OPTIONS, "key")
+    if len(shape) not in (1, 2):
+        raise InputError('A file gives a vector or a matrix: name it as in "a[i]" or "C[i,j]".')
+    sheet = _sheet(entry, folder, may_be_one_column=len(shape) == 1)
+    if len(shape) == 1:
+        numbers = np.array(_series(sheet, entry.get("column"), is_timed=False))
+    else:
+        numbers = _matrix(sheet, shape)
+    if numbers.shape != shape:
+        found, wanted = (" by ".join(map(str, s)) for s in (numbers.shape, shape))
+        raise InputError(f"{sheet.path} has {found} numbers, but the indices need {wanted}.")
+    return numbers.tolist()
+
+
+def _matrix(sheet: Sheet, shape: tuple[int, ...]) -> np.ndarray:
+    """Read a matrix, less a row above and a column before it that number the groups."""
+    columns = sheet.numeric
+    has_numbered_rows = len(columns) == shape[1] + 1
+    numbers = np.array(sheet.numbers(columns[1:] if has_numbered_rows else columns))
+    if len(numbers) == shape[0] + 1 and not sheet.header and _is_numbering(numbers[0]):
+        numbers, sheet.rows = numbers[1:], sheet.rows[1:]
+    if has_numbered_rows and not _is_numbering(np.ravel(sheet.numbers(columns[:1]))):
+        return np.array(sheet.numbers(columns))
+    return numbers
+
+
+def _is_numbering(numbers: np.ndarray) -> bool:
+    return bool(np.all(np.diff(numbers) > 0) and np.all(numbers == np.round(numbers)))
+
+
+def _series(sheet: Sheet, column: object, *, is_timed: bool) -> list[float]:
+    """Read one column, or the only row."""
+    if column is None and len(sheet.rows) == 1:
+        return sheet.numbers(sheet.numeric)[0]
+    first, *others = sheet.numeric
+    value = _value_column(sheet, column, others or [first])
+    label = sheet.header[first] if first < len(sheet.header) else ""
+    if value != first and (column is None or (is_timed and _CALENDAR.fullmatch(label))):
+        counter = np.ravel(sheet.numbers([first]))
+        steps = np.diff(counter)
+        is_regular = (steps > 0) & (np.isclose(steps, steps[:1], rtol=0.12) | (not is_timed))
+        if not np.all(is_regular):
+            advice = "Name the column of values with 'column'"
+            if is_timed:
+                advice = "Put the rows in order and complete them, or name a 'time_column'"
+            raise sheet.error(
+                sheet.rows[int(np.argmin(is_regular)) + 1],
+                f"column {first + 1} does not rise evenly, so it cannot number the rows. {advice}.",
+            )
+    return [row[0] for row in sheet.numbers([value])]
+
+
+def _value_column(sheet: Sheet, column: object, candidates: list[int]) -> int:
+    if column is not None:
+        return _column(sheet, column)
+    if len(candidates) != 1:
+        names = f" ({listed(map(shown, sheet.header))})" if sheet.header else ""
+        raise InputError(f"Say with 'column' which column of {sheet.path} holds the values{names}.")
+    if len(sheet.header) > candidates[0] + 1 and len(sheet.numeric) == 1 and candidates[0] == 0:
+        # The only numbers may be those of the weeks, beside values that cannot be read.
+        return 1 if _is_numbering(np.ravel(sheet.numbers([0]))) else 0
+    return candidates[0]
+
+
+def _column(sheet: Sheet, column: object) -> int:
+    """Find a column by its name in the header, or by its number from 1."""
+    if type(column) is int and column >= 1:
+        return column - 1
+    names = [name.casefold() for name in sheet.header]
+    wanted = str(column).strip().casefold()
+    if wanted not in names:
+        raise InputError(f"{sheet.path}: {unknown_name(str(column), sheet.header, 'column')}")
+    if names.count(wanted) > 1:
+        raise InputError(f"{sheet.path} has more than one column called {shown(column)}.")
+    return names.index(wanted)

@@ -1,0 +1,226 @@
+"""Reads SBML, through libSBML.
+
+A state is what its identifier means in SBML's formulas: a concentration, or an amount for a
+species that has only substance units. In a compartment whose size follows a rule, the state is
+the amount, and the concentration is a definition.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bifurc.errors import InputError
+from bifurc.model import trees
+from bifurc.model.formats.sbml_document import open_document
+from bifurc.model.formats.sbml_math import PI, TIME, function_key, tree_of
+from bifurc.model.names import RESERVED
+from bifurc.model.syntax import Node
+
+_LONGEST_CHAIN = 40  # of initial values, each given in terms of the next
+
+
+def read_sbml(path: Path) -> dict[str, Any]:
+    """Return the model in an SBML file, laid out as in a model file."""
+    document = open_document(path)  # owns the model's memory, so it must outlive the reading
+    return _Network(document.getModel()).data()
+
+
+class _Network:
+    """Every identifier of a model as a value at the start, a formula, or a rate of change."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.budget = trees.Budget()
+        self.taken = {*RESERVED, *(e.getId() for e in model.getListOfAllElements() if e.isSetId())}
+        self.starts: dict[str, Node | None] = {}
+        self.formulas: dict[str, Node] = {}
+        self.rates: dict[str, Node] = {}
+        self.functions: dict[str, trees.Function] = {}
+        self.functions = dict(map(self._function, model.getListOfFunctionDefinitions()))
+
+        for compartment in model.getListOfCompartments():
+            is_sized = compartment.isSetSize() or model.getLevel() == 1
+            self.starts[compartment.getId()] = _known(compartment.getSize() if is_sized else 1)
+        for species in model.getListOfSpecies():
+            self.starts[species.getId()] = self._initial_level(species)
+        for parameter in model.getListOfParameters():
+            self.starts[parameter.getId()] = _value(parameter)
+        flows = self._flows()
+        for assignment in model.getListOfInitialAssignments():
+            if assignment.isSetMath():
+                self.starts[assignment.getSymbol()] = self._math(assignment, assignment.getSymbol())
+        for rule in model.getListOfRules():
+            if rule.isSetMath():
+                kind = self.rates if rule.isRate() else self.formulas
+                kind[rule.getVariable()] = self._math(rule, f"the rule for {rule.getVariable()}")
+        for species in model.getListOfSpecies():
+            self._balance(species, flows[species.getId()])
+
+    def data(self) -> dict[str, Any]:
+        if not self.rates:
+            raise InputError("Nothing in the model changes by a reaction or a rate rule.")
+        renamed = {TIME: "t", PI: "pi"} | {name: self._fresh(name) for name in RESERVED}
+
+        def meaning(name: str) -> Node:
+            if name not in (TIME, PI, *self.formulas) and self.starts.get(name) is None:
+                raise InputError(f"'{name}' is used but has no value.")
+            return trees.name(renamed.get(name, name))
+
+        def texts(section: Mapping[str, Node]) -> dict[str, Any]:
+            return {
+                renamed.get(name, name): _plain(
+                    trees.inlined(tree, {}, self.budget, meaning), self.budget
+                )
+                for name, tree in section.items()
+            }
+
+        given = [n for n, start in self.starts.items() if start and n not in self.formulas]
+        starts = {name: self._at_start(self.starts[name], (name,)) for name in given}
+        order = {name: k for k, name in enumerate(self.starts)}
+        states = sorted(self.rates, key=lambda name: order.get(name, len(order)))
+        for name in states:
+            meaning(name)
+        return {
+            "name": self.model.getName() or self.model.getId(),
+            "time_unit": self.model.getTimeUnits(),
+            "equations": {k: str(x) for k, x in texts({n: self.rates[n] for n in states}).items()},
+            "definitions": texts(self.formulas),
+            "parameters": texts({n: x for n, x in starts.items() if n not in self.rates}),
+            "initial": texts({name: starts[name] for name in states}),
+        }
+
+    def _fresh(self, name: str) -> str:
+        while name in self.taken:
+            name += "_"
+        self.taken.add(name)
+        return name
+
+    def _math(self, element: Any, where: str, local: Mapping[str, str] | None = None) -> Node:
+        names = local or {}
+        try:
+            tree = tree_of(element.getMath(), self.budget)
+            return trees.inlined(
+                tree, self.functions, self.budget, lambda n: trees.name(names.get(n, n))
+            )
+        except InputError as error:
+            raise InputError(f"In {where}: {error}") from None
+
+    def _function(self, definition: Any) -> tuple[str, trees.Function]:
+        try:
+            if definition.getBody() is None:
+                raise InputError("It has no body.")
+            body = tree_of(definition.getBody(), self.budget)
+        except InputError as error:
+            raise InputError(f"In the function {definition.getId()}: {error}") from None
+        names = (definition.getArgument(k).getName() for k in range(definition.getNumArguments()))
+        return function_key(definition.getId()), trees.Function(tuple(names), body)
+
+    def _is_amount(self, species: Any) -> bool:
+        compartment = self.model.getCompartment(species.getCompartment())
+        if compartment is None:
+            raise InputError(f"Species {species.getId()} is in no compartment of the model.")
+        return species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0
+
+    def _initial_level(self, species: Any) -> Node | None:
+        """Convert an initial amount or concentration to what the species' identifier means."""
+        is_given_as_amount = species.isSetInitialAmount()
+        if not is_given_as_amount and not species.isSetInitialConcentration():
+            return None
+        value = (
+            species.getInitialAmount() if is_given_as_amount else species.getInitialConcentration()
+        )
+        level, compartment = _known(value), species.getCompartment()
+        if level is None or is_given_as_amount == self._is_amount(species):
+            return level
+        is_computed = self.model.getRule(compartment) or self.model.getInitialAssignment(
+            compartment
+        )
+        if self.starts[compartment] == trees.number(1) and not is_computed:
+            return level
+        size = trees.name(compartment)
+        return trees.quotient(level, size) if is_given_as_amount else Node("*", (level, size))
+
+    def _flows(self) -> dict[str, list[Node]]:
+        """Define the rate of each reaction, and list the signed terms of each species."""
+        flows = defaultdict(list)
+        for reaction in self.model.getListOfReactions():
+            name, law, local = reaction.getId(), reaction.getKineticLaw(), {}
+            for parameter in map(law.getParameter, range(law.getNumParameters())):
+                local[parameter.getId()] = self._fresh(f"{name}_{parameter.getId()}")
+                self.starts[local[parameter.getId()]] = _value(parameter)
+            self.formulas[name] = self._math(law, f"reaction {name}", local)
+            for reference in reaction.getListOfReactants():
+                flows[reference.getSpecies()].append(
+                    Node("negative", (self._term(reference, name),))
+                )
+            for reference in reaction.getListOfProducts():
+                flows[reference.getSpecies()].append(self._term(reference, name))
+        return flows
+
+    def _term(self, reference: Any, reaction: str) -> Node:
+        if self.model.getSpecies(reference.getSpecies()) is None:
+            raise InputError(
+                f"Reaction {reaction} has the unknown species {reference.getSpecies()}."
+            )
+        count, rate = self._stoichiometry(reference, reaction), trees.name(reaction)
+        return rate if count == trees.number(1) else Node("*", (count, rate))
+
+    def _stoichiometry(self, reference: Any, reaction: str) -> Node:
+        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+            return self._math(reference.getStoichiometryMath(), f"a stoichiometry of {reaction}")
+        count = reference.getStoichiometry() / (reference.getDenominator() or 1)
+        if reference.isSetId() and self.model.getLevel() > 2:
+            self.starts[reference.getId()] = _known(count)
+            return trees.name(reference.getId())
+        if not math.isfinite(count):
+            raise InputError(
+                f"Reaction {reaction} has no stoichiometry for {reference.getSpecies()}."
+            )
+        return trees.number(count)
+
+    def _balance(self, species: Any, flows: list[Node]) -> None:
+        name, size = species.getId(), species.getCompartment()
+        if name in self.formulas or name in self.rates or species.getConstant():
+            return
+        rate = trees.total(flows) if flows and not species.getBoundaryCondition() else None
+        if rate and (factor := species.getConversionFactor() or self.model.getConversionFactor()):
+            rate = Node("*", (trees.name(factor), rate))
+        if not self._is_amount(species) and (size in self.rates or size in self.formulas):
+            amount, level = self._fresh(f"{name}_amount"), self.starts[name]
+            self.starts[amount] = level and Node("*", (level, trees.name(size)))
+            self.formulas[name] = trees.quotient(trees.name(amount), trees.name(size))
+            name = amount
+        elif rate and not self._is_amount(species):
+            rate = trees.quotient(rate, trees.name(size))
+        if rate:
+            self.rates[name] = rate
+
+    def _at_start(self, tree: Any, chain: tuple[str, ...]) -> Node:
+        """Write the value of `tree` at time zero in terms of the parameters alone."""
+
+        def meaning(name: str) -> Node:
+            if name in chain or len(chain) > _LONGEST_CHAIN:
+                raise InputError(f"The initial value of {name} is circular, or too indirect.")
+            if name == TIME:
+                return trees.number(0)
+            value = self.formulas.get(name) or (name in self.rates and self.starts.get(name))
+            return self._at_start(value, (*chain, name)) if value else trees.name(name)
+
+        return trees.inlined(tree, {}, self.budget, meaning)
+
+
+def _known(value: float) -> Node | None:
+    return trees.number(value) if math.isfinite(value) else None
+
+
+def _value(parameter: Any) -> Node | None:
+    return _known(parameter.getValue()) if parameter.isSetValue() else None
+
+
+def _plain(tree: Node, budget: trees.Budget) -> float | str:
+    """Write a tree as text, or as a number if that is all it is."""
+    text = trees.text_of_tree(tree, budget)
+    magnitude = tree.arguments[0] if tree.kind == "negative" else tree
+    return float(text) if magnitude.kind == "number" else text

@@ -1,0 +1,173 @@
+"""CSV files as spreadsheets save them, reduced to a block of cells and its header."""
+
+import csv
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from bifurc.errors import InputError
+from bifurc.model.formats.files import read_text
+from bifurc.model.names import shown
+
+_NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
+_BAD_VALUE = re.compile(r"n/?a|nan|null|none|[-+]?inf|[-?.]+|#.*|[-+<>~(]?\.?[0-9]\S*( ?%)?", re.I)
+_SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?:?", re.I)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": ""})
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Sheet:
+    """The rows of numbers in a CSV file, without titles, comments and empty rows.
+
+    Attributes
+    ----------
+    header
+        The names of the columns, or an empty list.
+    rows
+        The rows below it.
+    numeric
+        The columns that hold numbers.
+    """
+
+    def __init__(self, path: Path, *, decimal: str | None, may_be_one_column: bool) -> None:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file.")
+        self.path = path
+        lines = [
+            "" if re.match(r'\s*"?#(?![A-Z/0]+[!?]?($|[,;\t]))', line) else line
+            for line in read_text(path).translate(_PLAIN).split("\n")
+        ]
+        if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
+            lines[0] = ""
+        self.delimiter = hint[1] if hint else _delimiter(lines, decimal, may_be_one_column)
+        rows = self._split(lines)
+        counts = Counter(k for row in rows for k, cell in enumerate(row.cells) if _is_number(cell))
+        if not counts:
+            raise InputError(f"{path} has no numbers.")
+        self.numeric = sorted(k for k, count in counts.items() if 2 * count > max(counts.values()))
+        self.header, self.rows = self._without_titles(rows)
+        self._decimal = decimal
+        for row in self.rows:
+            if any(_SUMMARY.fullmatch(cell) for cell in row.cells[: self.numeric[0] + 1]):
+                raise self.error(row, "this row is a total or a mean. Remove it.")
+            if any(
+                _is_number(cell)
+                for cell in row.cells[max(len(self.header), self.numeric[-1] + 1) :]
+            ):
+                raise self.error(row, "this row has more cells than the others.")
+        if self.header and self.numeric[-1] >= len(self.header) + (self.numeric[0] > 0):
+            raise self.error(self.rows[0], "this row has more cells than the header.")
+
+    def error(self, row: Row, message: str) -> InputError:
+        return InputError(f"{self.path}, line {row.line}: {message}")
+
+    def numbers(self, columns: list[int]) -> list[list[float]]:
+        """Read the given columns of every row."""
+        decimal = self._decimal or self._decimal_mark()
+        return [[self._number(row, column, decimal) for column in columns] for row in self.rows]
+
+    def _split(self, lines: list[str]) -> list[Row]:
+        if self.delimiter == " ":
+            lines = [" ".join(line.split()) for line in lines]
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.delimiter != " ")
+        try:
+            rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except (csv.Error, ValueError) as error:
+            raise InputError(f"{self.path}, line {reader.line_num}: {error}.") from None
+        return [row for row in rows if any(row.cells)]
+
+    def _without_titles(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
+        def values(row: Row) -> list[str]:
+            return [row.cells[k] if k < len(row.cells) else "" for k in self.numeric]
+
+        # A header may number its columns, with a corner that is empty or a word.
+        first = next((k for k, row in enumerate(rows) if all(map(_is_number, values(row)))), 0)
+        for k in reversed(range(first)):
+            cells = values(rows[k])
+            is_damaged = all(not cell or _BAD_VALUE.fullmatch(cell) for cell in cells)
+            is_labelled = self.numeric[0] > 0 and len(rows[k].cells) > 1 and k > 0
+            if (
+                _is_number(cells[0])
+                and len(cells) > 1
+                or (is_damaged and any(cells) and len(cells) == 1)
+            ):
+                continue  # a row of data with a fault, which is reported when it is read
+            if not any(cells) and is_labelled and any(values(rows[k - 1])):
+                continue
+            return (rows[k].cells if cells[-1] else []), rows[k + 1 :]
+        return [], rows
+
+    def _decimal_mark(self) -> str:
+        """Decide between point and comma from the numbers that can be read only one way."""
+        doubtful = None
+        for row in self.rows:
+            for cell in filter(_is_number, row.cells):
+                marks = [character for character in cell if character in ".,"]
+                if not marks or re.fullmatch(r"\d+\.\d+\.(\d\d|\d{4})", cell):
+                    continue
+                if not _GROUPED[marks[-1]].fullmatch(cell):
+                    return marks[-1]
+                if len(marks) > 1:
+                    return "." if marks[0] == "," else ","
+                if marks == [","] or self.delimiter == ";":
+                    doubtful = doubtful or (row, cell)
+        if doubtful:
+            raise self.error(
+                doubtful[0],
+                f"{doubtful[1]} could have a decimal mark or a thousands separator. Put "
+                'decimal = "," or decimal = "." beside the name of the file.',
+            )
+        return "."
+
+    def _number(self, row: Row, column: int, decimal: str) -> float:
+        cell = row.cells[column] if column < len(row.cells) else ""
+        thousands = "," if decimal == "." else "."
+        integer, mark, rest = cell.partition(decimal)
+        if _GROUPED[thousands].fullmatch(integer):
+            integer = integer.replace(thousands, "")
+        text = integer + ("." if mark else "") + rest
+        is_sound = _is_number(cell) and thousands not in integer + rest and decimal not in rest
+        if not is_sound or not math.isfinite(float(text)):
+            fault = f"{shown(cell)} is not a number" if cell else "a value is missing"
+            if _is_number(cell) and not is_sound:
+                fault += f" with the decimal mark '{decimal}' of the rest"
+            raise self.error(row, f"{fault}, in column {column + 1}.")
+        return float(text)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell)) and not re.fullmatch(r"\d+\.\d+\.(\d\d|\d{4})", cell)
+
+
+def _delimiter(lines: list[str], decimal: str | None, may_be_one_column: bool) -> str:
+    """Pick the separator that most lines with digits have, trying the comma late."""
+    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if line.strip()]
+    data = [line for line in unquoted if re.search(r"[0-9][\s,;|]*$", line)] or unquoted
+    one_column = "\x1f"
+
+    def is_common(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in data) > len(data)
+
+    for delimiter in ";\t|":
+        if is_common(re.escape(delimiter)):
+            return delimiter
+    if is_common(r"[0-9] +[-+.]?[0-9]") and not is_common(r", |,.*\.|\..*,"):
+        return " "
+    if decimal != "," and is_common(","):
+        pairs = [re.fullmatch(r"([-+]?[0-9]+)(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?", x) for x in data]
+        wholes = [float(pair[1]) for pair in pairs if pair]
+        has_header = any(re.fullmatch(r"[^,]*,\S[^,]*", x) for x in unquoted if x not in data[:50])
+        is_counter = wholes == sorted(set(wholes))
+        if not may_be_one_column or 2 * len(wholes) <= len(data) or is_counter or has_header:
+            return ","
+        return one_column
+    if is_common(r"^\S+ +[-+.]?[0-9]"):
+        return " "
+    return "," if any(re.search(r'",|,"', line) for line in lines) else one_column
