@@ -40,8 +40,7 @@ def value_of(expression: Expr, values: Values) -> Any:
 def real_number(number: Expr) -> float:
     """Round a SymEngine number to the nearest float; NaN if it is not real and in range."""
     try:
-        # SymEngine's own conversion truncates, so that 1/10 would not be the float 0.1.
-        return int(number.p) / int(number.q) if number.is_Rational else float(number)
+        return float(number)
     except (TypeError, RuntimeError, OverflowError):
         return math.nan
 
@@ -51,7 +50,7 @@ def _evaluator(expression: Expr) -> Callable[[Values], Any]:
     if expression.is_Symbol:
         return operator.itemgetter(expression)
     arguments = expression.args
-    if not arguments:
+    if expression.is_Number or not arguments:
         number = real_number(expression)
         return lambda values: number
     name = mark_of(expression) or type(expression).__name__

@@ -58,6 +58,10 @@ def choose(indicator: Expr, chosen: Expr, otherwise: Expr) -> Expr:
     return se.function_symbol("choose", indicator, chosen, otherwise)
 
 
+def absolute(argument: Expr) -> Expr:
+    return choose(step(argument, "kink"), argument, -argument)
+
+
 def larger(first: Expr, second: Expr) -> Expr:
     return choose(step(first - second, "kink"), first, second)
 
@@ -150,14 +154,15 @@ def _search(argument: Expr, thresholds: list[float], levels: list[float]) -> Exp
 
 
 def _floor_by_bits(argument: Expr) -> Expr:
-    """Write the floor as the sum of its two's-complement bits.
+    """Write the floor as a sign times the sum of its bits.
 
     The argument then stands only in conditions, so every derivative is zero, as it should be;
     SymEngine would leave the derivative of its own floor unevaluated.
     """
-    shifted = [se.floor(argument / 2**bit) for bit in range(_MANTISSA_BITS + 1)]
+    magnitude = se.Abs(se.floor(argument))
+    shifted = [se.floor(magnitude / 2**bit) for bit in range(_MANTISSA_BITS + 1)]
     bits = [
         _branch(shifted[bit] - 2 * shifted[bit + 1], 0.5, 2**bit, 0)
         for bit in range(_MANTISSA_BITS)
     ]
-    return se.Add(*bits, _branch(argument, 0.0, 0, -(2**_MANTISSA_BITS)))
+    return _branch(argument, 0.0, 1, -1) * se.Add(*bits)

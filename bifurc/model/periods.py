@@ -1,5 +1,6 @@
 """Reads the period of the forcing from the form of the expressions."""
 
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -8,15 +9,13 @@ import numpy as np
 import symengine as se
 from symengine import Expr
 
-from bifurc.model.evaluation import value_of
-from bifurc.model.nonsmooth import mark_of
+from bifurc.model.nonsmooth import absolute, mark_of
 from bifurc.model.region import Irregular, Region
 from bifurc.model.symbolic import TIME
 
 _ZERO = se.Integer(0)
 _LARGEST_MULTIPLE = 1500  # lets a week and a year of 365.25 days have a common period
 _CYCLES = {"sin": 2 * se.pi, "cos": 2 * se.pi, "tan": se.pi, "cot": se.pi, "whole": se.Integer(1)}
-_TRIALS = 400
 
 
 class Drift(NamedTuple):
@@ -91,60 +90,35 @@ class Periods:
         return common
 
     def shortened(self, expressions: Sequence[Expr], period: Expr) -> Expr:
-        """Halve `period` where a symmetry hides a shorter one, as in ``abs(sin(pi*t))``."""
-        for _ in range(4):
-            if not _may_hide_symmetry(expressions) or not self.repeats(expressions, period / 2):
-                break
-            period = period / 2
-        return period
+        """Halve `period` if signs cancel after half of it, as in ``abs(sin(pi*t))``."""
+        half = period / 2
+        return half if all(self._parity(part, half) == 1 for part in expressions) else period
 
-    def repeats(self, expressions: Sequence[Expr], period: Expr) -> bool:
-        """Test numerically whether a shift by `period` leaves `expressions` unchanged."""
-        random = np.random.default_rng(0)
-        shift = self.region.samples(period)[:, np.newaxis]
-        # One time in each of many equal parts, so that a short episode is not stepped over.
-        times = shift * 2 * (np.arange(_TRIALS) + random.random(_TRIALS)) / _TRIALS
-        for part in time_dependent_parts(expressions, self.region):
-            values = {}
-            for symbol in sorted(part.free_symbols - {TIME}, key=str):
-                if self.region.is_constant(symbol):
-                    # An amplitude that happens to be zero must not hide the forcing.
-                    value = np.reshape(self.region.of_symbol(symbol), (-1, 1))
-                    values[symbol] = np.where(value == 0, random.uniform(0.1, 0.2), value)
-                else:
-                    values[symbol] = random.uniform(0.1, 1, _TRIALS)
-            before = value_of(part, {**values, TIME: times})
-            after = value_of(part, {**values, TIME: times + shift})
-            if not np.all(np.isfinite(before)):
-                return False
-            if not np.all(np.abs(after - before) <= 1e-9 * np.ptp(before)) or np.ptp(before) == 0:
-                return False
-        return True
+    def _parity(self, expression: Expr, shift: Expr) -> int:
+        """Return 1 if `shift` in time keeps `expression`, -1 if it negates it, and else 0."""
+        slope, period = self.drift(expression)
+        if slope != 0:
+            return 0
+        if period is None or self._is_whole(shift / period):
+            return 1
+        arguments = expression.args
+        is_wave = isinstance(expression, se.sin | se.cos)
+        if is_wave and (phase := self.drift(arguments[0])).slope != 0:
+            is_steady = phase.period is None or self._is_whole(shift / phase.period)
+            return -1 if is_steady and self._is_whole((phase.slope * shift / se.pi + 1) / 2) else 0
+        if mark_of(expression) == "choose" and expression == absolute(arguments[1]):
+            return abs(self._parity(arguments[1], shift))
+        parities = [self._parity(argument, shift) for argument in arguments]
+        if expression.is_Mul:
+            return math.prod(parities)
+        if expression.is_Pow and arguments[1].is_Integer:
+            return parities[0] ** abs(int(arguments[1]))
+        return (
+            parities[0]
+            if set(parities) == {1} or (expression.is_Add and set(parities) == {-1})
+            else 0
+        )
 
-
-def time_dependent_parts(expressions: Iterable[Expr], region: Region) -> set[Expr]:
-    """Collect the terms and factors through which time enters, free of states where possible."""
-    parts, waiting = set(), list(expressions)
-    while waiting:
-        expression = waiting.pop()
-        symbols = expression.free_symbols
-        if TIME not in symbols:
-            continue
-        moving = [argument for argument in expression.args if TIME in argument.free_symbols]
-        has_state = not all(map(region.is_constant, symbols - {TIME}))
-        if expression.is_Add or expression.is_Mul:
-            # Dropping amplitudes and offsets keeps their values out of the conclusion.
-            if len(moving) == 1:
-                waiting += moving
-                continue
-            if expression.is_Add and has_state:
-                waiting += moving
-                continue
-            expression = expression.func(*moving)
-        parts.add(expression)
-    return parts
-
-
-def _may_hide_symmetry(expressions: Sequence[Expr]) -> bool:
-    """Only sines and cosines are tested: the period of a ``mod`` or a table is as written."""
-    return any(expression.atoms(se.sin, se.cos) for expression in expressions)
+    def _is_whole(self, ratio: Expr) -> bool:
+        samples = self.region.samples(ratio)
+        return bool(np.allclose(samples, np.round(samples[0]), rtol=1e-12, atol=1e-12))

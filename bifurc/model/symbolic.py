@@ -1,5 +1,6 @@
 """A model's expressions in SymEngine, with definitions inlined."""
 
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -29,7 +30,8 @@ def name_of(symbol: Symbol) -> str:
 
 def text_of(expression: Expr) -> str:
     """Write an expression with the user's names."""
-    return str(expression).replace(_PREFIX, "").replace("**", "^")
+    text = re.sub(r"(?<![$\w])E\b", "exp(1)", str(expression))
+    return re.sub(r"(?<![\w^])(\w+)\^\(-1\)", r"1/\1", text.replace(_PREFIX, "").replace("**", "^"))
 
 
 class Pulse(NamedTuple):

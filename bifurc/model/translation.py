@@ -11,7 +11,7 @@ from bifurc.errors import InputError
 from bifurc.model import limits
 from bifurc.model.evaluation import real_number, value_of
 from bifurc.model.names import unknown_name
-from bifurc.model.nonsmooth import choose, larger, smaller, step, whole
+from bifurc.model.nonsmooth import absolute, choose, larger, smaller, step, whole
 from bifurc.model.syntax import COMPARISONS, Node, Source
 
 _LARGEST_EXACT_EXPONENT = 64
@@ -53,7 +53,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "log2": (1, lambda x: se.log(x) / se.log(2)),
     "atan2": (2, se.atan2),
     "pow": (2, _power),
-    "abs": (1, lambda x: choose(step(x, "kink"), x, -x)),
+    "abs": (1, absolute),
     "min": (None, lambda *values: _balanced(smaller, values)),
     "max": (None, lambda *values: _balanced(larger, values)),
     "heav": (1, step),

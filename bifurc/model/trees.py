@@ -83,7 +83,18 @@ def inlined(
         bound = dict(zip(names, arguments, strict=True))
         return visit(body, bound, (*callers, node.text), depth + 1)
 
-    return visit(node, {}, (), 0)
+    # Arguments are shared, not copied, so the result can be far larger than the work so far.
+    sizes: dict[int, int] = {}
+
+    def size(node: Node, depth: int) -> int:
+        if id(node) not in sizes:
+            budget.spend(0, depth=depth)
+            sizes[id(node)] = 1 + sum([size(part, depth + 1) for part in node.arguments])
+        return sizes[id(node)]
+
+    result = visit(node, {}, (), 0)
+    budget.spend(size(result, 0))
+    return result
 
 
 def text_of_tree(node: Node, budget: Budget) -> str:

@@ -97,6 +97,8 @@ def _series(sheet: Sheet, column: object, *, is_timed: bool) -> list[float]:
     """Read one column, or the only row."""
     if column is None and len(sheet.rows) == 1:
         return sheet.numbers(sheet.numeric)[0]
+    if 0 < len(sheet.header) <= sheet.numeric[-1]:
+        raise sheet.error(sheet.rows[0], "this row has more cells than the header.")
     first, *others = sheet.numeric
     value = _value_column(sheet, column, others or [first])
     label = sheet.header[first] if first < len(sheet.header) else ""
@@ -121,10 +123,11 @@ def _value_column(sheet: Sheet, column: object, candidates: list[int]) -> int:
     if len(candidates) != 1:
         names = f" ({listed(map(shown, sheet.header))})" if sheet.header else ""
         raise InputError(f"Say with 'column' which column of {sheet.path} holds the values{names}.")
-    if len(sheet.header) > candidates[0] + 1 and len(sheet.numeric) == 1 and candidates[0] == 0:
-        # The only numbers may be those of the weeks, beside values that cannot be read.
-        return 1 if _is_numbering(np.ravel(sheet.numbers([0]))) else 0
-    return candidates[0]
+    only = candidates[0]
+    has_more = all(row.cell(only + 1) for row in sheet.rows) and len(sheet.numeric) == 1
+    if has_more and _is_numbering(np.ravel(sheet.numbers([only]))):
+        return only + 1  # the numbers are those of the weeks, beside values that cannot be read
+    return only
 
 
 def _column(sheet: Sheet, column: object) -> int:

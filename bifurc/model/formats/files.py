@@ -50,7 +50,7 @@ def read_text(path: str | PathLike[str]) -> str:
     """
     content = read_bytes(path)
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and 0 in content[:200]:
+    if encoding is None and 4 * content[:200].count(0) > len(content[:200]):
         encoding = "utf-16-be" if content[0::2].count(0) > content[1::2].count(0) else "utf-16-le"
     try:
         text = content.decode(encoding or "utf-8")

@@ -14,6 +14,8 @@ from bifurc.model.names import shown
 _NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
 _BAD_VALUE = re.compile(r"n/?a|nan|null|none|[-+]?inf|[-?.]+|#.*|[-+<>~(]?\.?[0-9]\S*( ?%)?", re.I)
+_DATE = re.compile(r"\d+\.\d+\.(\d\d|\d{4})")
+_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?:?", re.I)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": ""})
 
@@ -21,6 +23,9 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": ""})
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 class Sheet:
@@ -57,13 +62,8 @@ class Sheet:
         for row in self.rows:
             if any(_SUMMARY.fullmatch(cell) for cell in row.cells[: self.numeric[0] + 1]):
                 raise self.error(row, "this row is a total or a mean. Remove it.")
-            if any(
-                _is_number(cell)
-                for cell in row.cells[max(len(self.header), self.numeric[-1] + 1) :]
-            ):
+            if any(map(_is_number, row.cells[max(len(self.header), self.numeric[-1] + 1) :])):
                 raise self.error(row, "this row has more cells than the others.")
-        if self.header and self.numeric[-1] >= len(self.header) + (self.numeric[0] > 0):
-            raise self.error(self.rows[0], "this row has more cells than the header.")
 
     def error(self, row: Row, message: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {message}")
@@ -84,25 +84,16 @@ class Sheet:
         return [row for row in rows if any(row.cells)]
 
     def _without_titles(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
-        def values(row: Row) -> list[str]:
-            return [row.cells[k] if k < len(row.cells) else "" for k in self.numeric]
-
-        # A header may number its columns, with a corner that is empty or a word.
-        first = next((k for k, row in enumerate(rows) if all(map(_is_number, values(row)))), 0)
-        for k in reversed(range(first)):
-            cells = values(rows[k])
-            is_damaged = all(not cell or _BAD_VALUE.fullmatch(cell) for cell in cells)
-            is_labelled = self.numeric[0] > 0 and len(rows[k].cells) > 1 and k > 0
-            if (
-                _is_number(cells[0])
-                and len(cells) > 1
-                or (is_damaged and any(cells) and len(cells) == 1)
-            ):
-                continue  # a row of data with a fault, which is reported when it is read
-            if not any(cells) and is_labelled and any(values(rows[k - 1])):
-                continue
-            return (rows[k].cells if cells[-1] else []), rows[k + 1 :]
-        return [], rows
+        """Split off the header, taking care that a row with a bad value is not mistaken for it."""
+        sound = (
+            k for k, row in enumerate(rows) if all(_is_number(row.cell(c)) for c in self.numeric)
+        )
+        first = next(sound, 0)
+        while first and _is_like(rows[first - 1], rows[first]):
+            first -= 1
+        above = rows[first - 1].cells if first else []
+        is_header = sum(map(bool, above)) >= min(2, len(self.numeric))
+        return above if is_header else [], rows[first:]
 
     def _decimal_mark(self) -> str:
         """Decide between point and comma from the numbers that can be read only one way."""
@@ -110,7 +101,7 @@ class Sheet:
         for row in self.rows:
             for cell in filter(_is_number, row.cells):
                 marks = [character for character in cell if character in ".,"]
-                if not marks or re.fullmatch(r"\d+\.\d+\.(\d\d|\d{4})", cell):
+                if not marks:
                     continue
                 if not _GROUPED[marks[-1]].fullmatch(cell):
                     return marks[-1]
@@ -127,7 +118,7 @@ class Sheet:
         return "."
 
     def _number(self, row: Row, column: int, decimal: str) -> float:
-        cell = row.cells[column] if column < len(row.cells) else ""
+        cell = row.cell(column)
         thousands = "," if decimal == "." else "."
         integer, mark, rest = cell.partition(decimal)
         if _GROUPED[thousands].fullmatch(integer):
@@ -143,12 +134,25 @@ class Sheet:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell)) and not re.fullmatch(r"\d+\.\d+\.(\d\d|\d{4})", cell)
+    return bool(_NUMERIC.fullmatch(cell)) and not _DATE.fullmatch(cell)
+
+
+def _is_like(row: Row, data: Row) -> bool:
+    """Tell whether `row` begins as the row of `data` below it does."""
+    column = next(k for k, cell in enumerate(data.cells) if cell)
+    cell, below = row.cell(column), data.cell(column)
+    if _is_number(below):
+        is_alone = sum(map(bool, data.cells)) == 1
+        return _is_number(cell) or (is_alone and bool(_BAD_VALUE.fullmatch(cell)))
+    if _MONTH.fullmatch(below):
+        return bool(_MONTH.fullmatch(cell))
+    shapes = {re.sub("[0-9]+", "0", label) for label in (cell, below)}
+    return len(shapes) == 1 and cell != below
 
 
 def _delimiter(lines: list[str], decimal: str | None, may_be_one_column: bool) -> str:
     """Pick the separator that most lines with digits have, trying the comma late."""
-    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if line.strip()]
+    unquoted = [re.sub(r'"[^"]*"', "0.0", line).strip(" ") for line in lines if line.strip()]
     data = [line for line in unquoted if re.search(r"[0-9][\s,;|]*$", line)] or unquoted
     one_column = "\x1f"
 
