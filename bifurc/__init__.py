@@ -14,8 +14,12 @@ if TYPE_CHECKING:
     from bifurc.analysis.diagram import diagram as diagram
     from bifurc.analysis.results import Diagram as Diagram
     from bifurc.analysis.results import Solutions as Solutions
+    from bifurc.analysis.simulation import poincare_map as poincare_map
     from bifurc.analysis.simulation import simulate as simulate
     from bifurc.analysis.solve import solve as solve
+    from bifurc.analysis.steps import follow_branch as follow_branch
+    from bifurc.analysis.steps import follow_curve as follow_curve
+    from bifurc.analysis.steps import switch_branch as switch_branch
     from bifurc.analysis.storage import read as read
     from bifurc.errors import BifurcError as BifurcError
     from bifurc.errors import ComputationError as ComputationError
@@ -34,12 +38,16 @@ _EXPORTS = {
     "Solutions": "bifurc.analysis.results:Solutions",
     "convert": "bifurc.analysis.conversion:convert",
     "diagram": "bifurc.analysis.diagram:diagram",
+    "follow_branch": "bifurc.analysis.steps:follow_branch",
+    "follow_curve": "bifurc.analysis.steps:follow_curve",
     "load": "bifurc.model:load",
     "models": "bifurc.model:builtin_models",
     "plot": "bifurc.views:plot",
+    "poincare_map": "bifurc.analysis.simulation:poincare_map",
     "read": "bifurc.analysis.storage:read",
     "show": "bifurc.analysis.description:describe",
     "simulate": "bifurc.analysis.simulation:simulate",
+    "switch_branch": "bifurc.analysis.steps:switch_branch",
     "solve": "bifurc.analysis.solve:solve",
 }
 

@@ -1,0 +1,1 @@
+"""Whole analyses, from a model to a result."""

@@ -1,0 +1,23 @@
+"""Pseudo-arclength continuation and event location for any `Problem`."""
+
+from bifurc.continuation.arc import Arc, Located
+from bifurc.continuation.loop import Observer, Stalled, StepTooLong, follow
+from bifurc.continuation.newton import converge, correct, tangent_at
+from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station, norm
+
+__all__ = [
+    "Arc",
+    "Linearization",
+    "Located",
+    "NoSolution",
+    "Observer",
+    "Problem",
+    "Stalled",
+    "Station",
+    "StepTooLong",
+    "converge",
+    "correct",
+    "follow",
+    "norm",
+    "tangent_at",
+]

@@ -1,0 +1,1 @@
+"""Integrators and linear algebra. Nothing here knows what a model is."""

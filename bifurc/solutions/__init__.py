@@ -1,0 +1,1 @@
+"""Equilibria, orbits, cycles and curves of special points as problems for continuation."""

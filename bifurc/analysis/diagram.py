@@ -1,0 +1,108 @@
+"""The bifurcation diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bifurc.analysis.assembly import assemble
+from bifurc.analysis.atlas import Atlas, Progress
+from bifurc.analysis.line import Line
+from bifurc.analysis.plane import Plane
+from bifurc.analysis.requests import (
+    Marks,
+    Ranges,
+    checked_max_period,
+    checked_ranges,
+    checked_window,
+    solvable_system,
+)
+from bifurc.analysis.results import Diagram
+from bifurc.model import Model
+from bifurc.solutions.starts import Finder
+from bifurc.solutions.system import System
+
+
+def silent(text: str) -> None:
+    """Show no progress."""
+
+
+@np.errstate(all="ignore")
+def diagram(
+    model: Model,
+    *,
+    vary: Ranges,
+    marks: Marks | None = None,
+    max_period: int = 8,
+    search: bool = True,
+    progress: Progress | None = None,
+) -> Diagram:
+    """Compute the bifurcation diagram of a model in one parameter or two.
+
+    In one parameter: find solutions at several values, on the boundaries of the domain and inside
+    it; follow each through the range; and switch at every branch point, Hopf point and doubling.
+    In two: do so on slices of the plane, and follow each bifurcation found as a curve.
+
+    Parameters
+    ----------
+    vary
+        The range ``(low, high)`` of each varied parameter.
+    marks
+        Values of a varied parameter at which to solve exactly, on every branch that crosses them.
+    max_period
+        The longest period to follow, in forcing periods or in turns of a cycle.
+    search
+        Whether to look for branches that are not connected to the first ones found.
+    progress
+        Called often with a line of text.
+
+    Returns
+    -------
+    Diagram
+        After a KeyboardInterrupt, what had been traced, with ``complete`` false.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the model can only be simulated.
+    ComputationError
+        If the model has no isolated solution that can be found.
+    """
+    ranges, progress = checked_ranges(model, vary), progress or silent
+    window, max_period = checked_window(model, ranges, marks), checked_max_period(max_period)
+    system = solvable_system(model, ranges)
+    finder = Finder(system, max_period, lambda: progress("Looking for solutions"))
+    atlas: Line | Plane
+    if len(ranges) == 1:
+        atlas = Line(system, np.zeros(1), window, max_period, progress)
+    else:
+        atlas = Plane(system, window, max_period, progress)
+    complete = run_to_interrupt(lambda: atlas.explore(finder, search=search))
+    if complete and not atlas.has_isolated_solutions(finder):
+        raise finder.explain_nothing()
+    atlas.warnings += finder.warnings()
+    return diagram_from(atlas, system, max_period, atlas.search_text(finder, search), complete)
+
+
+def run_to_interrupt(work: Callable[[], object]) -> bool:
+    """Whether the work came to its end."""
+    try:
+        work()
+    except KeyboardInterrupt:
+        return False
+    return True
+
+
+def diagram_from(atlas: Atlas, system: System, max_period: int, search: str, complete: bool) -> Diagram:
+    if not complete:
+        atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
+    if system.forcing.jumps_with_state:
+        atlas.warnings.append(
+            "The equations jump when a state crosses a level. Only equilibria away from the jump are "
+            "shown: cycles and sliding solutions are not computed."
+        )
+    return Diagram(
+        model=system.model, vary=system.ranges, max_period=max_period, search=search,
+        notes=(*system.notes, *atlas.notes()), complete=complete, **assemble(atlas, system),
+    )  # fmt: skip

@@ -1,0 +1,136 @@
+"""The steps of `diagram`, one at a time, for those who want to choose them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurc.analysis.assembly import problem_for
+from bifurc.analysis.atlas import Progress
+from bifurc.analysis.branches import Point
+from bifurc.analysis.diagram import diagram_from, run_to_interrupt, silent
+from bifurc.analysis.line import Line
+from bifurc.analysis.plane import Plane
+from bifurc.analysis.requests import Marks, Ranges, checked_ranges, checked_window, solvable_system
+from bifurc.analysis.results import Diagram
+from bifurc.continuation import NoSolution
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.solutions.base import Solution
+from bifurc.solutions.posing import settle
+from bifurc.solutions.special import Special
+from bifurc.solutions.system import System
+from bifurc.solutions.tracing import Window
+
+_ANY_PERIOD = 2**20
+
+
+def _prepare(
+    model: Model, point: Point, vary: Ranges, marks: Marks | None, count: int
+) -> tuple[System, Window, Solution]:
+    """The system, and the point as a guess that has not yet been corrected."""
+    ranges = checked_ranges(model, vary)
+    if len(ranges) != count:
+        raise InputError(f"Vary exactly {('one parameter', 'two parameters')[count - 1]} here.")
+    fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
+    system = solvable_system(model.with_parameters(**fixed), ranges)
+    window = checked_window(model, ranges, marks)
+    try:
+        problem, u = problem_for(system, point)
+        if not window.holds(problem.values):
+            raise InputError(f"The point, at {system.where(problem.values)}, is outside the range.")
+        return system, window, problem.linearize(u)
+    except NoSolution as failure:
+        raise ComputationError(f"The point cannot be evaluated: {failure}.") from None
+
+
+def _relocated(point: Point, guess: Solution, window: Window) -> Special:
+    """The special point again, with what it takes to leave it, from a short branch across it."""
+    if point.kind not in ("fold", "branch_point", "hopf", "period_doubling", "torus"):
+        raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
+    system = guess.problem.system
+    for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
+        here, reach = guess.parameters[index], 0.01 * system.widths[index]
+        low, high = window.ranges[index]
+        short = Window({index: (max(low, here - reach), min(high, here + reach))})
+        line = Line(system, guess.parameters, short, _ANY_PERIOD, silent)
+        line.trace_across(guess, onward=False)
+        for special in line.specials:
+            if special.kind == point.kind and special.solution.distance(guess) < 100:
+                return special
+    raise ComputationError(
+        f"No {point.kind.replace('_', ' ')} was found at {system.where(guess.parameters)}. "
+        "Does the point come from this model, with these parameter values?"
+    )
+
+
+@np.errstate(all="ignore")
+def follow_branch(
+    model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
+    progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow the one branch through a solution, in both directions, without switching.
+
+    Parameters
+    ----------
+    start
+        A solution from `solve`, a mark, or ``branch[i]``.
+    vary, marks, progress
+        As for `diagram`, with one parameter.
+    """
+    system, window, guess = _prepare(model, start, vary, marks, 1)
+    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+
+    def work() -> None:
+        if start.kind != "regular":
+            return line.trace_across(guess, onward=False)
+        try:
+            return line.trace_through(settle(guess.problem, guess.u), "start", onward=False)
+        except NoSolution as failure:
+            raise ComputationError(f"The start is not a solution of this model: {failure}.") from None
+
+    return diagram_from(line, system, start.period_multiple or 1, "", run_to_interrupt(work))
+
+
+@np.errstate(all="ignore")
+def switch_branch(
+    model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
+    progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow the branches born at a branch point, Hopf point or doubling, and no others.
+
+    Parameters
+    ----------
+    point
+        One of a diagram's `points`.
+    vary, marks, progress
+        As for `diagram`, with one parameter.
+    """
+    if point.kind not in ("branch_point", "hopf", "period_doubling"):
+        raise InputError(f"No branch is born at a point of the kind {point.kind}.")
+    system, window, guess = _prepare(model, point, vary, marks, 1)
+    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line.specials.append(_relocated(point, guess, window))
+    complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
+    longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
+    return diagram_from(line, system, longest, "", complete)
+
+
+@np.errstate(all="ignore")
+def follow_curve(
+    model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
+    progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow one bifurcation as a curve in two parameters.
+
+    Parameters
+    ----------
+    point
+        One of the `points` of a diagram in one parameter. The other has the model's value there.
+    vary, marks, progress
+        As for `diagram`, with two parameters.
+    """
+    system, window, guess = _prepare(model, point, vary, marks, 2)
+    plane = Plane(system, window, _ANY_PERIOD, progress or silent)
+    special = _relocated(point, guess, window)
+    complete = run_to_interrupt(lambda: plane.trace_through(special))
+    return diagram_from(plane, system, point.period_multiple or 1, "", complete)

@@ -1,0 +1,185 @@
+"""The piece of a branch between two stations, and locating events on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurc.continuation.newton import correct
+from bifurc.continuation.problem import NoSolution, Station, norm
+from bifurc.numerics.field import Array
+
+Test = Callable[[Station], float]
+
+# A tightened problem is a thousand times more accurate; this leaves a margin of twenty.
+_TIGHT_OVER_LOOSE = 0.02
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+class Located(NamedTuple):
+    """A zero of a test function.
+
+    Attributes
+    ----------
+    place
+        Where it lies on its arc, from 0 to 1.
+    error
+        An estimate of the absolute error of each unknown.
+    slope
+        Of the test function there, by `place`, if known.
+    """
+
+    place: float
+    station: Station
+    error: Array
+    slope: float | None = None
+
+
+class Arc:
+    """A piece of a branch. Both stations solve the same problem, and their tangents agree."""
+
+    def __init__(self, start: Station, end: Station) -> None:
+        self.start, self.end = start, end
+        self.scale = start.scale
+        self.chord = end.u - start.u
+        self.length = norm(self.chord, self.scale)
+
+    def interpolate(self, s: float) -> Array:
+        """The cubic with the ends' values and tangents, at a place from 0 to 1."""
+        first, last = (
+            station.tangent * (self.length / norm(station.tangent, self.scale)) - self.chord
+            for station in (self.start, self.end)
+        )
+        return self.start.u + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
+
+    def at(self, s: float, *, near: Located | None = None, tight: bool = False) -> Station:
+        """The solution at a place. A solution `near` it improves the guess."""
+        guess = self.interpolate(s)
+        if near is not None:
+            guess += near.station.u - self.interpolate(near.place)
+        problem = self.start.problem.tightened() if tight else self.start.problem
+        return correct(
+            problem, guess, self.chord / self.scale**2, self.scale,
+            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 1e-7),
+        )  # fmt: skip
+
+    def where(self, index: int, value: float, *, tight: bool = False) -> Located:
+        """The solution at which one unknown, monotonic along the arc, has exactly this value."""
+        rising = self.chord[index] > 0
+        low, high = 0.0, 1.0
+        for _ in range(24):
+            middle = (low + high) / 2
+            beyond = (self.interpolate(middle)[index] > value) == rising
+            low, high = (low, middle) if beyond else (middle, high)
+        try:
+            return self._pin(low, self.interpolate(low), index, value, tight)
+        except NoSolution:  # next to a turning point the guess must be better
+            rough = self.bracket(lambda station: station.u[index] - value)
+            return self._pin(rough.place, rough.station.u, index, value, tight)
+
+    def _pin(self, s: float, guess: Array, index: int, value: float, tight: bool) -> Located:
+        guess, border = guess.copy(), np.zeros(len(guess))
+        guess[index], border[index] = value, np.sign(self.chord[index])
+        problem, reach = self.start.problem, 0.2 * self.length + 1e-4
+        loose = station = correct(problem, guess, border, self.scale, reach=reach)
+        if station.tangent @ (self.chord / self.scale**2) <= 0:
+            raise NoSolution("Newton's method lands beyond a turning point")
+        if tight:
+            station = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)
+        station.u[index] = value
+        error = _TIGHT_OVER_LOOSE * np.abs(station.u - loose.u) + _ROUNDING * np.abs(station.u)
+        return Located(s, station, error)
+
+    def bracket(self, test: Test, *, width: float = 1e-5) -> Located:
+        """A rough zero of a test that changes sign between the ends (Anderson and Björck)."""
+        (a, at_a), (b, at_b) = (0.0, test(self.start)), (1.0, test(self.end))
+        best = Located(0.0, self.start, self.chord) if abs(at_a) < abs(at_b) else None
+        best = best or Located(1.0, self.end, self.chord)
+        for _ in range(40):
+            if not at_a * at_b < 0:
+                break
+            s = (a * at_b - b * at_a) / (at_b - at_a)
+            station = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
+            value, stride = test(station), s - best.place
+            change = value - test(best.station)
+            best = Located(s, station, np.abs(stride * self.chord), change / stride if stride else None)
+            if abs(value * stride) <= width * abs(change) and abs(stride) < 0.05:
+                break
+            if value * at_b < 0:
+                a, at_a = b, at_b
+            else:
+                at_a *= 1 - value / at_b if abs(value) < abs(at_b) else 0.5
+            b, at_b = s, value
+        return best
+
+    def sharpen(self, test: Test, rough: Located) -> Located:
+        """Refine a rough zero on the tightened problem, and estimate the error that is left.
+
+        The estimate adds the secant step not taken to a share of the distance between the zeros of
+        the ordinary and the tightened problem.
+        """
+        here = rough._replace(station=self.at(rough.place, near=rough, tight=True))
+        value = test(here.station)
+        drift, bias = here.station.u - rough.station.u, value - test(rough.station)
+        slope = rough.slope or test(self.end) - test(self.start)
+        for _ in range(6):
+            shift = -value / slope
+            if not 1e-13 < abs(shift) < 0.01:
+                break
+            station = self.at(here.place + shift, near=here, tight=True)
+            closer = test(station)
+            if not abs(closer) < 0.9 * abs(value):
+                break
+            slope = (closer - value) / shift
+            here, value = Located(here.place + shift, station, here.error), closer
+            if abs(value) < 0.1 * _TIGHT_OVER_LOOSE * abs(bias):
+                break
+        speed = np.abs(here.station.tangent) * self.length / abs(slope)
+        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (np.abs(drift) + abs(bias) * speed)
+        return here._replace(error=error + _ROUNDING * (np.abs(here.station.u) + self.scale))
+
+    def locate_singular(self, test: Test) -> Located:
+        """A zero at which branches cross, so that Newton's method fails near it.
+
+        The branch and the test are both smooth through the crossing. They are interpolated from
+        solutions on either side, and the error is judged by leaving out the outermost of them.
+        """
+        low, high = test(self.start), test(self.end)
+        centre, spacing = min(max(low / (low - high), 0.0), 1.0), min(0.3, 0.03 / self.length)
+        for _ in range(8):
+            offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
+            stations = [self.at(centre + offset, tight=True) for offset in offsets]
+            values = np.array([test(station) for station in stations])
+            points = np.array([station.u for station in stations])
+            shift, u, tangent = _interpolate_to_zero(offsets, values, points)
+            if abs(shift) > 0.4 * spacing:
+                centre = min(max(centre + shift, -0.02), 1.02)
+                continue
+            error = np.abs(u - _interpolate_to_zero(offsets[:5], values[:5], points[:5])[1])
+            centre += shift
+            uncertainty, finest = norm(error, self.scale), spacing * self.length < 1e-3
+            if finest and uncertainty > 1e-5:
+                break  # the step has jumped between two branches that pass close to each other
+            if uncertainty < 1e-9 or finest:
+                problem = self.start.problem.tightened()
+                station = Station.at(problem, u, tangent, problem.linearize(u))
+                noise = 1e-3 * problem.precision * self.scale
+                return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
+            spacing /= 4
+        raise NoSolution("a crossing of branches cannot be located")
+
+
+def _interpolate_to_zero(places: Array, values: Array, points: Array) -> tuple[float, Array, Array]:
+    """The zero nearest to 0 of the polynomial through `values`, with the point and slope there."""
+    width, powers = np.abs(places).max(), np.arange(len(places))
+    inverse = np.linalg.inv((places[:, None] / width) ** powers)
+    coefficients, x = inverse @ values, 0.0
+    for _ in range(12):
+        slopes = powers * x ** np.maximum(powers - 1, 0)
+        x = float(np.clip(x - (coefficients @ x**powers) / (coefficients @ slopes), -1.5, 1.5))
+    if not np.isfinite(x):
+        raise NoSolution("a crossing of branches cannot be located")
+    changes = inverse @ (points - points[0])
+    return x * width, points[0] + x**powers @ changes, slopes @ changes

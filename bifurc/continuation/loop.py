@@ -1,0 +1,105 @@
+"""The one pseudo-arclength loop.
+
+Lengths are measured in the units of the problem's scale, in which the longest step is about 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from bifurc.continuation.arc import Arc
+from bifurc.continuation.newton import correct
+from bifurc.continuation.problem import NoSolution, Station, norm
+from bifurc.numerics.field import Array
+
+_LONGEST = 0.9871  # not round, so that steps do not land on bifurcations at round values
+_SHORTEST = 1e-8
+_AIMED_TURN = 0.22  # radians between one tangent and the next
+_SHARPEST_TURN = 0.55
+_MOST_STEPS = 4000
+
+Bounds = Mapping[int, tuple[float, float]]
+
+
+class StepTooLong(NoSolution):
+    """An observer cannot tell what happened within a step."""
+
+
+class Stalled(Exception):
+    """The branch cannot be followed further. The message says why."""
+
+
+class Observer(Protocol):
+    """Watches the branch as it is traced."""
+
+    def longest_step(self, station: Station) -> float:
+        """A limit on the next step."""
+
+    def accept(self, arc: Arc) -> bool:
+        """Record a step and say whether to go on, or raise `NoSolution` to have it halved."""
+
+
+def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 0.3) -> None:
+    """Follow a branch in the direction of its tangent until the observer stops.
+
+    `bounds` gives intervals for some unknowns, by negative index. A step lands exactly on a bound
+    and never passes it, since the equations may mean nothing beyond.
+    """
+    here, behind, may_grow = start, None, True
+    for _ in range(_MOST_STEPS):
+        step = min(step, _LONGEST, observer.longest_step(here))
+        try:
+            arc, turn = _take_step(here, behind, step, bounds)
+            if not observer.accept(arc):
+                return
+        except NoSolution as refusal:
+            step, may_grow = step / 2, False
+            if step < _SHORTEST:
+                raise Stalled(str(refusal)) from None
+            continue
+        try:
+            here = arc.end.problem.adapt(arc.end)
+        except NoSolution as refusal:
+            raise Stalled(str(refusal)) from None
+        behind = arc.start.u if here.linearization is arc.end.linearization else None
+        step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
+        may_grow = True
+    raise Stalled(f"it has not ended after {_MOST_STEPS} steps")
+
+
+def _predict(here: Station, behind: Array | None, step: float) -> Array:
+    """Along the parabola through the previous solution, where the unknowns are still the same."""
+    guess = here.u + step * here.tangent
+    if behind is not None:
+        distance = norm(here.u - behind, here.scale)
+        if step < 4 * distance:
+            guess += (step / distance) ** 2 * (behind - here.u + distance * here.tangent)
+    return guess
+
+
+def _take_step(here: Station, behind: Array | None, step: float, bounds: Bounds) -> tuple[Arc, float]:
+    guess, normal = _predict(here, behind, step), here.tangent / here.scale**2
+    border, pinned = normal, None
+    for index, (low, high) in bounds.items():
+        if not low <= guess[index] <= high:
+            bound = low if guess[index] < low else high
+            step *= (bound - here.u[index]) / (guess[index] - here.u[index])
+            guess, border = _predict(here, behind, step), np.zeros(len(guess))
+            guess[index], border[index], pinned = bound, np.sign(here.tangent[index]), index
+    there = correct(here.problem, guess, border, here.scale, reach=0.6 * step + 1e-5)
+    if pinned is not None:
+        there.u[pinned] = guess[pinned]
+    turn = math.acos(min(1.0, max(-1.0, there.tangent @ normal)))
+    arc = Arc(here, there)
+    if arc.length > 1e-4:  # an S-bend can leave the tangents parallel, but not the chord
+        turn = max(turn, math.acos(min(1.0, max(-1.0, arc.chord @ normal / arc.length))))
+    if not turn <= _SHARPEST_TURN:
+        raise StepTooLong("the branch has a corner")
+    for index, (low, high) in bounds.items():
+        if not low <= arc.end.u[index] <= high:
+            arc = Arc(here, arc.where(index, low if arc.end.u[index] < low else high).station)
+    return arc, turn

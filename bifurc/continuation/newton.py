@@ -1,0 +1,99 @@
+"""Newton's method: from close by on a hyperplane, and damped from far away."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station, norm
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import Factors, SingularError
+
+# A correction this small that no longer shrinks is the noise of evaluating the equations.
+_NOISE = 2e-5
+
+
+def _factor(linearization: Linearization, scale: Array, border: Array | None) -> Factors:
+    try:
+        return Factors(linearization.jacobian, scale, border)
+    except SingularError:
+        raise NoSolution("the equations are singular") from None
+
+
+def _tangent(factors: Factors, size: int) -> Array:
+    last = np.zeros(size)
+    last[-1] = 1.0
+    return factors.solve(last)
+
+
+def tangent_at(problem: Problem, u: Array, linearization: Linearization, border: Array) -> Station:
+    """The station at a solution, with the tangent whose product with `border` is positive."""
+    tangent = _tangent(_factor(linearization, problem.scale(u), border), len(u))
+    if not np.isfinite(tangent).all():
+        raise NoSolution("the equations are singular")
+    return Station.at(problem, u, tangent, linearization)
+
+
+def correct(
+    problem: Problem,
+    guess: Array,
+    border: Array,
+    scale: Array,
+    *,
+    reach: float = 1.0,
+    precision: float | None = None,
+) -> Station:
+    """Solve on the hyperplane through `guess` that is normal to `border`.
+
+    No correction may be longer than `reach`. The tangent has a positive product with `border`.
+    """
+    precision = precision or problem.precision
+    u, right, previous = guess, np.zeros(len(guess)), math.inf
+    for iteration in range(10):
+        linearization = problem.linearize(u)
+        factors = _factor(linearization, scale, border)
+        right[:-1] = linearization.residual
+        correction = factors.solve(right)
+        length = norm(correction, scale)
+        u = u - correction
+        stalled = length > 0.5 * previous
+        if length <= precision or (stalled and length < _NOISE):
+            tangent = _tangent(factors, len(u))
+            return Station(problem, u, tangent / norm(tangent, scale), scale, linearization)
+        if not length <= reach or (stalled and iteration > 1):
+            break
+        previous = length
+    raise NoSolution("Newton's method does not converge")
+
+
+def converge(problem: Problem, guess: Array, *, most_iterations: int = 40) -> tuple[Array, Linearization]:
+    """Solve as many equations as unknowns from a rough guess.
+
+    A step is damped until the next correction, taken with the same factors, is shorter than this
+    one. That test (Deuflhard's natural monotonicity) does not depend on how equations are scaled.
+    """
+    u, linearization, damping = guess, problem.linearize(guess), 1.0
+    for _ in range(most_iterations):
+        scale = problem.scale(u)
+        factors = _factor(linearization, scale, None)
+        correction = factors.solve(linearization.residual)
+        length = norm(correction, scale)
+        if length <= problem.precision:
+            return u - correction, linearization
+        if not math.isfinite(length):
+            break
+        damping = min(1.0, 4 * damping, 30 / length)
+        for _ in range(5):
+            trial = u - damping * correction
+            try:
+                linearization = problem.linearize(trial)
+                if norm(factors.solve(linearization.residual), scale) < length:
+                    break
+            except NoSolution:
+                pass
+            damping /= 3
+        else:
+            break
+        u = trial
+    raise NoSolution("Newton's method does not converge")

@@ -1,0 +1,69 @@
+"""What the continuation loop needs to know about a system of equations."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import Entries
+
+
+class NoSolution(ArithmeticError):
+    """The equations cannot be evaluated or solved here. The message says why."""
+
+
+class Linearization(Protocol):
+    """The equations and their derivative at one point. A problem may attach more."""
+
+    @property
+    def residual(self) -> Array: ...
+
+    @property
+    def jacobian(self) -> Entries: ...
+
+
+class Problem(Protocol):
+    """Equations F(u) = 0 with one more unknown than equations. The parameters are last in u."""
+
+    @property
+    def precision(self) -> float:
+        """The size of a Newton correction, in units of `scale`, at which to stop."""
+
+    def linearize(self, u: Array) -> Linearization:
+        """Evaluate F and its Jacobian, or raise `NoSolution`."""
+
+    def scale(self, u: Array) -> Array:
+        """For each unknown, how far it may move in the longest step if it alone moves."""
+
+    def adapt(self, station: Station) -> Station:
+        """The same solution with scales, mesh and so on renewed for the next step."""
+
+    def tightened(self) -> Self:
+        """The same equations, evaluated as accurately as is practical."""
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A solution on a branch, with a tangent of unit length in the units of `scale`."""
+
+    problem: Any
+    u: Array
+    tangent: Array
+    scale: Array
+    linearization: Any
+
+    @classmethod
+    def at(cls, problem: Problem, u: Array, tangent: Array, linearization: Any) -> Station:
+        scale = problem.scale(u)
+        return cls(problem, u, tangent / norm(tangent, scale), scale, linearization)
+
+    def reversed(self) -> Station:
+        return Station(self.problem, self.u, -self.tangent, self.scale, self.linearization)
+
+
+def norm(vector: Array, scale: Array) -> float:
+    """Euclidean length in units of `scale`."""
+    scaled = vector / scale
+    return math.sqrt(scaled @ scaled)

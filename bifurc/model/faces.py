@@ -1,0 +1,120 @@
+"""The invariant boundaries of the domain: sets of states that stay at zero once all are zero.
+
+Such a set is a siphon, in the language of reaction networks. The infected states of an epidemic
+model are one, and the solutions on their boundary are the disease-free ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
+MOST_FACES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The interior of the domain or of one of its invariant boundaries.
+
+    Attributes
+    ----------
+    absent
+        The states that are zero on it.
+    groups
+        The smallest sets of other states that could die out together. Their members are solved for
+        by their logarithms, so a trough of 1e-40 is as accurate as a peak.
+    """
+
+    absent: Mask
+    groups: tuple[Mask, ...]
+    logarithmic: Mask = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "logarithmic", np.any([self.absent & False, *self.groups], axis=0))
+
+
+class Faces:
+    """All faces of a model, found as they are needed.
+
+    Parameters
+    ----------
+    changes
+        The rates and jumps at rows of states, as `Probe.changes` gives them.
+    samples
+        Rows of states inside the domain.
+    may_vanish
+        The nonnegative states.
+    """
+
+    def __init__(self, changes: Callable[[Floats], Floats], samples: Floats, may_vanish: Mask):
+        self._changes, self._samples, self._may_vanish = changes, samples, may_vanish
+        self._known: dict[bytes, Face] = {}
+
+    def staying_absent(self, absent: Mask) -> Mask:
+        """Those of the given zero states that nothing else fills, directly or in turn."""
+        while absent.any():
+            changes = self._changes(np.where(absent, 0.0, self._samples))
+            filled = absent & (np.isfinite(changes) & (changes != 0)).any(axis=(0, 1))
+            if not filled.any():
+                break
+            absent = absent & ~filled
+        return absent
+
+    def face(self, absent: Mask) -> Face:
+        """The face on which exactly these states are zero."""
+        key = absent.tobytes()
+        if key not in self._known:
+            self._known[key] = Face(absent, self._smallest_groups(absent))
+        return self._known[key]
+
+    def _smallest_groups(self, absent: Mask) -> tuple[Mask, ...]:
+        everything = self.staying_absent(self._may_vanish)
+        groups: list[Mask] = []
+        for state in np.flatnonzero(everything & ~absent):
+            if any(group[state] for group in groups):
+                continue
+            chosen = everything
+            for other in np.flatnonzero(everything & ~absent):
+                if other != state and chosen[other]:
+                    smaller = self.staying_absent(chosen & (np.arange(len(absent)) != other))
+                    if smaller[state] and smaller[absent].all():
+                        chosen = smaller
+            groups.append(chosen & ~absent)
+        return tuple(
+            group
+            for group in groups
+            if not any(other.sum() < group.sum() and group[other].all() for other in groups)
+        )
+
+    def _with_leftovers(self, absent: Mask) -> Mask:
+        """Add the states that are left to decay on their own, such as the recovered."""
+        candidates = self.staying_absent(self._may_vanish)
+        while True:
+            one = np.where(absent, 0.0, self._samples)
+            other = np.roll(one, 1, axis=0)
+            rates = self._changes(one) / one, self._changes(other) / other
+            linear = np.isclose(*rates, rtol=1e-10, atol=0).all(axis=(0, 1))
+            leftovers = candidates & ~absent & linear
+            if not leftovers.any():
+                return absent
+            absent = absent | leftovers
+
+    @cached_property
+    def all(self) -> list[Face]:
+        """The faces that can hold isolated solutions, smallest first; at most `MOST_FACES` + 2."""
+        found = [self.face(self._with_leftovers(np.zeros_like(self._may_vanish)))]
+        for face in found:
+            for group in face.groups:
+                if len(found) <= MOST_FACES:
+                    smaller = self.face(self._with_leftovers(face.absent | group))
+                    found += [] if smaller in found else [smaller]
+        smallest = self.face(self.staying_absent(self._may_vanish))
+        found += [] if smallest in found else [smallest]
+        return sorted(found, key=lambda face: -face.absent.sum())

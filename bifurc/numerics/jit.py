@@ -1,0 +1,69 @@
+"""Compiling hot loops once, and calling a model's machine code from inside them."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import event, types
+from numba.extending import intrinsic
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning: failures rely on them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the machine code beside the package or in the user's cache."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither folder can be written to
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel that allocates nothing and is never called from Python.
+
+    Without reference counts and wrappers it compiles sooner and costs no more than a C call.
+    """
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**bare, **_OPTIONS)(function)
+
+
+@intrinsic
+def call(_: Any, address: Any, outputs: Any, inputs: Any, data: Any) -> Any:
+    """Call ``void function(double *outputs, double *inputs, void *data)``, all given as integers.
+
+    Because the function is only an address, a kernel is compiled once for all models.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.IntType(8).as_pointer()
+        prototype = ir.FunctionType(ir.VoidType(), [pointer] * 3)
+        function = builder.inttoptr(arguments[0], prototype.as_pointer())
+        builder.call(function, [builder.inttoptr(value, pointer) for value in arguments[1:]])
+        return context.get_dummy_value()
+
+    return types.void(types.intp, types.intp, types.intp, types.intp), generate
+
+
+class _CompilationNotice(event.Listener):
+    """Says once why the first run is slow."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith("bifurc."):
+            self.given = True
+            logging.getLogger("bifurc").info(
+                "Compiling the numerical kernels. This happens once, and takes under a minute."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompilationNotice())

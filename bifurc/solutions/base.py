@@ -1,0 +1,276 @@
+"""What equilibria, forced orbits and cycles have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.continuation import Station, correct
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import Entries, Vector
+from bifurc.solutions.chart import Chart
+from bifurc.solutions.system import System
+
+Exponents = NDArray[np.complex128]
+
+LOOSE, TIGHT = 1e-9, 1e-12  # integration tolerances along a branch, and at points that are reported
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(ABC):
+    """A problem evaluated at one vector of unknowns: a solution, once the residual is small.
+
+    Stability is expressed by exponents: the eigenvalues of an equilibrium, or the logarithms of the
+    nontrivial multipliers of an orbit. Either way a positive real part means unstable.
+    """
+
+    problem: SolutionProblem
+    u: Array
+    residual: Array
+    jacobian: Entries
+
+    @cached_property
+    def parameters(self) -> Array:
+        """All free parameters, whether this problem varies them or not."""
+        return self.problem.parameters(self.u)
+
+    @cached_property
+    def states(self) -> Array:
+        """The independent states, one row for each node."""
+        return self.problem.states(self.u)
+
+    @property
+    @abstractmethod
+    def exponents_by_part(self) -> tuple[Exponents, Exponents]:
+        """The exponents within the solution's face, and those of the states absent from it."""
+
+    @cached_property
+    def exponents(self) -> Exponents:
+        """By falling real part. Only those near the imaginary axis need be sharp."""
+        return by_falling_real_part(np.concatenate(self.exponents_by_part))
+
+    @property
+    @abstractmethod
+    def neutral_band(self) -> float:
+        """The real part below which an exponent cannot be told from zero."""
+
+    @property
+    @abstractmethod
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and greatest value of each of the model's states."""
+
+    @property
+    @abstractmethod
+    def signature(self) -> tuple[Array, Array]:
+        """Numbers that do not depend on the phase, and how closely they agree for one solution."""
+
+    @abstractmethod
+    def operator(self, exponent: complex) -> Entries:
+        """The square linearization for a perturbation that grows with this exponent.
+
+        It is singular exactly when the exponent is one of the solution's. Unlike `jacobian`, it
+        lets absent states be perturbed too.
+        """
+
+    @abstractmethod
+    def drift(self, exponent: complex, vector: Vector) -> Vector:
+        """Minus the derivative of `operator` by the exponent, applied to a vector."""
+
+    @abstractmethod
+    def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
+        """The exact second and third derivatives of the residual along a straight line."""
+
+    def sharp_exponents(self) -> Exponents:
+        """All exponents, each to full accuracy."""
+        return self.exponents
+
+    @property
+    def period(self) -> float | None:
+        return None
+
+    @property
+    def times(self) -> Array:
+        """The time of each node, in the model's units."""
+        return np.zeros(1)
+
+    def collapse(self) -> Collapse | None:
+        """How near the solution is to being a simpler one."""
+        return None
+
+    def moved(self, u: Array) -> Solution:
+        """The same evaluation, for unknowns that differ by a last small Newton correction."""
+        moved = object.__new__(type(self))
+        vars(moved).update(vars(self), u=u)
+        for name in ("parameters", "states", "signature", "period"):
+            vars(moved).pop(name, None)
+        return moved
+
+    @property
+    def solution(self) -> Solution:
+        """Itself. On a curve of bifurcations, the solution is only part of the evaluation."""
+        return self
+
+    @property
+    def family(self) -> tuple[str, int | None, bytes]:
+        """Solutions of different families are never the same."""
+        problem = self.problem
+        multiple = problem.multiple if problem.on == "orbit" else None
+        return problem.on, multiple, problem.chart.face.absent.tobytes()
+
+    def distance(self, other: Solution) -> float:
+        """From another of its family, in units of what two computations of one solution differ."""
+        (own, slack), widths = self.signature, self.problem.system.widths
+        shift = np.abs(self.parameters - other.parameters) / (1e-7 * widths)
+        return float(max((np.abs(own - other.signature[0]) / slack).max(), shift.max(initial=0.0)))
+
+    def domain_margins(self) -> Array:
+        """For each nonnegative state, negative if it falls below zero by more than rounding."""
+        system, chart, (lows, highs) = self.problem.system, self.problem.chart, self.extremes
+        sizes = np.abs(system.reduction.matrix) @ (chart.typical * ~chart.face.logarithmic)
+        return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
+
+    def is_inside_domain(self) -> bool:
+        lowest = self.extremes[0][self.problem.system.bounded].min(initial=0.0)
+        return bool(lowest >= 0 or self.domain_margins().min() >= 0)
+
+
+class Collapse(NamedTuple):
+    """The distance from an orbit to one with a shorter period, or from a cycle to an equilibrium.
+
+    Attributes
+    ----------
+    deviation
+        A scaled vector that passes through zero where the two meet.
+    divisor
+        By how much the period would be shorter, or 0 for an equilibrium.
+    """
+
+    deviation: Array
+    divisor: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolutionProblem(ABC):
+    """Equations for one kind of solution on one face of the domain.
+
+    The unknowns are the coordinates of each node, any others that the kind needs, and last the
+    free parameters whose indices are in `varying`. The rest keep their `values`.
+
+    Attributes
+    ----------
+    pinned
+        Whether absent states are held at zero, which keeps the equations regular at a threshold.
+    """
+
+    on: ClassVar[str]
+    state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
+    steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
+
+    system: System
+    chart: Chart
+    values: Array
+    varying: tuple[int, ...] = ()
+    pinned: bool = True
+    tolerance: float = LOOSE
+    multiple: int | None = None
+
+    @property
+    @abstractmethod
+    def node_count(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def precision(self) -> float: ...
+
+    @abstractmethod
+    def linearize(self, u: Array) -> Solution: ...
+
+    def adapt(self, station: Station) -> Station:
+        return adapted(station)
+
+    def remeshed(self, solution: Any, border: Array) -> tuple[Self, Array, Array] | None:
+        """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
+        return None
+
+    @property
+    def size(self) -> int:
+        """The number of equations."""
+        return self.node_count * self.system.size
+
+    def parameters(self, u: Array) -> Array:
+        if len(self.varying) == len(self.values):
+            return u[len(u) - len(self.values) :]
+        values = self.values.copy()
+        values[list(self.varying)] = u[self.size :]
+        return values
+
+    def coordinates(self, u: Vector) -> Vector:
+        """The part of a vector that belongs to the states, one row for each node."""
+        return u[: self.node_count * self.system.size].reshape(self.node_count, -1)
+
+    def states(self, u: Array) -> Array:
+        return self.chart.states(self.coordinates(u))
+
+    @cached_property
+    def _spread(self) -> float:
+        """Makes the length of a step the root mean square of its changes in the states."""
+        present = max(1, np.count_nonzero(~self.chart.face.absent))
+        return self.state_step * (self.node_count * present) ** 0.5
+
+    def scale(self, u: Array) -> Array:
+        scale = np.ones(len(u))
+        states = self._spread * self.chart.sizes(self.coordinates(u))
+        scale[: states.size] = states.ravel()
+        for position, index in enumerate(self.varying, self.size):
+            low, high = self.system.ranges[self.system.free[index]]
+            # A range of several decades is crossed in steps proportional to the parameter.
+            width = min(high - low, 10 * abs(u[position])) if low * high > 0 else high - low
+            scale[position] = width / self.steps_in_range
+        return scale
+
+    def tightened(self) -> Self:
+        return self if self.tolerance == TIGHT else self._tight
+
+    @cached_property
+    def _tight(self) -> Self:
+        return replace(self, tolerance=TIGHT)
+
+    def freeing(self, varying: tuple[int, ...], u: Array) -> tuple[Self, Array]:
+        """The same solution as a point of the problem in which these parameters vary."""
+        values = self.parameters(u)
+        problem = replace(self, values=values, varying=varying, tolerance=LOOSE)
+        return problem, np.append(u[: self.size], values[list(varying)])
+
+    def renewed(self, solution: Any) -> Self:
+        """The problem with everything but its mesh fitted to this solution."""
+        chart = self.chart.grown(np.abs(solution.states).max(axis=0))
+        return self if chart is self.chart else replace(self, chart=chart)
+
+
+def by_falling_real_part(exponents: Exponents) -> Exponents:
+    """Sorted, with the upper member of a conjugate pair first."""
+    return np.sort(exponents)[::-1]
+
+
+def adapted(station: Station) -> Station:
+    """Renew a station's problem, and then its mesh until that needs no more change."""
+    evaluation = station.linearization
+    station = Station.at(station.problem.renewed(evaluation), station.u, station.tangent, evaluation)
+    for _ in range(12):
+        border = station.tangent / station.scale**2
+        remeshed = station.problem.remeshed(station.linearization.moved(station.u), border)
+        if remeshed is None:
+            break
+        problem, u, border = remeshed
+        station = correct(problem, u, border, problem.scale(u))
+    return station
+
+
+def solution_at(station: Station) -> Solution:
+    """The solution at a station of a branch or of a curve."""
+    return station.linearization.moved(station.u).solution

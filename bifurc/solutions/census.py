@@ -1,0 +1,91 @@
+"""Counting unstable exponents, which tells what crossed between two solutions."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurc.numerics.field import Array
+from bifurc.solutions.base import Exponents, Solution
+
+
+class Census(NamedTuple):
+    """How many exponents are unstable, and how many of those are real, or flip the sign."""
+
+    unstable: int
+    real: int
+    flipping: int
+
+    @classmethod
+    def of(cls, exponents: Exponents, solution: Solution) -> Census:
+        band, periodic = solution.neutral_band, solution.problem.on != "equilibrium"
+        turns = [abs(value.imag) for value in exponents.tolist() if value.real > band]
+        return cls(len(turns), turns.count(0.0), turns.count(math.pi) if periodic else 0)
+
+    def change_from(self, earlier: Census) -> tuple[int, bool, bool]:
+        """How many crossed on balance, and whether an odd number were real, or flipping.
+
+        Two real exponents that meet and become a complex pair change none of the three.
+        """
+        return (
+            abs(self.unstable - earlier.unstable),
+            (self.real - earlier.real) % 2 == 1,
+            (self.flipping - earlier.flipping) % 2 == 1,
+        )
+
+
+def crossing_kind(exponent: complex, solution: Solution) -> str:
+    """The bifurcation that this exponent makes on the imaginary axis; ``"real"`` if it is zero."""
+    if exponent.imag == 0:
+        return "real"
+    if solution.problem.on == "equilibrium":
+        return "hopf"
+    return "period_doubling" if abs(exponent.imag) == math.pi else "torus"
+
+
+def pairs_traded_places(before: Solution, after: Solution) -> bool:
+    """Whether one complex pair seems to have become stable while another became unstable."""
+    ends = []
+    for solution in (before, after):
+        upper = solution.exponents[(solution.exponents.imag > 0) & (solution.exponents.imag != math.pi)]
+        ends.append((upper, upper.real > solution.neutral_band))
+    (first, was_unstable), (second, is_unstable) = ends
+    if min(len(first), len(second)) < 2:
+        return False
+    becomes_unstable = is_unstable[np.abs(first[:, None] - second).argmin(axis=1)]
+    return bool((was_unstable & ~becomes_unstable).any() and (~was_unstable & becomes_unstable).any())
+
+
+def margins(exponents: Exponents, solution: Solution) -> Array:
+    """Functions along a branch that are zero at a bifurcation, and smooth on the way to it.
+
+    Real parts alone would not do for multipliers: a pair can circle at a fixed modulus, meet on the
+    real axis, and send one member out through the unit circle and back within a short stretch.
+    """
+    if solution.problem.on == "equilibrium":
+        return exponents.real
+    growth = np.minimum(np.maximum(exponents.real, -30.0), 30.0)
+    multipliers = np.exp(growth + 1j * exponents.imag)
+    size = np.sqrt(1 + np.exp(2 * growth))
+    ends = ((1 - multipliers) / size).prod().real, ((1 + multipliers) / size).prod().real
+    return np.append(np.tanh(growth), ends)
+
+
+def may_dip_through_zero(values: list[Array], lengths: tuple[float, float], band: float) -> bool:
+    """Whether a margin with the same sign at both ends of a step may have crossed zero twice.
+
+    `values` are the margins one step earlier and at both ends. The parabola through them is tried
+    with twice its bend. A margin that is merely decaying exponentially is let pass.
+    """
+    (before, start, end), (behind, ahead) = values, lengths
+    bend = ((end - start) / ahead - (start - before) / behind) * (ahead**2 / (ahead + behind))
+    sign = np.sign(start)
+    a, b, bend = sign * start, sign * end, 2 * sign * bend
+    # a(1 - s) + b s - bend s(1 - s) has a zero inside if and only if this holds:
+    suspect = (a > band) & (b > band) & (bend > a + b + 2 * np.sqrt(np.abs(a * b)))
+    if not suspect.any():
+        return False
+    rates = np.log(start / before)[suspect] / behind, np.log(end / start)[suspect] / ahead
+    return not (np.abs(rates[1] - rates[0]) * ahead < 0.2).all()

@@ -1,0 +1,188 @@
+"""Curves of bifurcations in two parameters, as problems for the continuation loop.
+
+The equations of the solution are joined by the `defect` of its bordered operator at the critical
+exponent, which is zero exactly where that operator is singular (Govaerts's minimal augmentation).
+The same few lines therefore serve every kind of bifurcation, on every kind of solution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bifurc.continuation import NoSolution, Station, correct, norm
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import Entries, Vector
+from bifurc.solutions.base import Solution, SolutionProblem, adapted
+from bifurc.solutions.normal_forms import Bordered, NormalForm, critical_mode
+from bifurc.solutions.special import Special, entering_states
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePoint:
+    """A `CurveProblem` evaluated at one vector of unknowns."""
+
+    problem: CurveProblem
+    u: Array
+    residual: Array
+    jacobian: Entries
+    solution: Solution
+    mode: Bordered
+
+    @property
+    def exponent(self) -> complex:
+        return self.problem.critical_exponent(self.u)
+
+    @cached_property
+    def form(self) -> NormalForm:
+        return NormalForm(self.mode)
+
+    def moved(self, u: Array) -> CurvePoint:
+        return replace(self, u=u, solution=self.solution.moved(self.problem.inner(u)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveProblem:
+    """The unknowns are those of `base`, with at most one more before the two parameters.
+
+    That one is the frequency or angle on a Hopf or torus curve. On a curve of branch points within
+    a face it is an unfolding term, zero on the curve, which makes the equations regular.
+
+    Attributes
+    ----------
+    exponent
+        The critical exponent; where it is an unknown, the largest that it has been.
+    column, row
+        The borders of the operator.
+    crossing
+        On a curve of branch points within a face, a direction of parameters across the curve.
+    """
+
+    kind: str
+    base: SolutionProblem
+    exponent: complex
+    column: Vector
+    row: Vector
+    crossing: Array | None = None
+
+    @property
+    def precision(self) -> float:
+        return self.base.precision
+
+    @property
+    def rotates(self) -> bool:
+        return self.kind in ("hopf", "torus")
+
+    @property
+    def _extra(self) -> int:
+        return int(self.rotates or self.crossing is not None)
+
+    def inner(self, u: Array) -> Array:
+        """The entries that belong to `base`."""
+        return np.delete(u, -3) if self._extra else u
+
+    def _outer(self, inner: Vector, extra: complex) -> Vector:
+        return np.insert(inner, len(inner) - 2, extra) if self._extra else inner
+
+    def critical_exponent(self, u: Array) -> complex:
+        return 1j * float(u[-3]) if self.rotates else self.exponent
+
+    def scale(self, u: Array) -> Array:
+        extra = {"hopf": 0.15 * self.exponent.imag, "torus": 0.25}.get(self.kind, 1.0)
+        return self._outer(self.base.scale(self.inner(u)), extra)
+
+    def tightened(self) -> Self:
+        return replace(self, base=self.base.tightened())
+
+    @cached_property
+    def _released(self) -> SolutionProblem:
+        return replace(self.base, pinned=False) if self.base.chart.face.absent.any() else self.base
+
+    def linearize(self, u: Array) -> CurvePoint:
+        inner, size, exponent = self.inner(u), self.base.size, self.critical_exponent(u)
+        if self.rotates and not 0 < exponent.imag < (np.pi if self.kind == "torus" else np.inf):
+            raise NoSolution("its frequency vanishes")
+        solution = self.base.linearize(inner)
+        mode = Bordered(solution, exponent, self.column, self.row)
+        whole = solution if self._released is self.base else self._released.linearize(inner)
+        gradient = self._gradient(whole, mode.left, np.append(mode.right, [0.0, 0.0]))
+        jacobian, residual, defect = solution.jacobian, solution.residual, mode.defect[0]
+        jacobian = jacobian._replace(
+            columns=jacobian.columns + self._extra * (jacobian.columns >= size), shape=(size, len(u))
+        )
+        if self.rotates:
+            gradient = self._outer(gradient, 1j * mode.left @ solution.drift(exponent, mode.right))
+            values, rows = [defect.real, defect.imag], [gradient.real, gradient.imag]
+        elif self.crossing is None:
+            values, rows = [defect], [gradient]
+        else:  # at a branch point, a change of parameter can be answered by a change of state
+            answer = mode.solve(-(solution.jacobian @ np.append(np.zeros(size), self.crossing)))
+            second = self._gradient(whole, mode.left, np.append(answer[:-1], self.crossing))
+            values, rows = [defect, answer[-1]], [self._outer(gradient, 0), self._outer(second, 0)]
+            residual = residual + u[-3] * self.column
+            unfolding = np.arange(size), np.full(size, size), self.column
+            jacobian = Entries(*map(np.append, jacobian[:3], unfolding), jacobian.shape)  # type: ignore[call-arg]
+        jacobian = jacobian.bordered(below=np.array(rows))
+        return CurvePoint(self, u, np.append(residual, values), jacobian, solution, mode)
+
+    def _gradient(self, solution: Solution, left: Vector, right: Vector) -> Vector:
+        """Of a defect, by all unknowns of `base`.
+
+        Mixed derivatives commute, so one difference of the Jacobian along `right` gives all of it.
+        Its error only slows Newton's method a little; the residual is exact.
+        """
+        if np.iscomplexobj(right):
+            parts = (self._gradient(solution, left, part) for part in (right.real, right.imag))
+            return next(parts) + 1j * next(parts)
+        length = norm(right, self.base.scale(solution.u))
+        if length == 0:
+            return 0 * right
+        step = (1e-7 if solution.period is None else 1e-5) / length
+        moved = self._released.linearize(solution.u + step * right).jacobian
+        change = moved._replace(values=moved.values - solution.jacobian.values)
+        return -(change.transposed() @ left) / step
+
+    def adapt(self, station: Station) -> Station:
+        if self.crossing is not None:
+            if abs(station.u[-3]) > 1e-6:
+                raise NoSolution("the branch point does not persist when both parameters change")
+            along = station.tangent[-2:] / station.scale[-2:]
+            crossing = np.array([-along[1], along[0]]) / np.hypot(*along) * station.scale[-2:]
+            station = replace(station, problem=replace(self, crossing=crossing))
+        return adapted(station)
+
+    def renewed(self, point: CurvePoint) -> Self:
+        column, row = point.mode.borders()
+        exponent = max(self.exponent, point.exponent, key=abs)
+        base = self.base.renewed(point.solution)
+        return replace(self, base=base, exponent=exponent, column=column, row=row)
+
+    def remeshed(self, point: CurvePoint, border: Array) -> tuple[Self, Array, Array] | None:
+        remeshed = self.base.remeshed(point.solution, self.inner(border))
+        if remeshed is None:
+            return None
+        base, u, carried = remeshed
+        column, row = critical_mode(base.linearize(u), point.exponent).borders()
+        problem = replace(self, base=base, column=column, row=row)
+        return problem, self._outer(u, point.u[-3]), self._outer(carried, border[-3])
+
+
+def start_curve(point: Special) -> Station:
+    """The station of the curve through a bifurcation that was found with one parameter varying."""
+    solution = point.solution
+    [varied] = solution.problem.varying
+    base, u = solution.problem.freeing((0, 1), solution.u)
+    column, row = point.form.mode.borders()
+    within = point.kind == "branch_point" and not entering_states(point.form).any()
+    problem = CurveProblem(
+        kind=point.kind, base=base, exponent=point.exponent, column=column, row=row,
+        crossing=np.eye(2)[varied] * base.scale(u)[-2:] if within else None,
+    )  # fmt: skip
+    u = problem._outer(u, point.exponent.imag)
+    border = np.zeros(len(u))
+    border[-1 - varied] = 1.0
+    station = correct(problem, u, border, problem.scale(u))
+    return problem.adapt(station)

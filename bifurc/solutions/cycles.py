@@ -1,0 +1,170 @@
+"""Limit cycles of autonomous models.
+
+Each node is confined to a section across the flow, and each segment's duration is an unknown. A
+node then keeps its place on the loop however the timing changes, which is what lets relaxation
+oscillations and the approach to a homoclinic orbit be followed in long steps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bifurc.continuation import NoSolution
+from bifurc.model.faces import Mask
+from bifurc.numerics.field import Array
+from bifurc.solutions.base import Collapse
+from bifurc.solutions.shooting import (
+    MERGED_GROWTH,
+    MOST_GROWTH,
+    ShootingProblem,
+    Shot,
+    droppable,
+    largest_entries,
+)
+
+FIRST_NODE_COUNT = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle(Shot):
+    problem: CycleProblem
+
+    @cached_property
+    def period(self) -> float:
+        return float(self.problem.starts(self.u)[-1])
+
+    @property
+    def times(self) -> Array:
+        return self.problem.starts(self.u)[:-1]
+
+    @cached_property
+    def _box(self) -> tuple[Array, Array]:
+        """The extremes of the coordinates."""
+        kept, chart = self.problem.system.reduction.kept, self.problem.chart
+        low, high = self.extremes
+        return chart.coordinates(np.maximum(low[kept], np.where(chart.face.logarithmic, 1e-300, -np.inf))), chart.coordinates(high[kept])
+
+    @cached_property
+    def signature(self) -> tuple[Array, Array]:
+        low, high = self._box
+        slack = 0.02 * (high - low) + 1e-6 * self.problem.chart.sizes(high)
+        return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(([2e-5], slack, slack))
+
+    def collapse(self) -> Collapse:
+        problem = self.problem
+        coordinates, (low, high) = problem.coordinates(self.u), self._box
+        sizes = problem.chart.sizes(coordinates).max(axis=0)
+        amplitude = np.max((high - low) / sizes)
+        targets = (self.times + self.period / 2) % self.period
+        nodes = np.searchsorted(self.times, targets, side="right") - 1
+        spans = np.stack([0 * targets, targets - self.times[nodes]], axis=1)
+        halfway = problem.run(self.states[nodes], spans, self.parameters).ends
+        halfway = problem.chart.coordinates(halfway[:, problem.system.reduction.kept])
+        # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
+        deviation = ((halfway - coordinates) / sizes).ravel()
+        return Collapse(deviation, 2 if np.abs(deviation).max() < 0.1 * amplitude else 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CycleProblem(ShootingProblem):
+    """The unknowns after the nodes are the logarithms of the durations.
+
+    Attributes
+    ----------
+    normals, offsets
+        Node i lies on the section ``normals[i] @ coordinates == offsets[i]``.
+    """
+
+    on = "cycle"
+
+    normals: Array
+    offsets: Array
+
+    @property
+    def timed(self) -> bool:
+        return True
+
+    @property
+    def node_count(self) -> int:
+        return len(self.offsets)
+
+    @property
+    def size(self) -> int:
+        return self.node_count * (self.system.size + 1)
+
+    @property
+    def sections(self) -> Array:
+        return self.normals
+
+    def durations(self, u: Array) -> Array:
+        return np.exp(u[self.normals.size : self.size])
+
+    def spans(self, u: Array) -> Array:
+        spans = np.zeros((self.node_count, 2))
+        spans[:, 1] = self.durations(u)
+        return spans
+
+    def starts(self, u: Array) -> Array:
+        return np.append(0.0, np.cumsum(self.durations(u)))
+
+    def scale(self, u: Array) -> Array:
+        scale = super().scale(u)
+        scale[self.normals.size : self.size] = self.state_step * self.node_count**0.5
+        return scale
+
+    def linearize(self, u: Array) -> Cycle:
+        mismatch, jacobian, flow, blocks = self.shoot(u)
+        phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
+        return Cycle(self, u, np.append(mismatch, phases), jacobian, flow, blocks)
+
+    def through(self, states: Array, velocities: Array) -> Self:
+        """The problem whose sections pass through these states, at which the rates are given.
+
+        Sections are normal to the flow in the metric that makes the loop round, so that near a Hopf
+        point they all meet at its centre.
+        """
+        coordinates = self.chart.coordinates(states)
+        centred = coordinates - coordinates.mean(axis=0)
+        spread = np.abs(centred).max(axis=0)
+        sizes = self.chart.sizes(coordinates).max(axis=0)
+        if not (spread > 0).any():
+            raise NoSolution("the cycle has shrunk to a point")
+        spread = np.maximum(spread, 0.01 * sizes * np.max(spread / sizes))
+        shape = (centred / spread).T @ (centred / spread) / len(states) + 0.02 * np.eye(len(spread))
+        speeds = velocities / self.chart.stretch(states) / spread
+        normals = np.linalg.solve(shape, speeds.T).T
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) * spread
+        normals[:, self.chart.face.absent] = 0.0
+        return replace(self, normals=normals, offsets=(normals * coordinates).sum(axis=1))
+
+    def posed(
+        self, states: Array, starts: Array, values: Array, velocities: Array | None = None
+    ) -> tuple[Self, Array]:
+        """The problem and its unknowns for nodes at these times, the last of which is the period."""
+        if velocities is None:
+            velocities = np.array([self.system.rates(state, values)[0] for state in states])
+        parts = self.chart.coordinates(states).ravel(), np.log(np.diff(starts)), values[list(self.varying)]
+        return self.through(states, velocities), np.concatenate(parts)
+
+    def renewed(self, shot: Shot) -> Self:
+        # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
+        return super().renewed(shot).through(shot.states, np.roll(shot.flow.slopes, 1, axis=0))
+
+    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+        return self.posed(states, starts, shot.parameters)
+
+    def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
+        blocks, shares = shot.scaled_blocks(), self.durations(shot.u)
+        shares /= shares.sum()
+        growth, joined = largest_entries(blocks), largest_entries(blocks @ np.roll(blocks, 1, 0))
+        # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
+        balance = np.log(growth + 1e-300).sum()
+        hidden = (growth < 1e-6) & (balance > -6)
+        halved = ((growth > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
+        mild = (joined < MERGED_GROWTH) & ((joined > 1e-4) | (balance < -20))
+        short = shares + np.roll(shares, 1) < 0.2
+        return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)

@@ -1,0 +1,85 @@
+"""Floquet exponents from the segments of a periodic solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bifurc.continuation import NoSolution
+from bifurc.model.faces import Mask
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import SingularError
+from bifurc.numerics.products import log_eigenvalues
+from bifurc.solutions.base import Exponents, by_falling_real_part
+from bifurc.solutions.system import Flow
+
+_WORST_CONDITION = 1e6  # of a segment's matrix, if its smallest direction is to be trusted
+_MOST_SEGMENTS = 400
+_UNRESOLVED = -17.0  # a fall in the logarithm, per segment, that is lost in integration error
+
+
+def across_the_flow(matrices: Array, end_slopes: Array) -> Array:
+    """The matrices as maps between hyperplanes normal to the flow, without the trivial multiplier."""
+    unit = end_slopes / np.linalg.norm(end_slopes, axis=1, keepdims=True)
+    unit[:, 0] += np.copysign(1.0, unit[:, 0])
+    weight = 1 / np.abs(unit[:, :1, None])
+    bases = (np.eye(unit.shape[1]) - weight * unit[:, :, None] * unit[:, None, :])[:, :, 1:]
+    return bases.transpose(0, 2, 1) @ matrices @ np.roll(bases, 1, axis=0)
+
+
+def _diagonal_blocks(flow: Flow, absent: Mask, autonomous: bool) -> list[Array]:
+    """The scaled segment matrices of the present states, and of the absent ones."""
+    following = np.concatenate((flow.units[1:], flow.units[:1]))
+    matrices = flow.derivatives[:, :, : len(absent)] * flow.units[:, None, :] / following[:, :, None]
+    blocks = [matrices, matrices[:, :0, :0]]
+    if absent.any():
+        blocks = [matrices[:, part][:, :, part] for part in (~absent, absent)]
+    if autonomous:
+        blocks[0] = across_the_flow(blocks[0], (flow.slopes / following)[:, ~absent])
+    return blocks
+
+
+def exponents(flow: Flow, absent: Mask, autonomous: bool) -> tuple[Exponents, Exponents]:
+    """The logarithms of the nontrivial multipliers of the present and of the absent states."""
+    try:
+        within, across = map(log_eigenvalues, _diagonal_blocks(flow, absent, autonomous))
+    except SingularError:
+        raise NoSolution("the multipliers cannot be computed") from None
+    return within, across
+
+
+def sharp_exponents(
+    integrate: Callable[[Array, Array], Flow],
+    starts: Array,
+    spans: Array,
+    flow: Flow,
+    absent: Mask,
+    autonomous: bool,
+) -> Exponents:
+    """All exponents accurately, from segments cut until each is well conditioned.
+
+    In a very stiff model that would take too many. An exponent that the finest cut does not
+    resolve is given as minus infinity: its multiplier is far below the smallest float.
+    """
+    pieces = np.ones(len(starts), int)
+    while True:
+        blocks = [block for block in _diagonal_blocks(flow, absent, autonomous) if block.size]
+        if not all(np.isfinite(block).all() for block in blocks):
+            raise NoSolution("the multipliers cannot be computed")
+        singular = [np.linalg.svd(block, compute_uv=False) for block in blocks]
+        condition = np.max([np.maximum(s[:, 0], 1.0) / (s[:, -1] + 1e-300) for s in singular], 0)
+        worst = np.maximum.reduceat(condition, np.cumsum(pieces) - pieces)
+        needed = np.log(np.minimum(worst, 1e16)) / np.log(_WORST_CONDITION)
+        finer = np.ceil(pieces * np.where(needed > 1, 1.3 * needed, 1)).astype(int)
+        if (finer == pieces).all() or pieces.sum() >= _MOST_SEGMENTS:
+            break
+        pieces = finer
+        owner = np.repeat(np.arange(len(starts)), pieces)
+        number = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
+        share = np.stack([number, number + 1], axis=1) / pieces[owner, None]
+        times = spans[owner, :1] + share * (spans[owner, 1:] - spans[owner, :1])
+        flow = integrate(np.where(number[:, None] == 0, starts[owner], np.nan), times)
+    result = by_falling_real_part(np.concatenate(exponents(flow, absent, autonomous)))
+    result[result.real < min(_UNRESOLVED * pieces.sum(), -745.0)] = -np.inf
+    return result

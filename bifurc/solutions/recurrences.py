@@ -1,0 +1,135 @@
+"""Guesses for solutions from simulated trajectories: where they settle, or nearly repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurc.numerics.field import Array
+from bifurc.numerics.segments import Segments
+from bifurc.numerics.stepping import DONE, STEP_UNDERFLOW
+from bifurc.solutions.chart import Chart
+from bifurc.solutions.cycles import FIRST_NODE_COUNT
+from bifurc.solutions.orbits import NODES_IN_A_PERIOD
+from bifurc.solutions.system import System
+
+_TOLERANCE = 1e-6
+_DEEPEST = 1e-200  # a trough below this is not followed
+_CYCLE_STEPS = 6000
+_CYCLE_SAMPLES = 4000
+
+
+class Nodes(NamedTuple):
+    """A guess, in the terms of `posing.pose`."""
+
+    states: Array
+    starts: Array | None = None
+
+
+class Simulator:
+    """Quick, rough trajectories on one face at one set of parameter values.
+
+    Attributes
+    ----------
+    runs, blow_ups
+        How many trajectories were started, and how many went to infinity or became undefined.
+    """
+
+    def __init__(self, system: System, chart: Chart, values: Array) -> None:
+        self.system, self.chart, self.values = system, chart, values
+        self.runs = self.blow_ups = 0
+
+    def _run(self, state: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
+        starts = np.full((len(times) - 1, len(state)), np.nan)
+        starts[0] = np.where(self.chart.face.absent, 0.0, state)
+        run = self.system.run(
+            starts, np.stack([times[:-1], times[1:]], axis=1), self.values,
+            floors=np.maximum(1e-3 * self.chart.floors, _DEEPEST), absent=self.chart.face.absent,
+            tolerance=_TOLERANCE, most_steps=most_steps,
+        )  # fmt: skip
+        states = np.vstack([starts[:1], run.ends[: run.finished, self.system.reduction.kept]])
+        exploded = np.abs(states[-1]) > 1e30 * self.chart.typical
+        self.runs += 1
+        self.blow_ups += bool(run.status == STEP_UNDERFLOW or exploded.any())
+        return states, run
+
+    def seasons(self, state: Array, periods: int) -> Array:
+        """A forced trajectory at the nodes of the coarsest mesh, while it stays in the chart."""
+        times = np.arange(periods * NODES_IN_A_PERIOD + 1) / NODES_IN_A_PERIOD
+        states, _ = self._run(state, times, 300 * periods + 5000)
+        usable = np.isfinite(states).all(axis=1) & (states[:, self.chart.face.logarithmic] > 1e6 * _DEEPEST).all(axis=1)
+        return states[: np.argmin(np.append(usable, False))]
+
+    def _scaled(self, states: Array) -> Array:
+        coordinates = self.chart.coordinates(states)
+        return coordinates / self.chart.sizes(coordinates).max(axis=0)
+
+    def close_returns(self, seasons: Array, multiple: int) -> Iterator[tuple[float, Nodes]]:
+        """The stretches that come nearest to repeating after so many periods and no sooner.
+
+        Each comes with its gap, as a share of how far it is from repeating sooner.
+        """
+        strobe = self._scaled(seasons[::NODES_IN_A_PERIOD]) if len(seasons) else seasons
+        count = len(strobe) - multiple
+        if count < 1:
+            return
+
+        def gaps(lag: int) -> Array:
+            return np.abs(strobe[lag : lag + count] - strobe[:count]).max(axis=1)
+
+        sooner = [gaps(lag) for lag in range(1, multiple) if multiple % lag == 0]
+        nearest = np.min(sooner, axis=0) if sooner else np.ones(count)
+        quality = np.where(nearest > 0.01, gaps(multiple) / (nearest + 1e-300), np.inf)
+        for _ in range(3):
+            best = int(quality.argmin())
+            if not np.isfinite(quality[best]):
+                return
+            first, length = best * NODES_IN_A_PERIOD, multiple * NODES_IN_A_PERIOD
+            starts = np.arange(length + 1) / NODES_IN_A_PERIOD
+            yield float(quality[best]), Nodes(seasons[first : first + length], starts)
+            for member in strobe[best : best + multiple]:  # the same orbit, passed again
+                quality[np.abs(strobe[:count] - member).max(axis=1) < 0.1 * nearest[best]] = np.inf
+
+    def fate(self, state: Array, most_returns: int) -> Nodes | None:
+        """Where an autonomous trajectory comes to rest, or the cycle onto which it settles.
+
+        The model's time scale is unknown, so the run is as long as a fixed number of steps allows.
+        """
+        times = np.append(0.0, np.geomspace(1e-9, 1e15, 300))
+        states, run = self._run(state, times, _CYCLE_STEPS)
+        if run.status == DONE:
+            return Nodes(states[-1:])
+        if run.status == STEP_UNDERFLOW or len(states) < 2:
+            return None
+        times = np.linspace(0.0, times[run.finished] / 3, _CYCLE_SAMPLES + 1)
+        states, run = self._run(states[-1], times, 4 * _CYCLE_STEPS)
+        if run.status != DONE or not (states[:, self.chart.face.logarithmic] > 0).all():
+            return None
+        return (most_returns and self._last_loop(states, times, most_returns)) or Nodes(states[-1:])
+
+    def _last_loop(self, states: Array, times: Array, most_returns: int) -> Nodes | None:
+        points = self._scaled(states)
+        extent = np.ptp(points, axis=0)
+        if extent.max() < 1e-4:
+            return None
+        points = points / np.maximum(extent, 0.01 * extent.max())
+        steps = np.diff(points, axis=0)
+        speeds = np.linalg.norm(steps[: len(steps) // 3], axis=1)
+        # A section where the motion is neither a jump nor a standstill.
+        anchor = int(np.abs(np.log(speeds / min(speeds.mean(), 0.02) + 1e-300)).argmin())
+        heights = (points[anchor:] - points[anchor]) @ steps[anchor]
+        crossings = np.flatnonzero((heights[1:-1] < 0) & (heights[2:] >= 0)) + 1
+        shares = heights[crossings] / (heights[crossings] - heights[crossings + 1])
+        there = points[anchor + crossings] + shares[:, None] * steps[anchor + crossings]
+        gaps = np.abs(there - points[anchor]).max(axis=1, initial=0.0)
+        near = np.flatnonzero(gaps < 0.3)[:most_returns]
+        closed = near[gaps[near] < 0.01]
+        if not len(closed):
+            return None
+        period = (crossings[closed[0]] + shares[closed[0]]) * times[1]
+        turns = 1 + int(np.searchsorted(near, closed[0]))
+        starts = np.linspace(0.0, period, 2 * FIRST_NODE_COUNT * turns + 1)
+        nodes, run = self._run(states[anchor], starts, 4 * _CYCLE_STEPS)
+        return Nodes(nodes[:-1], starts) if run.status == DONE else None

@@ -1,0 +1,74 @@
+"""From a model's states to the independent ones, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bifurc.errors import InputError
+from bifurc.model import Model
+from bifurc.model.evaluation import value_of
+from bifurc.model.structure import Structure, total_text
+from bifurc.numerics.field import Array
+
+
+class Reduction:
+    """The affine map that fills in the states determined by conserved totals.
+
+    Accumulators are filled in with zero. They are integrated along with the rest, and ignored.
+
+    Attributes
+    ----------
+    kept, reported
+        The indices of the independent states, and of all but the accumulators.
+    matrix
+        The linear part of the map.
+    """
+
+    def __init__(self, model: Model, structure: Structure, free: tuple[str, ...]) -> None:
+        n, symbolic = len(model.states), model.symbolic
+        self.reported = np.array([i for i in range(n) if i not in structure.accumulators], int)
+        self.kept = np.array([i for i in self.reported if i not in structure.conserved], int)
+        self.is_identity = len(self.kept) == n
+        self.matrix = np.eye(n)[:, self.kept]
+        self._symbols = [symbolic.parameters[name] for name in free]
+        self._fixed = {symbol: model.parameters[k] for k, symbol in symbolic.parameters.items()}
+        self._totals, self._constant = {}, np.zeros(n)
+        for state, coefficients in structure.conserved.items():
+            members = {model.states[i]: float(c) for i, c in enumerate(coefficients) if c}
+            given = [c * symbolic.initial[k] for k, c in members.items() if k in symbolic.initial]
+            if not given:
+                raise InputError(
+                    f"{total_text(model.states, coefficients)} never changes, so the solutions "
+                    "depend on its value. Give these states values under [initial]."
+                )
+            total = sum(given[1:], given[0])
+            self.matrix[state] = -coefficients[self.kept]
+            if total.free_symbols.isdisjoint(self._symbols):
+                self._constant[state] = value_of(total, self._fixed)
+            else:
+                self._totals[state] = [total, *map(total.diff, self._symbols)]
+
+    def _offset(self, free: Array) -> Array:
+        """The constant part of the map, and in further columns its derivatives by parameters."""
+        offset = np.zeros((len(self._constant), 1 + len(free)))
+        offset[:, 0] = self._constant
+        for state, expressions in self._totals.items():
+            values: Mapping = self._fixed | dict(zip(self._symbols, free, strict=True))
+            offset[state] = [value_of(expression, values) for expression in expressions]
+        return offset
+
+    def expand(self, independent: Array, free: Array) -> Array:
+        """All states from the independent ones, along the last axis."""
+        if self.is_identity:
+            return independent
+        return independent @ self.matrix.T + self._offset(free)[:, 0]
+
+    def restrict(self, derivatives: Array, free: Array) -> Array:
+        """Derivatives by all states and the free parameters, to those of the independent states."""
+        if self.is_identity:
+            return derivatives
+        by_state, by_parameter = np.split(derivatives[..., self.kept, :], [len(self.matrix)], -1)
+        by_parameter = by_parameter + by_state @ self._offset(free)[:, 1:]
+        return np.concatenate([by_state @ self.matrix, by_parameter], axis=-1)

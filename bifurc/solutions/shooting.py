@@ -1,0 +1,271 @@
+"""Multiple shooting: what orbits of forced models and cycles of autonomous ones share.
+
+A periodic solution is a ring of nodes, each joined to the next by a trajectory. The equations say,
+in the chart's coordinates, that every trajectory ends at the next node.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bifurc.continuation import NoSolution
+from bifurc.model.faces import Mask
+from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.linear import Entries, Vector
+from bifurc.numerics.segments import Segments
+from bifurc.solutions import floquet
+from bifurc.solutions.base import LOOSE, Exponents, Solution, SolutionProblem
+from bifurc.solutions.system import Flow, finished
+
+MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is split
+MERGED_GROWTH = 12.0
+_MOST_INVASION_GROWTH = 1e6
+MOST_NODES = 600
+
+
+class Layout(NamedTuple):
+    """Where the entries of the Jacobian lie. The last n belong to the link that closes the ring."""
+
+    rows: Integers
+    columns: Integers
+
+
+@lru_cache(maxsize=256)
+def _layout(m: int, n: int, timed: bool, parameters: int) -> Layout:
+    """Blocks [start, duration if `timed`, parameters], then sections if `timed`, then links."""
+    index = np.arange(m * n).reshape(m, n)
+    durations = m * n + np.arange(m if timed else 0)
+    last = np.tile(m * n + len(durations) + np.arange(parameters), (m, 1))
+    block = np.hstack([index, durations.reshape(m, -1) if timed else last[:, :0], last])
+    rows = [np.repeat(index.ravel(), block.shape[1]), np.repeat(durations, n), index.ravel()]
+    columns = [np.repeat(block, n, axis=0), index[: len(durations)], np.roll(index, -1, axis=0)]
+    return Layout(np.concatenate(rows), np.concatenate([part.ravel() for part in columns]))
+
+
+def multiplier(exponent: complex) -> complex | float:
+    """The exponential, as a real number where it is one."""
+    value = cmath.exp(exponent)
+    return value.real if exponent.imag % math.pi == 0 else value
+
+
+@dataclass(frozen=True, eq=False)
+class Shot(Solution):
+    """A ring of trajectories. `blocks` holds each one's derivatives in the chart's coordinates."""
+
+    problem: ShootingProblem
+    flow: Flow
+    blocks: Array
+
+    @cached_property
+    def exponents_by_part(self) -> tuple[Exponents, Exponents]:
+        return floquet.exponents(self.flow, self.problem.chart.face.absent, self.problem.timed)
+
+    def sharp_exponents(self) -> Exponents:
+        problem = self.problem.tightened()
+        return floquet.sharp_exponents(
+            lambda starts, times: problem.flow(starts, times, self.parameters),
+            self.states, problem.spans(self.u), self.flow, problem.chart.face.absent, problem.timed,
+        )  # fmt: skip
+
+    @property
+    def neutral_band(self) -> float:
+        return 30 * LOOSE
+
+    @cached_property
+    def extremes(self) -> tuple[Array, Array]:
+        return self.flow.lows.min(axis=0), self.flow.highs.max(axis=0)
+
+    def operator(self, exponent: complex) -> Entries:
+        width = self.problem.system.size + self.problem.timed
+        return self.problem.assemble(self.blocks[:, :, :width], multiplier(exponent))
+
+    def drift(self, exponent: complex, vector: Vector) -> Vector:
+        first = multiplier(exponent) * self.problem.coordinates(vector)[0]
+        result = np.zeros(len(vector), first.dtype)
+        self.problem.coordinates(result)[-1] = first
+        return result
+
+    def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
+        problem, chart = self.problem.tightened(), self.problem.chart
+        jets = chart.jets(self.states, problem.coordinates(direction))
+        options = {"program": problem.system.code.jets, "tolerance": 100 * problem.tolerance}
+        times, kept = problem.spans(self.u), problem.system.reduction.kept
+        stretches = direction[self.states.size :]
+        parts = [slice(i, i + 1) for i in range(len(stretches))] or [slice(None)]
+        runs = [
+            problem.run(
+                self.states[part], times[part], self.parameters,
+                jets=jets[part], stretch=stretches[part].sum(), **options,
+            )
+            for part in parts
+        ]  # fmt: skip
+        ends = np.concatenate([run.ends for run in runs])[:, kept]
+        columns = np.concatenate([run.columns for run in runs])[:, kept]
+        first, second, third = np.moveaxis(columns, -1, 0) / chart.stretch(ends)
+        v = chart.face.logarithmic * first  # the chain rule for a logarithm
+        second = second - v * first
+        third = third - 3 * v * second - v**2 * first
+        return np.append(second, 0 * stretches), np.append(third, 0 * stretches)
+
+    def invasion_growth(self) -> Array:
+        """How much each segment magnifies absent states, where that could drown a second exponent."""
+        chart = self.problem.chart
+        absent = np.flatnonzero(chart.face.absent)
+        if len(absent) < 2:
+            return np.zeros(len(self.blocks))
+        sizes = chart.floors[absent]
+        return largest_entries(self.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
+
+    def scaled_blocks(self) -> Array:
+        """How each segment carries perturbations of the present states, in their natural sizes."""
+        problem = self.problem
+        present, sizes = ~problem.chart.face.absent, problem.chart.sizes(problem.coordinates(self.u))
+        following = sizes[problem.successors]
+        blocks = self.blocks[:, :, : len(present)] * sizes[:, None, :] / following[:, :, None]
+        blocks = blocks[:, present][:, :, present]
+        if problem.timed:
+            return floquet.across_the_flow(blocks, (self.blocks[:, :, len(present)] / following)[:, present])
+        return blocks
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShootingProblem(SolutionProblem):
+    """A ring of at least two nodes. Where it is `timed`, each segment's duration is an unknown."""
+
+    state_step = 0.35
+    steps_in_range = 16
+
+    @property
+    @abstractmethod
+    def timed(self) -> bool: ...
+
+    @abstractmethod
+    def spans(self, u: Array) -> Array:
+        """The start and stop time of each segment."""
+
+    @abstractmethod
+    def linearize(self, u: Array) -> Shot: ...
+
+    @abstractmethod
+    def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
+        """Which segments to halve, and which nodes to drop."""
+
+    @abstractmethod
+    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+        """The problem and unknowns for other nodes of the same solution, at these times."""
+
+    @abstractmethod
+    def starts(self, u: Array) -> Array:
+        """The time of each node, and last the period, in the units of `spans`."""
+
+    @property
+    def precision(self) -> float:
+        return 1e4 * self.tolerance
+
+    @cached_property
+    def successors(self) -> Integers:
+        return np.roll(np.arange(self.node_count), -1)
+
+    @property
+    def sections(self) -> Array:
+        """The entries of the equations that fix each node's phase."""
+        return np.empty(0)
+
+    def run(self, starts: Array, times: Array, free: Array, **options: object) -> Segments:
+        """Integrate plainly unless told otherwise, or raise `NoSolution`."""
+        chart = self.chart
+        options = {"floors": chart.floors, "absent": chart.face.absent, "tolerance": self.tolerance, **options}
+        return finished(self.system.run(starts, times, free, **options))  # type: ignore[arg-type]
+
+    def flow(self, starts: Array, times: Array, free: Array) -> Flow:
+        chart = self.chart
+        return self.system.flow(
+            starts, times, free, floors=chart.floors, absent=chart.face.absent, tolerance=self.tolerance
+        )
+
+    def shoot(self, u: Array) -> tuple[Array, Entries, Flow, Array]:
+        """The mismatch at each node, the Jacobian, and the flow with its blocks."""
+        n, chart, coordinates = self.system.size, self.chart, self.coordinates(u)
+        states, spans = chart.states(coordinates), self.spans(u)
+        flow = self.flow(states, spans, self.parameters(u))
+        mismatch = chart.coordinates(flow.ends) - coordinates[self.successors]
+        if not math.isfinite(mismatch.sum()):
+            raise NoSolution("a state that should stay positive becomes negative or underflows")
+        blocks = np.empty((len(states), n, n + self.timed + len(self.varying)))
+        blocks[:, :, :n] = flow.derivatives[:, :, :n] * chart.stretch(states)[:, None, :]
+        if self.timed:
+            blocks[:, :, n] = flow.slopes * spans[:, 1:]
+        for position, index in enumerate(self.varying, n + self.timed):
+            blocks[:, :, position] = flow.derivatives[:, :, n + index]
+        blocks /= chart.stretch(flow.ends)[:, :, None]
+        held = blocks * self._unpinned if self.pinned and self._has_absent else blocks
+        return mismatch.ravel(), self.assemble(held, 1.0), flow, blocks
+
+    @cached_property
+    def _has_absent(self) -> bool:
+        return bool(self.chart.face.absent.any())
+
+    @cached_property
+    def _unpinned(self) -> Mask:
+        present = ~self.chart.face.absent
+        return np.outer(present, np.append(present, np.ones(self.timed + len(self.varying), bool)))
+
+    def assemble(self, blocks: Array, twist: complex | float) -> Entries:
+        """The matrix of the ring whose last segment must end at `twist` times the first node."""
+        m, n, width = blocks.shape
+        extra = width - n - self.timed
+        links = np.full(m * n, -1.0, type(twist))
+        links[-n:] = -twist
+        values = np.concatenate((blocks.ravel(), self.sections.ravel(), links))
+        return Entries(*_layout(m, n, self.timed, extra), values, (self.size, self.size + extra))
+
+    def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
+        halved, dropped = self.mesh_changes(shot)
+        if self._has_absent:
+            growth = shot.invasion_growth()
+            halved = halved | (growth > _MOST_INVASION_GROWTH)
+            dropped = droppable(dropped & (growth * np.roll(growth, 1) < 100), halved)
+        if not (halved.any() or dropped.any()):
+            return None
+        if self.node_count + halved.sum() > MOST_NODES:
+            raise NoSolution(f"it is too unstable to be resolved by {MOST_NODES} segments")
+        starts, spans, states = self.starts(shot.u), self.spans(shot.u)[halved], shot.states
+        middles = states[:0]
+        if halved.any():
+            spans[:, 1] = spans.mean(axis=1)
+            middles = self.run(states[halved], spans, shot.parameters).ends
+            middles = middles[:, self.system.reduction.kept]
+        times = np.append(starts[:-1][~dropped], (starts[:-1] + np.diff(starts) / 2)[halved])
+        order = np.argsort(times, kind="stable")
+        problem, u = self.with_nodes(
+            shot, np.vstack([states[~dropped], middles])[order], np.append(times[order], starts[-1])
+        )
+        # The new tangent is to agree with the old in what both have: the nodes that remain, the
+        # parameters, and the relative change of the period.
+        carried, fixed = np.zeros(len(u)), len(self.varying)
+        rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
+        carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
+        if self.timed:
+            weight = border[states.size : self.size].sum()
+            carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
+        return problem, u, carried
+
+
+def largest_entries(blocks: Array) -> Array:
+    return np.abs(blocks).max(axis=(1, 2), initial=0.0)
+
+
+def droppable(wanted: Mask, halved: Mask) -> Mask:
+    """Of the nodes that one would drop, those that touch no halved segment nor each other."""
+    dropped = wanted & ~halved & ~np.roll(halved, 1)
+    dropped[0] = False
+    for node in np.flatnonzero(dropped):
+        dropped[node] = not dropped[node - 1]
+    return dropped

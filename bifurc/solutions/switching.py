@@ -1,0 +1,203 @@
+"""Leaving a bifurcation along the branches born there, and finding the branch that one runs into.
+
+A new branch is entered on a hyperplane a short way along the critical eigenvector, which the old
+branch does not cross. How far follows from the normal form, so that it suits the model's own scales.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurc.continuation import NoSolution, Station, correct, norm
+from bifurc.numerics.field import Array
+from bifurc.numerics.linear import Factors, SingularError
+from bifurc.solutions.base import LOOSE, Solution, SolutionProblem, adapted
+from bifurc.solutions.cycles import FIRST_NODE_COUNT
+from bifurc.solutions.endings import Ending
+from bifurc.solutions.normal_forms import generic_vector
+from bifurc.solutions.posing import chart_on, pose, settle, starts_of
+from bifurc.solutions.special import Special, entering_states, enters_domain
+from bifurc.solutions.tracing import Window
+
+_FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
+_DIRECTIONS_AT_A_MULTIPLE_POINT = 12
+
+
+class Guess(NamedTuple):
+    problem: SolutionProblem
+    u: Array
+    direction: Array
+    step: float
+
+
+Guesser = Callable[[float], Guess]  # from the share of the full amplitude
+
+
+def guessers(point: Special) -> list[Guesser]:
+    """One for each half-branch that leaves a special point into the domain."""
+    if point.kind in ("fold", "torus"):
+        return []
+    if point.multiple:
+        several = point.kind == "branch_point"
+        return _crossings(point, _DIRECTIONS_AT_A_MULTIPLE_POINT) if several else []
+    if not enters_domain(point.form):
+        return []
+    if point.kind == "branch_point" and not entering_states(point.form).any():
+        return _crossings(point, 1)
+    build = {"branch_point": _invasion, "period_doubling": _doubling, "hopf": _small_cycle}
+    amplitude = _amplitude(point)
+    return [lambda share: build[point.kind](point, share * amplitude)]
+
+
+def depart(point: Special, guesser: Guesser, window: Window) -> tuple[Station, float]:
+    """The first station of a new branch, heading away from the point, and a first step."""
+    found, failure = None, NoSolution("Newton's method does not converge")
+    for share in (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0):
+        if found and share > 1:
+            break
+        try:
+            problem, u, direction, step = guesser(share)
+            scale = problem.scale(u)
+            station = correct(problem, u, direction / scale**2, scale, reach=2.0)
+        except NoSolution as refusal:
+            failure = refusal
+            continue
+        found = station, step
+        origin, here = point.solution.parameters, problem.parameters(station.u)
+        skips = any((value - origin[i]) * (value - here[i]) < 0 for i, value in window.marks)
+        if not skips and abs(station.u[-1] - u[-1]) < 0.1 * scale[-1] and window.holds(here):
+            break
+    if found is None:
+        raise failure
+    return adapted(found[0]), found[1]
+
+
+def _amplitude(point: Special) -> float:
+    """Where the nonlinear terms have moved the critical exponent by a small, safe amount."""
+    form, solution = point.form, point.solution
+    shift = _FIRST_SHARE * abs(point.speed)
+    if solution.period is not None:
+        shift = min(max(shift, 1e4 * LOOSE), 1e-3)
+    elif point.exponent:
+        shift = min(max(shift, 1e4 * LOOSE * abs(point.exponent)), 1e-3 * abs(point.exponent))
+    limits = [] if point.exponent else [shift / (form.quadratic.terms + 1e-300)]
+    if point.type != "transcritical":
+        limits.append(math.sqrt(shift / (form.cubic.terms + 1e-300)))
+    amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
+    # The size of a state that is zero here is only a guess, and sets no limit.
+    moving = np.abs(solution.problem.coordinates(form.vector / form.mode.scale)).max(axis=0) > 0.01
+    sized = np.abs(solution.states).max(axis=0) > solution.problem.chart.floors
+    return min(amplitude, 0.1) if point.exponent and (moving & sized).any() else amplitude
+
+
+def _crossings(point: Special, count: int) -> list[Guesser]:
+    """Both ways along directions in the kernel that are normal to the known branch."""
+    solution = point.solution
+    problem, scale = replace(solution.problem, tolerance=LOOSE), solution.problem.scale(solution.u)
+    assert point.tangent is not None
+    # Slightly off the point the matrix can be factored, and inverse iteration finds its kernel.
+    beside = problem.linearize(solution.u + 1e-7 * point.tangent)
+    try:
+        factors = Factors(beside.jacobian, scale, point.tangent / scale**2)
+    except SingularError:
+        raise NoSolution("the equations are singular along the whole branch") from None
+    amplitude = 0.05 if point.multiple else min(0.05, _amplitude(point) or 0.05)
+    if not point.multiple and not np.abs(solution.states).any():
+        amplitude = _amplitude(point)
+    rows = np.abs(beside.jacobian.values * scale[beside.jacobian.columns])
+    sizes = np.bincount(beside.jacobian.rows, rows)
+
+    def guesser(direction: Array) -> Guesser:
+        def guess(share: float) -> Guess:
+            u = solution.u + share * amplitude * direction
+            grown = replace(problem, chart=problem.chart.grown(np.abs(problem.states(u)).max(axis=0)))
+            return Guess(grown, u, direction, norm(u - solution.u, grown.scale(u)))
+
+        return guess
+
+    found = []
+    for seed in range(count):
+        direction = factors.solve(np.append(sizes * generic_vector(len(sizes), seed), 0.0))
+        found += [guesser(sign * direction / norm(direction, scale)) for sign in (1, -1)]
+    return found
+
+
+def _invasion(point: Special, amplitude: float) -> Guess:
+    solution, old = point.solution, point.solution.problem
+    system, absent = old.system, old.chart.face.absent
+    face = system.faces.face(system.faces.staying_absent(absent & ~entering_states(point.form)))
+    change, new = amplitude * old.coordinates(point.form.vector), absent & ~face.absent
+    states = old.chart.states(old.coordinates(solution.u) + change)
+    peaks = states.max(axis=0)
+    states = np.where(new & face.logarithmic & (states <= 0), 1e-12 * np.abs(peaks[new]).max(), states)
+    typical = np.where(new & (peaks > 0), peaks * old.steps_in_range / _FIRST_SHARE, old.chart.typical)
+    problem, u = pose(
+        system, chart_on(system, face, typical), solution.parameters, states, starts_of(solution),
+        varying=old.varying, multiple=old.multiple or 1,
+    )  # fmt: skip
+    direction = np.zeros(len(u))
+    problem.coordinates(direction)[:] = new & face.logarithmic
+    return Guess(problem, u, direction, 0.5)
+
+
+def _from_centre(problem: SolutionProblem, u: Array, change: Array) -> Guess:
+    direction = np.zeros(len(u))
+    problem.coordinates(direction)[:] = change
+    return Guess(problem, u, direction, 1.5 * norm(direction, problem.scale(u)))
+
+
+def _doubling(point: Special, amplitude: float) -> Guess:
+    solution, old, starts = point.solution, point.solution.problem, starts_of(point.solution)
+    assert starts is not None
+    vector = amplitude * point.form.vector
+    change = np.vstack([old.coordinates(vector), -old.coordinates(vector)])
+    states = old.chart.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
+    stretch = vector[solution.states.size :] if old.on == "cycle" else 0.0
+    durations = np.append(np.diff(starts) * np.exp(stretch), np.diff(starts) * np.exp(-stretch))
+    velocities = np.tile(np.roll(solution.flow.slopes, 1, axis=0), (2, 1))  # type: ignore[attr-defined]
+    problem, u = pose(
+        old.system, old.chart, solution.parameters, states, np.append(0.0, np.cumsum(durations)),
+        varying=old.varying, multiple=2 * (old.multiple or 1), velocities=velocities,
+    )  # fmt: skip
+    return _from_centre(problem, u, change)
+
+
+def _small_cycle(point: Special, amplitude: float) -> Guess:
+    solution, old = point.solution, point.solution.problem
+    starts = np.linspace(0, 2 * math.pi / point.exponent.imag, FIRST_NODE_COUNT + 1)
+    wave = 2 * amplitude * np.outer(np.exp(point.exponent * starts[:-1]), point.form.vector)
+    states = old.chart.states(old.coordinates(solution.u) + wave.real)
+    chart = old.chart
+    if not np.abs(solution.states).any():  # about the origin, only the cycle itself has a size
+        chart = chart.fitted(30 * np.abs(states).max(axis=0))
+    problem, u = pose(
+        old.system, chart, solution.parameters, states, starts, varying=old.varying,
+        velocities=(point.exponent * wave).real * old.chart.stretch(states),
+    )  # fmt: skip
+    return _from_centre(problem, u, wave.real)
+
+
+def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
+    """Solutions, at the same parameters, of the branch that this one is about to meet."""
+    old, states, starts = solution.problem, solution.states, starts_of(solution)
+    system, multiple, charts = old.system, old.multiple or 1, [old.chart]
+    if ending.vanishing is not None:
+        gone = old.chart.face.absent | ending.vanishing
+        faces = [face for face in reversed(system.faces.all) if face.absent[gone].all()]
+        charts = [chart_on(system, face, old.chart.typical) for face in faces]
+    elif ending.divisor and starts is not None:
+        period = starts[-1] / ending.divisor
+        early = starts[:-1] < period * (1 - 1e-3 * (old.on == "cycle"))
+        states, starts = states[early], np.append(starts[:-1][early], period)
+        multiple = max(1, multiple // ending.divisor)
+    else:
+        states, starts = states.mean(axis=0, keepdims=True), None
+    for chart in charts:
+        with suppress(NoSolution):
+            yield settle(*pose(system, chart, solution.parameters, states, starts, multiple=multiple))
