@@ -6,6 +6,8 @@ All are imported at start-up, so each imports the numerical code inside its func
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 from typing import Any
@@ -38,10 +40,18 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)  # in the order of use, not of the alphabet
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        """Run as the program, which alone may change settings of the whole process."""
         # The matrices are small, so BLAS threads cost more than they give.
         if not any(name in os.environ for name in _THREAD_SETTINGS):
             os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
+        # Importing Numba and Matplotlib makes many objects that live to the end. Searching them
+        # for garbage, on the way and again at exit, would take a sixth of a short run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+        return super().__call__(*arguments, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
         try:
             with show_log():
                 return super().invoke(ctx)

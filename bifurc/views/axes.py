@@ -10,30 +10,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator
 
+from bifurc.model.latex import name_latex
 from bifurc.views.figures import literal
 from bifurc.views.scales import Scale
+from bifurc.views.vocabulary import measured
 
 if TYPE_CHECKING:
     from bifurc.model import Model
 
-_GREEK = (
-    "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|Pi|rho|"
-    "[sS]igma|tau|[pP]hi|chi|[pP]si|[oO]mega"
-)
-_SYMBOL = re.compile(
-    rf"(?P<letter>{_GREEK}|[A-Za-zα-ω])(?:_(?P<subscript>[A-Za-z0-9]+)|(?P<digits>[0-9]*))"
-)
-_MEASURE_WORDS = {"max": "maximum of {}", "min": "minimum of {}", "start": "{} at $t = 0$"}
-
 
 def axis_label(text: str, measure: str | None = None) -> str:
     """A name as a symbol, so that ``beta1`` is β₁, or an expression as it was typed."""
-    shown = literal(text)
-    if parts := _SYMBOL.fullmatch(text):
-        letter, subscript = parts["letter"], parts["subscript"] or parts["digits"]
-        letter = f"\\{letter}" if len(letter) > 1 else letter
-        shown = f"${letter}_\\mathrm{{{subscript}}}$" if subscript else f"${letter}$"
-    return _MEASURE_WORDS.get(measure or "", "{}").format(shown)
+    is_name = re.fullmatch(r"[A-Za-zΑ-ω][A-Za-z0-9]*(_[A-Za-z0-9]+)*", text)
+    shown = f"${name_latex(text)}$" if is_name else literal(text)
+    return measured(shown, measure)
 
 
 def time_label(model: Model) -> str:

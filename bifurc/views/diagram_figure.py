@@ -27,7 +27,11 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     set_y_scale(ax, scene.y_scale)
     ax.set_xlabel(axis_label(scene.x, scene.x_measure))
     ax.set_ylabel(axis_label(scene.y, scene.y_measure))
-    for stroke in scene.strokes:
+    # The shortest periods are drawn last, and so lie on top.
+    strokes = sorted(
+        scene.strokes, key=lambda s: vocabulary.family_order(diagram.branches[s.branch])
+    )
+    for stroke in reversed(strokes):
         ax.add_line(Line2D(stroke.x, stroke.y, label=f"_{stroke.name}", **_line_style(stroke)))
     (left, right), (bottom, top) = scene.x_scale.limits, scene.y_scale.limits
     dots = [dot for dot in scene.dots if left <= dot.x <= right and bottom <= dot.y <= top]
@@ -36,7 +40,7 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     if labels:
         named = (dot for dot in dots if not dot.faint)
         add_labels(ax, [(d.point.label, d.x, d.y) for d in named if d.point and d.point.label])
-    add_legend(ax, [*_line_keys(diagram, scene), *_dot_keys(dots)])
+    add_legend(ax, [*_line_keys(diagram, strokes), *_dot_keys(dots)])
     if not diagram.complete:
         ax.set_title("incomplete: the computation was interrupted", loc="left")
     elif not scene.strokes:
@@ -47,7 +51,7 @@ def _line_style(stroke: Stroke) -> dict[str, Any]:
     style: dict[str, Any] = {
         "color": stroke.colour,
         "linestyle": DASHES if stroke.dashed else "-",
-        "linewidth": 1.0 if stroke.dashed else 1.7,
+        "linewidth": 0.85 if stroke.dashed else 1.7,
         "zorder": 2.1 if stroke.dashed else 2.2,
         "solid_capstyle": "butt",
     }
@@ -78,24 +82,21 @@ def _key(label: str, **style: Any) -> Line2D:
     return Line2D([], [], label=literal(label), **{"color": INK, "linewidth": 1.7, **style})
 
 
-def _line_keys(diagram: Diagram, scene: Scene) -> list[Line2D]:
-    def order(stroke: Stroke) -> Any:
-        return vocabulary.family_order(diagram.branches[stroke.branch])
-
-    colours = {stroke.name: stroke.colour for stroke in sorted(scene.strokes, key=order)}
+def _line_keys(diagram: Diagram, strokes: list[Stroke]) -> list[Line2D]:
+    colours = {stroke.name: stroke.colour for stroke in strokes}
     keys = [_key(name, color=colour) for name, colour in colours.items()]
-    kinds = {diagram.branches[s.branch].kind: s.marker for s in scene.strokes if s.marker}
+    kinds = {diagram.branches[s.branch].kind: s.marker for s in strokes if s.marker}
     keys += [
         _key(vocabulary.kind(kind).words, marker=marker, markersize=3.4, linewidth=1.0)
         for kind, marker in kinds.items()
     ]
-    dashed: dict[str, Any] = {"linestyle": DASHES, "linewidth": 1.0}
-    faint = any(stroke.faint for stroke in scene.strokes)
+    dashed: dict[str, Any] = {"linestyle": DASHES, "linewidth": 0.85}
+    faint = any(stroke.faint for stroke in strokes)
     if len(diagram.vary) == 1:
-        styles = [_key("stable"), _key("unstable", **dashed)] if scene.strokes else []
+        styles = [_key("stable"), _key("unstable", **dashed)] if strokes else []
         styles += [_key("never stable", linestyle=DASHES, **_FAINT)] if faint else []
     else:
-        styles = [_key("subcritical", **dashed)] if any(s.dashed for s in scene.strokes) else []
+        styles = [_key("subcritical", **dashed)] if any(s.dashed for s in strokes) else []
         styles += [_key("of unstable solutions", **_FAINT)] if faint else []
     return [*keys, _key("", linestyle="none"), *styles] if styles else keys
 

@@ -64,7 +64,7 @@ def _points_table(result: Diagram, special: Sequence[Point]) -> Table:
 
 
 def _marks_table(result: Diagram, marks: Sequence[Point]) -> Table:
-    state = quantities.default_state(result.model)
+    state = quantities.default_state(result.model, marks)
     in_plane = len(result.vary) == 2
     rows = [
         [

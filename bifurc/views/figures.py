@@ -23,7 +23,7 @@ _STYLE: Any = {
     "axes.linewidth": 0.7,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.limits": (-4, 6),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
     "legend.fontsize": 8,

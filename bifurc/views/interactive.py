@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from bifurc.analysis.results import Diagram
 
 _SAMPLES_PER_PERIOD = 64
-_MEASURE_WORDS = {"max": "maximum of {}", "min": "minimum of {}", "start": "{} at t = 0"}
 _SYMBOLS = {
     "o": "circle",
     "s": "square",
@@ -39,6 +38,7 @@ _SYMBOLS = {
     "p": "pentagon",
     "h": "hexagon",
     "H": "hexagon2",
+    "8": "octagon",
     "P": "cross",
     "X": "x",
     "+": "cross-thin",
@@ -61,7 +61,11 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
     from plotly.offline import get_plotlyjs
 
     model = diagram.model
-    shown = scene.y if quantities.moves(model, scene.y) else quantities.default_state(model)
+    shown = (
+        scene.y
+        if quantities.moves(model, scene.y)
+        else quantities.default_state(model, diagram.branches)
+    )
     data = {
         "x": _axis(scene.x, scene.x_measure, scene.x_scale),
         "y": _axis(scene.y, scene.y_measure, scene.y_scale),
@@ -87,7 +91,7 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
 
 
 def _axis(text: str, measure: str | None, scale: Scale) -> dict[str, Any]:
-    return {"title": _MEASURE_WORDS.get(measure or "", "{}").format(text), **encode(scale)}
+    return {"title": vocabulary.measured(text, measure), **encode(scale)}
 
 
 def _stroke(diagram: Diagram, stroke: Stroke) -> dict[str, Any]:

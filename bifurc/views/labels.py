@@ -112,9 +112,9 @@ def place(
             & ~_inside(centres, solid, size / 2 + _DOT_RADIUS).any(axis=1)
             & ~_inside(leaders, taken[:, :2], taken[:, 2:]).any(axis=(1, 2))
         )
-        # Without a leader line, a label beside two points could belong to either.
+        # Without a leader line, a label near two points could belong to either.
         others = np.delete(anchors, number, axis=0)
-        ambiguous = _inside(centres, others, size / 2 + _GAPS[0] + _PADDING).any(axis=1)
+        ambiguous = _inside(centres, others, size / 2 + 2 * _GAPS[0]).any(axis=1)
         free &= ~ambiguous | (gaps > _GAPS[0])
         in_view = np.all((anchor >= frame[:2] - 1) & (anchor <= frame[2:] + 1))
         if not (in_view and free.any()):
@@ -122,7 +122,10 @@ def place(
             continue
         near = ink[np.abs(ink - anchor).max(axis=1) < _GAPS[-1] + size[0] + _PADDING]
         covered = _inside(centres, near, half).sum(axis=1)
-        best = int(np.argmin(np.where(free, gaps + 10 * np.sqrt(covered), np.inf)))
+        apart = solid[np.hypot(*(solid - anchor).T) > 1]
+        crossed = _inside(leaders, apart, np.full(2, 2.0)).any(axis=2).sum(axis=1)
+        cost = gaps + 10 * np.sqrt(covered) + 15 * crossed
+        best = int(np.argmin(np.where(free, cost, np.inf)))
         led = bool(gaps[best] > _GAPS[0])
         taken = np.vstack([taken, [*centres[best], *half]])
         solid = np.vstack([solid, leaders[best]]) if led else solid

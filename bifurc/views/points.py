@@ -89,6 +89,7 @@ def draw_points(
     from bifurc.views.spectrum_figure import draw_spectra
 
     if view == "series":
-        draw_solutions(ax, model, named, x=x, y=y or quantities.default_state(model), log=log)
+        y = y or quantities.default_state(model, [point for _, point in named])
+        draw_solutions(ax, model, named, x=x, y=y, log=log)
     else:
         draw_spectra(ax, named, view)

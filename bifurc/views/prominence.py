@@ -44,7 +44,7 @@ def prominent_points(diagram: Diagram, *, everything: bool = False) -> list[Poin
         for index in np.flatnonzero(stable_intervals(branch))
         for side in (0, 1)
     }
-    chosen = [point for point in diagram.points if point.stable or point.label in bounding]
+    chosen = [point for point in diagram.points if point.label in bounding]
     if everything or len(diagram.points) <= _FEW_POINTS or not chosen:
         chosen = list(diagram.points)
     horizontal = next(iter(diagram.vary))

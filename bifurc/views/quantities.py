@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pkgutil
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,12 +26,16 @@ MEASURES = ("max", "min", "both", "start")
 _SAMPLES_PER_PERIOD = 200
 
 
-def default_state(model: Model) -> str:
-    """The infected state called I, or else the last infected one, or else the first state."""
-    if not model.infected:
-        return "I" if "I" in model.states else model.states[0]
-    named = (name for name in model.infected if name.lower().startswith("i"))
-    return next(named, model.infected[-1])
+def default_state(model: Model, solutions: Sequence[Branch | Point] = ()) -> str:
+    """The infected state whose name begins with I, or the last infected one, or the first state.
+
+    A state that only accumulates has no value on the `solutions`, and is passed over.
+    """
+    states = list(solutions[0].state) if solutions else model.states
+    infected = [name for name in model.infected if name in states]
+    if not infected:
+        return "I" if "I" in states else states[0]
+    return next((name for name in infected if name.lower().startswith("i")), infected[-1])
 
 
 def moves(model: Model, text: str) -> bool:
@@ -60,6 +65,8 @@ def values(model: Model, solution: Branch | Point, text: str, measure: str) -> A
     columns = {"max": solution.maximum, "min": solution.minimum, "start": solution.state}[measure]
     if text in columns:
         found = columns[text]
+    elif text in model.states:
+        raise InputError(f"{text} only accumulates, so it has no value on a solution to draw")
     elif text in solution.parameters:
         found = solution.parameters[text]
     elif _is_computed(model, text):

@@ -77,7 +77,9 @@ def scene_of(
     """Lay out a diagram in one or two parameters. The options are those of its ``plot``."""
     varied = list(diagram.vary)
     x = x or varied[0]
-    y = y or (varied[1] if len(varied) == 2 else quantities.default_state(diagram.model))
+    y = y or (
+        varied[1] if len(varied) == 2 else quantities.default_state(diagram.model, diagram.branches)
+    )
     projection = _Projection(diagram, x, y, measure)
     curves = [
         (index, *curve)

@@ -27,8 +27,9 @@ def report(result: Solutions) -> list[Table | str]:
         f"{model.name or 'Model'}: {counted(len(found), 'solution')}, {stable} stable"
     ]
     shown = _foremost(result, _MOST_ROWS)
-    few = len(model.states) <= _MOST_STATES
-    states = model.states if few else [quantities.default_state(model)]
+    states = list(found[0].state) if found else []
+    if len(states) > _MOST_STATES:
+        states = [quantities.default_state(model, found)]
     rows = [
         [
             str(place),

@@ -50,6 +50,9 @@ _KINDS = {
     "double_hopf": Kind("double Hopf", "h"),
     "generalized_flip": Kind("generalized flip", "d"),
     "fold_flip": Kind("fold–flip", "P"),
+    "fold_torus": Kind("fold–torus", "p"),
+    "flip_torus": Kind("flip–torus", "h"),
+    "double_torus": Kind("double torus", "8"),
     "chenciner": Kind("Chenciner", "*"),
     "resonance_1_1": Kind("1:1 resonance", "<"),
     "resonance_1_2": Kind("1:2 resonance", ">"),
@@ -86,7 +89,7 @@ def family(model: Model, solution: Branch | Point) -> str:
     """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on."""
     multiple = solution.period_multiple or 1
     noun = solution.on
-    if noun == "orbit" or multiple > 1:
+    if multiple > 1 or (noun == "orbit" and not solution.absent):
         noun = f"period-{multiple} {noun}"
     infected = set(model.infected or ())
     if infected and infected <= set(solution.absent):
@@ -95,6 +98,16 @@ def family(model: Model, solution: Branch | Point) -> str:
         shown = solution.absent if len(solution.absent) <= 4 else (*solution.absent[:3], "...")
         return f"{noun}, {' = '.join(shown)} = 0"
     return f"endemic {noun}" if infected and noun == "equilibrium" else noun
+
+
+def measured(quantity: str, measure: str | None) -> str:
+    """An axis title that says what is shown of an oscillation."""
+    return {
+        "max": f"maximum of {quantity}",
+        "min": f"minimum of {quantity}",
+        "both": f"{quantity} (minimum and maximum)",
+        "start": f"{quantity} at t = 0",
+    }.get(measure or "", quantity)
 
 
 def family_order(solution: Branch | Point) -> tuple[bool, int, bool]:

@@ -31,7 +31,6 @@ I = 0.1
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
     Path("sis.toml").write_text(SIS)
 
 
