@@ -1,0 +1,90 @@
+"""The peers' side of each job, tuned by a search over their constants for the least time."""
+
+import shutil
+from pathlib import Path
+
+from bifurc.crosscheck import auto
+from bifurc.crosscheck.output import read_solutions
+
+HERE = Path(__file__).parent
+
+# Diagnostics are off, and so is the detection of whatever the job is known not to meet.
+_ORBITS = {
+    "NDIM": 5, "NPAR": 11, "IPS": 2, "ICP": [1, 11], "JAC": 1, "NCOL": 4, "IAD": 1, "IID": 0,
+    "ILP": 0, "ISP": 2, "SP": ["BP0"], "NMX": 100, "NPR": 100, "DSMIN": 1e-5, "DSMAX": 0.5,
+    "EPSL": 1e-5, "EPSU": 1e-5, "EPSS": 1e-7,
+}  # fmt: skip
+_ANNUAL = _ORBITS | {"NTST": 11, "DS": 0.2, "UZSTOP": {1: 0.6}, "sv": "period1"}
+_DOUBLED = _ORBITS | {"IRS": "PD1", "ISW": -1, "STOP": ["PD1"], "EPSL": 1e-7, "EPSU": 1e-7}
+_CASCADE = [
+    _ANNUAL,
+    _DOUBLED | {"NTST": 22, "DS": 0.3, "s": "period1", "sv": "period2"},
+    _DOUBLED | {"NTST": 49, "DS": 0.3, "s": "period2", "sv": "period4"},
+    _DOUBLED | {"NTST": 92, "DS": 0.02, "s": "period4", "sv": "period8"},
+]
+_LOCUS = _ORBITS | {"NTST": 13, "ICP": [1, 2, 11], "ISW": 2, "ISP": 0, "SP": []}
+_ONWARD = _LOCUS | {"IRS": "EP1", "s": "locus", "UZSTOP": {2: [1.2, 2.5]}}
+_CURVE = [
+    _LOCUS | {"IRS": "PD1", "DS": 0.1, "NMX": 2, "s": "period1", "sv": "locus"},
+    _ONWARD | {"DS": 0.5, "sv": "down"},
+    _ONWARD | {"DS": -0.3, "sv": "up"},
+]
+_EQUILIBRIA = {
+    "NDIM": 6, "NPAR": 1, "IPS": 1, "ICP": [1], "JAC": 1, "IID": 0, "NMX": 2000, "NPR": 2000,
+    "DS": 0.00308, "DSMAX": 0.00308, "DSMIN": 1e-4, "EPSS": 1e-9, "UZSTOP": {1: 6.0}, "sv": "rest",
+}  # fmt: skip
+
+
+class Auto:
+    """Runs of AUTO in a scratch folder, after those that make their starting point."""
+
+    program = "AUTO"
+    share = 1.0  # of the job that one call of `work` does
+
+    def __init__(self, folder, source, runs, answers, *, before=()):
+        self._executable = auto.build(Path(shutil.copy(HERE / source, folder)))
+        self._runs, self._answers = runs, answers
+        self._execute(before)
+
+    def _execute(self, runs):
+        for constants in runs:
+            if trouble := auto.execute(self._executable, constants, seconds=60):
+                raise RuntimeError(f"AUTO failed: {trouble}")
+
+    def work(self):
+        self._execute(self._runs)
+
+    def idle(self):
+        """Start the program as often as `work` does, with nothing to solve."""
+        self._execute([{}] * len(self._runs))
+
+    def answers(self):
+        folder = self._executable.parent
+        runs = [read_solutions(folder / f"s.{constants['sv']}") for constants in self._runs]
+        return self._answers([solution for run in runs for solution in run])
+
+
+def _doublings(solutions):
+    return [s.parameters[0] for s in solutions if s.type == "PD"]
+
+
+def annual(folder):
+    return Auto(folder, "measles.f90", [_ANNUAL], _doublings)
+
+
+def cascade(folder):
+    return Auto(folder, "measles.f90", _CASCADE, _doublings)
+
+
+def curve(folder):
+    def ends(solutions):
+        return [s.parameters[0] for s in solutions if s.type == "UZ"]
+
+    return Auto(folder, "measles.f90", _CURVE, ends, before=[_ANNUAL])
+
+
+def equilibria(folder):
+    def last(solutions):
+        return [float(solutions[-1].step >= 1000), *solutions[-1].states[0]]
+
+    return Auto(folder, "rubella.f90", [_EQUILIBRIA], last)

@@ -1,0 +1,1 @@
+"""A second opinion from AUTO-07p, which is run as an outside program."""
