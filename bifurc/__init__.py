@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bifurc.analysis.conversion import convert as convert
     from bifurc.analysis.description import describe as show  # noqa: F401
     from bifurc.analysis.diagram import diagram as diagram
+    from bifurc.analysis.reproduction import r0 as r0
     from bifurc.analysis.results import Diagram as Diagram
     from bifurc.analysis.results import Solutions as Solutions
     from bifurc.analysis.simulation import poincare_map as poincare_map
@@ -44,6 +45,7 @@ _EXPORTS = {
     "models": "bifurc.model:builtin_models",
     "plot": "bifurc.views:plot",
     "poincare_map": "bifurc.analysis.simulation:poincare_map",
+    "r0": "bifurc.analysis.reproduction:r0",
     "read": "bifurc.analysis.storage:read",
     "show": "bifurc.analysis.description:describe",
     "simulate": "bifurc.analysis.simulation:simulate",

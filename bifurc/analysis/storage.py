@@ -26,6 +26,7 @@ FORMAT = 1
 RESULT_TYPES = {
     "description": "bifurc.analysis.description:Description",
     "diagram": "bifurc.analysis.results:Diagram",
+    "r0": "bifurc.analysis.reproduction.summary:Reproduction",
     "solutions": "bifurc.analysis.results:Solutions",
     "trajectory": "bifurc.analysis.simulation:Trajectory",
 }

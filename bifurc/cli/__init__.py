@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 import bifurc
+from bifurc.cli.interrupts import protect_interrupts
 from bifurc.cli.messages import INTERRUPTED, say, show_log
 from bifurc.errors import BifurcError, InputError
 
@@ -24,6 +25,7 @@ COMMANDS = (
     "solve",
     "simulate",
     "diagram",
+    "r0",
     "plot",
     "convert",
 )
@@ -49,6 +51,7 @@ class _Commands(click.Group):
         # for garbage, on the way and again at exit, would take a sixth of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        protect_interrupts()
         return super().__call__(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

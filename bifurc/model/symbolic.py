@@ -48,9 +48,9 @@ class Symbolic:
     ----------
     time, states, parameters
         The symbols. `names` leads back from each to the user's name.
-    rhs, initial, pulses, new_infections, population
+    rhs, initial, pulses, population
         Expressions that SymEngine can differentiate and compile.
-    marked_rhs, marked_initial, marked_pulses, stated_period
+    marked_rhs, marked_initial, marked_pulses, stated_period, new_infections
         Expressions in the marked form of `bifurc.model.nonsmooth`.
     defaults
         The parameter values as declared.
@@ -80,7 +80,7 @@ class Symbolic:
             Pulse(self._constant(at), self._after(changes)) for at, changes in declared.pulses
         )
         self.new_infections = {
-            name: self._differentiable(formula) for name, formula in declared.new_infections.items()
+            name: self._translate(formula) for name, formula in declared.new_infections.items()
         }
         self.population = declared.population and self._differentiable(declared.population)
 

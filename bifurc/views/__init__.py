@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 VIEWS = {
     "description": "bifurc.views.description",
     "diagram": "bifurc.views.diagram",
+    "r0": "bifurc.views.reproduction",
     "solutions": "bifurc.views.solutions",
     "trajectory": "bifurc.views.trajectory",
 }

@@ -20,10 +20,10 @@ Array = NDArray[np.float64]
 
 # Axes that an analysis computes from the parameters alone, as "module:function". The function
 # takes a Model and returns a float. A name of the model's own takes precedence.
-COMPUTED_AXES: dict[str, str] = {}
+COMPUTED_AXES = {"R0": "bifurc.analysis.reproduction:reproduction_number"}
 
 MEASURES = ("max", "min", "both", "start")
-_SAMPLES_PER_PERIOD = 200
+_SAMPLES_PER_LOOP = (200, 1600, 12800)  # the later ones are for the spikes of relaxation cycles
 
 
 def default_state(model: Model, solutions: Sequence[Branch | Point] = ()) -> str:
@@ -75,17 +75,23 @@ def values(model: Model, solution: Branch | Point, text: str, measure: str) -> A
     elif measure == "start" or not moves(model, text):
         found = model.evaluate(text, t=0.0, states=solution.state, parameters=solution.parameters)
     else:
-        sign = 1 if measure == "max" else -1
-        over_time = (series(one_period(model, p), text, p) for p in _each(solution))
-        found = np.array([sign * _peak(sign * samples) for samples in over_time])
+        found = np.array([_extreme(model, point, text, measure) for point in _each(solution)])
     return np.broadcast_to(np.asarray(found, dtype=float), count)
 
 
-def one_period(model: Model, point: Point, samples: int = _SAMPLES_PER_PERIOD) -> Trajectory:
-    """The orbit or cycle at `point`, with so many samples to each of its loops."""
+def one_period(model: Model, point: Point) -> Trajectory:
+    """The orbit or cycle at `point`, sampled finely enough to reach its known extremes."""
     from bifurc.analysis.simulation import trajectory_of
 
-    return trajectory_of(model, point, samples=samples * (point.period_multiple or 1))
+    for samples in _SAMPLES_PER_LOOP:
+        orbit = trajectory_of(model, point, samples=samples * (point.period_multiple or 1))
+        if all(
+            np.ptp(sampled) >= 0.99 * (point.maximum[name] - point.minimum[name]) - 1e-9 * size
+            for name, sampled in orbit.states.items()
+            if (size := np.abs(sampled).max())
+        ):
+            break
+    return orbit
 
 
 def series(trajectory: Trajectory, text: str, point: Point | None = None) -> Array:
@@ -114,13 +120,17 @@ def _each(solution: Branch | Point) -> list[Point]:
     )
 
 
-def _peak(samples: Array) -> float:
-    """The largest value, from a parabola through the three samples around it if they are smooth."""
+def _extreme(model: Model, point: Point, text: str, measure: str) -> float:
+    """The top of a parabola through the three samples around the extreme, if they are smooth."""
+    orbit, sign = one_period(model, point), 1 if measure == "max" else -1
+    samples = sign * series(orbit, text, point)
     top = int(np.argmax(samples))
-    if not 2 <= top < len(samples) - 2:
-        return float(samples[top])
-    around = samples[top - 2 : top + 3]
-    bends = np.diff(around, 2)
-    if not bends.max() < 0.5 * bends.min():  # a jump or a corner, which a parabola would overshoot
-        return float(samples[top])
-    return float(samples[top] - (around[3] - around[1]) ** 2 / (8 * bends[1]))
+    peak = samples[top]
+    if 2 <= top < len(samples) - 2:
+        times = orbit.times[top - 2 : top + 3]
+        slopes = np.diff(samples[top - 2 : top + 3]) / np.diff(times)
+        bends = np.diff(slopes) / (times[2:] - times[:-2])
+        # Unequal bends mean a jump or a corner, which a parabola would overshoot.
+        if bends.max() < 0.5 * bends.min():
+            peak -= (slopes[1] + bends[1] * (times[2] - times[1])) ** 2 / (4 * bends[1])
+    return float(sign * peak)

@@ -1,0 +1,133 @@
+"""The equilibrium or orbit of a model in which nobody is infected."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import symengine as se
+
+from bifurc.analysis.requests import solvable_system
+from bifurc.continuation import NoSolution
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.model.faces import Mask
+from bifurc.model.names import listed
+from bifurc.numerics.field import Array
+from bifurc.solutions.base import Solution
+from bifurc.solutions.posing import sharpened
+from bifurc.solutions.starts import Finder
+from bifurc.solutions.system import System
+
+_NO_PARAMETERS = np.zeros(0)
+
+
+class DiseaseFree(NamedTuple):
+    """A disease-free solution at t = 0, in all the model's states.
+
+    Attributes
+    ----------
+    isolated
+        False if it was taken from the initial values, being one of a continuum.
+    """
+
+    system: System
+    state: Array
+    isolated: bool
+    warnings: tuple[str, ...]
+
+
+def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
+    """The disease-free solution that attracts in the absence of infection.
+
+    Parameters
+    ----------
+    thorough
+        Whether to go on looking for a second one, in order to warn of it.
+    """
+    system = solvable_system(model, {})
+    _check_invariant(system)
+    found = _solutions(system, thorough)
+    is_neutral = found and np.abs(found[0].exponents).min() <= 30 * found[0].neutral_band
+    if (not found or is_neutral) and (state := _initial_at_rest(system)) is not None:
+        return DiseaseFree(system, state, False, ())
+    if not found:
+        raise ComputationError(
+            "R0 is defined at a disease-free equilibrium or orbit, and none was found. Does the "
+            "population settle when nobody is infected? If so, give a nearer guess under [initial]."
+        )
+    best, warnings = found[0], []
+    if not _attracts(best):
+        warnings.append(
+            "The disease-free state is unstable even without infection, so R0 does not decide "
+            "whether an infection can invade."
+        )
+    elif sum(map(_attracts, found)) > 1:
+        warnings.append(
+            "Several disease-free states are stable without infection, and each has its own R0. "
+            "The values under [initial] choose among them."
+        )
+    with suppress(NoSolution):
+        best = sharpened(best)
+    state = system.reduction.expand(best.states[0], _NO_PARAMETERS)
+    return DiseaseFree(system, np.where(infected_mask(model), 0.0, state), True, tuple(warnings))
+
+
+def infected_mask(model: Model) -> Mask:
+    return np.array([name in model.infected for name in model.states])
+
+
+def _check_invariant(system: System) -> None:
+    """Refuse a model in which infection appears although nobody is infected."""
+    names = np.array(system.model.states)[system.reduction.kept]
+    if not system.infected.any():
+        raise InputError("None of the infected states acts on the others, so there is no R0.")
+    uninfected_absent = system.faces.staying_absent(system.infected)
+    if (filled := system.infected & ~uninfected_absent).any():
+        raise InputError(
+            f"{listed(names[filled])} can grow while all infected states are zero, so there is no "
+            "disease-free state and no R0. Set any imported infection to zero, or complete the "
+            "list of infected states."
+        )
+
+
+def _attracts(solution: Solution) -> bool:
+    return bool((solution.exponents_by_part[0].real < 0).all())
+
+
+def _solutions(system: System, thorough: bool) -> list[Solution]:
+    """Those on the fullest boundary without infection that has any, attracting ones first."""
+    finder = Finder(system, 1, lambda: None)
+    for face in reversed(system.faces.all):
+        if not face.absent[system.infected].all():
+            continue
+        for search in (True,) if thorough else (False, True):
+            found = [start.solution for start in finder.at(_NO_PARAMETERS, face, search=search)]
+            found = [solution for solution in found if solution.problem.on != "cycle"]
+            if any(map(_attracts, found)):
+                break
+        if found:
+            return sorted(found, key=lambda solution: not _attracts(solution))
+    return []
+
+
+def _initial_at_rest(system: System) -> Array | None:
+    """The initial state without its infected, if nothing then moves.
+
+    In a closed population with one susceptible state, the infected are counted as susceptible.
+    """
+    model, infected = system.model, infected_mask(system.model)
+    given = np.array([model.initial.get(name, 0.0) for name in model.states])
+    state, kept = np.where(infected, 0.0, given), system.reduction.kept
+    if not state.any():
+        return None
+    susceptible = [i for i in kept if state[i] > 0]
+    if len(susceptible) == 1 and se.expand(se.Add(*model.symbolic.marked_rhs)) == 0:
+        state[susceptible] += given[infected].sum()
+    run = system.run(
+        state[kept][None], np.array([[0.0, 1.0]]), _NO_PARAMETERS, floors=1e-6 * system.typical,
+        absent=system.infected, tolerance=1e-10,
+    )  # fmt: skip
+    is_still = run.finished and np.allclose(run.ends[0, kept], state[kept], rtol=1e-12, atol=0)
+    return state if is_still else None

@@ -1,0 +1,156 @@
+"""R0 and the disease-free equilibrium in closed form, for small models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import symengine as se
+from symengine import Expr, Symbol
+
+from bifurc.analysis.reproduction.invasion import Invasion
+from bifurc.analysis.reproduction.terms import is_loss
+from bifurc.model import text_of
+from bifurc.model.evaluation import value_of
+from bifurc.model.symbolic import TIME
+
+_MOST_STATES = 12
+_LONGEST_UNSIMPLIFIED = 6000  # characters; factoring takes exponential time
+_LONGEST_SHOWN = 200
+
+
+class _NoFormula(Exception):
+    """The closed form does not exist, or is not worth having."""
+
+
+def r0_formula(invasion: Invasion) -> Expr | None:
+    """R0, or for a forced model the time-averaged R0, in the symbols of the parameters.
+
+    States whose disease-free value has no closed form stay in it. The formula is returned only
+    if it reproduces the number.
+    """
+    symbolic, linear = invasion.model.symbolic, invasion.linearization
+    if len(symbolic.states) > _MOST_STATES or symbolic.marked_pulses:
+        return None
+    try:
+        nobody = dict.fromkeys(linear.infected, 0)
+        infection, transition = (
+            se.DenseMatrix([[_averaged(entry.xreplace(nobody)) for entry in row] for row in matrix])
+            for matrix in (linear.infection, linear.transition)
+        )
+        formula = _spectral_radius(infection, transition)
+        formula = factored(formula.xreplace(_disease_free(invasion, formula.free_symbols)))
+    except _NoFormula:
+        return None
+    values = {symbolic.parameters[name]: x for name, x in invasion.model.parameters.items()}
+    if invasion.period is None or not invasion.rest.isolated:
+        values |= dict(zip(symbolic.states, invasion.rest.state, strict=True))
+    if not formula.free_symbols <= set(values):
+        return None
+    agrees = np.isclose(value_of(formula, values), invasion.averaged or 0.0, rtol=1e-7, atol=0)
+    return formula if agrees else None
+
+
+def factored(expression: Expr) -> Expr:
+    """A product of irreducible factors; the expression as it is if that would take too long."""
+    if len(str(expression)) > _LONGEST_UNSIMPLIFIED or not is_algebraic(expression):
+        return expression
+    return se.sympify(_factored(expression))
+
+
+def formula_text(expression: Expr) -> str | None:
+    """A formula as a person would write it, or None if it is not short."""
+    if not is_algebraic(expression) or len(str(expression)) > 3 * _LONGEST_SHOWN:
+        return None
+    text = text_of(str(_without_leading_minus(expression)._sympy_()))
+    return text if len(text) <= _LONGEST_SHOWN else None
+
+
+def _without_leading_minus(expression: Expr) -> Expr:
+    """Turn ``-a*(p - 1)`` into ``a*(1 - p)``."""
+    factors = expression.args if expression.is_Mul else ()
+    if factors and factors[0].is_Number and factors[0] < 0:
+        for factor in factors:
+            if factor.is_Add and any(map(is_loss, factor.args)):
+                return -expression / factor * se.expand(-factor)
+    return expression
+
+
+def is_algebraic(expression: Expr) -> bool:
+    """Whether only sums, products, powers and finite numbers occur."""
+    if expression.is_Add or expression.is_Mul or expression.is_Pow:
+        return all(map(is_algebraic, expression.args))
+    return not expression.args and (not expression.is_Number or bool(expression.is_finite))
+
+
+@lru_cache(maxsize=256)
+def _factored(expression: Expr) -> Any:
+    import sympy
+
+    # Only expression trees pass between the two libraries: nothing here parses text.
+    return sympy.factor(sympy.together(expression._sympy_()))
+
+
+def _averaged(expression: Expr) -> Expr:
+    """The mean over time of an expression that is linear in its sines and cosines."""
+    waves = [w for w in expression.atoms(se.sin, se.cos) if TIME in w.free_symbols]
+    stand_ins = {wave: Symbol(f"#wave{i}") for i, wave in enumerate(waves)}
+    expression, symbols = expression.xreplace(stand_ins), set(stand_ins.values())
+    is_steady = all(TIME not in wave.args[0].diff(TIME).free_symbols for wave in waves)
+    if not (is_steady and _is_linear([expression], symbols) and is_algebraic(expression)):
+        raise _NoFormula
+    return expression.xreplace(dict.fromkeys(symbols, 0))
+
+
+def _is_linear(expressions: Iterable[Expr], unknowns: set[Symbol]) -> bool:
+    return all(e.diff(x).free_symbols.isdisjoint(unknowns) for e in expressions for x in unknowns)
+
+
+def _spectral_radius(infection: Any, transition: Any) -> Expr:
+    """Of F V⁻¹ on the states that receive new infections, where its rank is at most two."""
+    rows = [i for i in range(infection.rows) if any(entry != 0 for entry in infection[i, :])]
+    if not rows:
+        return se.Integer(0)
+    whole = infection * transition.inv(method="LU")
+    trace = se.Add(*(whole[i, i] for i in rows))
+    if len(str(trace)) > _LONGEST_UNSIMPLIFIED:
+        raise _NoFormula
+    minors = factored(se.Add(*(
+        whole[i, i] * whole[j, j] - whole[i, j] * whole[j, i] for i in rows for j in rows if i < j
+    )))  # fmt: skip
+    if minors == 0:
+        return trace
+    if len(rows) > 2 or any(whole[i, j] == 0 for i in rows for j in rows if i != j):
+        raise _NoFormula  # with independent strains, the greatest of several numbers
+    return se.sqrt(-minors) if trace == 0 else (trace + se.sqrt(trace**2 - 4 * minors)) / 2
+
+
+def _disease_free(invasion: Invasion, wanted: set[Symbol]) -> dict[Symbol, Expr]:
+    """The uninfected states at rest, if their equations are linear or logistic."""
+    linear, model, system = invasion.linearization, invasion.model, invasion.rest.system
+    states = model.symbolic.states
+    if not invasion.rest.isolated or wanted.isdisjoint(states):
+        return {}
+    zeros = dict.fromkeys(
+        [*linear.infected, *(states[i] for i in system.structure.accumulators)], 0
+    )
+    equations = {}
+    for state, rate in zip(linear.uninfected, linear.rates, strict=True):
+        if (total := system.structure.conserved.get(states.index(state))) is not None:
+            rate = se.Add(*(
+                se.Rational(*float(c).as_integer_ratio()) * (x - model.symbolic.initial.get(name, 0))
+                for c, x, name in zip(total, states, model.states, strict=True)
+            ))  # fmt: skip
+        if state not in zeros:
+            equations[state] = _averaged(rate.xreplace(zeros))
+    for state, rate in equations.items():
+        if not _is_linear([rate], set(equations)):
+            equations[state] = factored(rate / state)
+    if not _is_linear(equations.values(), set(equations)):
+        return {}
+    rates = se.DenseMatrix(list(equations.values()))
+    constants = rates.xreplace(dict.fromkeys(equations, 0))
+    solution = rates.jacobian(se.DenseMatrix(list(equations))).solve(-constants, method="LU")
+    return {state: factored(x) for state, x in zip(equations, solution, strict=True)}
