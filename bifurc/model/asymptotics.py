@@ -5,8 +5,9 @@ coefficient is periodic or constant. Whatever these rules cannot decide raises `
 limit is never guessed.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import symengine as se
@@ -17,6 +18,8 @@ from bifurc.model.nonsmooth import mark_of, rebuilt, treads
 from bifurc.model.periods import Periods
 from bifurc.model.region import Irregular
 from bifurc.model.symbolic import TIME
+
+Result = TypeVar("Result")
 
 _UNSETTLED = "they depend on t in a way that is not seen to repeat or settle"
 _ENDS = {"tanh": (-1, 1), "erf": (-1, 1), "erfc": (2, 0), "atan": (-se.pi / 2, se.pi / 2)}
@@ -35,9 +38,11 @@ class Asymptotics:
     def __init__(self, periods: Periods) -> None:
         self.periods = periods
         self.region = periods.region
-        self._known: dict[Expr, Leading] = {}
+        # The rules try several ways in turn, which would take exponential time if they forgot.
+        self.limit = _remembering(self._limit)
+        self._leading = _remembering(self._by_rule)
 
-    def limit(self, expression: Expr) -> Expr:
+    def _limit(self, expression: Expr) -> Expr:
         """Return a trend plus a periodic part, from which `expression` differs ever less."""
         with suppress(Irregular):
             self.periods.drift(expression)
@@ -51,12 +56,6 @@ class Asymptotics:
         if growth > 0:
             raise Irregular(_UNSETTLED)
         return coefficient if growth == 0 else se.Integer(0)
-
-    def _leading(self, expression: Expr) -> Leading:
-        if expression not in self._known:
-            with np.errstate(invalid="ignore"):
-                self._known[expression] = self._by_rule(expression)
-        return self._known[expression]
 
     def _by_rule(self, expression: Expr) -> Leading:
         if expression == TIME:
@@ -139,6 +138,24 @@ class Asymptotics:
         order = np.empty((2, self.region.size))
         order[0], order[1] = rate, power
         return Leading(se.Add(coefficient), order)
+
+
+def _remembering(function: Callable[[Expr], Result]) -> Callable[[Expr], Result]:
+    """Remember the results of `function`, and also its failures."""
+    known: dict[Expr, Result | Irregular] = {}
+
+    def remembered(expression: Expr) -> Result:
+        if expression not in known:
+            try:
+                with np.errstate(invalid="ignore"):
+                    known[expression] = function(expression)
+            except Irregular as failure:
+                known[expression] = failure
+        if isinstance(result := known[expression], Irregular):
+            raise Irregular(*result.args)
+        return result
+
+    return remembered
 
 
 def _growth(order: NDArray[np.float64]) -> int:

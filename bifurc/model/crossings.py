@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 # A function of times and, for each, the number of the piece in which it lies.
 Piecewise = Callable[[Floats, Integers], Floats]
+# The left and right end of each segment, and the piece that holds it.
+Segments = tuple[Floats, Floats, Integers]
 
 MOST_PIECES = 5_000_000
 _FIRST_SAMPLES = 32
@@ -27,25 +29,26 @@ def check_count(count: float) -> None:
 
 
 def monotone_segments(
-    breaks: Floats, slope: Piecewise, phases: list[Piecewise]
-) -> tuple[Floats, Floats, Integers]:
+    breaks: Floats, slope: Piecewise, inner: list[tuple[Piecewise, Piecewise]]
+) -> Segments:
     """Cut the pieces between `breaks` where `slope` changes sign.
 
     Cutting at the extrema means that two crossings cannot hide between neighbouring samples,
-    however briefly a threshold is exceeded. `phases` are the arguments of the sines and cosines
-    in the function; each is sampled at least 32 times in a turn.
-
-    Returns
-    -------
-    left, right, piece
-        The ends of each segment, and the piece that holds it.
+    however briefly a threshold is exceeded. `inner` holds the argument of each sine, exponential
+    and the like in the function, innermost first, with its slope. The samples follow these, at
+    32 or more to a change of 2π, so that neither a fast wave nor a narrow bump is stepped over.
     """
     pieces = np.arange(len(breaks) - 1)
     counts = np.full(len(pieces), max(_FIRST_SAMPLES, 1024 // len(pieces)))
-    left, right, piece = _divided(breaks[:-1], breaks[1:], pieces, counts)
-    for phase in phases:
-        turns = np.nan_to_num(np.abs(phase(right, piece) - phase(left, piece))) / (2 * np.pi)
-        left, right, piece = _divided(left, right, piece, 1 + np.floor(_FIRST_SAMPLES * turns))
+    segments = _divided(breaks[:-1], breaks[1:], pieces, counts)
+    for argument, its_slope in inner:
+        left, right, piece = _cut_at_extrema(*segments, its_slope)
+        change = np.nan_to_num(np.abs(argument(right, piece) - argument(left, piece)))
+        segments = _divided(left, right, piece, 1 + np.floor(_FIRST_SAMPLES * change / (2 * np.pi)))
+    return _cut_at_extrema(*segments, slope)
+
+
+def _cut_at_extrema(left: Floats, right: Floats, piece: Integers, slope: Piecewise) -> Segments:
     turning = np.flatnonzero(np.sign(slope(left, piece)) * np.sign(slope(right, piece)) < 0)
     extrema = bisect(lambda t: slope(t, piece[turning]), left[turning], right[turning])
     return (
@@ -57,7 +60,7 @@ def monotone_segments(
 
 def crossing_times(
     function: Piecewise,
-    segments: tuple[Floats, Floats, Integers],
+    segments: Segments,
     thresholds: Floats | None,
     *,
     slope: Piecewise | None,
@@ -101,9 +104,7 @@ def _repeated(counts: NDArray) -> tuple[Integers, Integers]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def _divided(
-    left: Floats, right: Floats, piece: Integers, counts: NDArray
-) -> tuple[Floats, Floats, Integers]:
+def _divided(left: Floats, right: Floats, piece: Integers, counts: NDArray) -> Segments:
     owner, rank = _repeated(counts)
     starts = left[owner] + (right - left)[owner] * rank / counts[owner]
     return starts, np.append(starts[1:], right[-1]), piece[owner]

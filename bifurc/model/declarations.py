@@ -1,6 +1,7 @@
 """Checks what a user declares, and parses every expression in it."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import symengine as se
@@ -101,6 +102,7 @@ class Declarations:
         if self._spellings:
             tree = self._respelt(tree)
         if self._indices.ranges or self._indices.families:
+            self._indices.budget.spend(self._indices.size(tree))
             tree = self._indices.expand(tree, bound, source)
         if tree != written:
             text = trees.text_of_tree(tree, trees.Budget())
@@ -136,20 +138,33 @@ class Declarations:
         return entries
 
     def _without_matrices(self, parameters: dict[str, Entry]) -> dict[str, Entry]:
-        """Put the entries of matrices into the equations, so that their zeros drop out."""
-        scalars = {}
+        """Put the fixed entries of matrices into the equations, so that their zeros drop out."""
+        symbols = {index: se.Symbol(index) for index in self._indices.ranges}
+
+        @cache
+        def of_indices(text: str, where: str, *bound: str) -> Expr | None:
+            source = Source(text, where)
+            tree = parse(source)
+            if "[" in text or not set(names_in(tree)) <= {"pi", *bound}:
+                return None
+            return Translator({"pi": se.pi} | symbols, {}).translate(tree, source)
+
+        others = {}
         for name, entry in parameters.items():
-            if len(entry.key.subscripts) < 2:
-                scalars[name] = entry
-                continue
-            formula = self._formula(entry.value, f"Parameter {name}", entry.bound)
-            if formula.is_constant:
-                is_text = isinstance(entry.value, str)
-                value = float(value_of(self._constant(formula), {})) if is_text else entry.value
-                self._indices.families[entry.key.family][name] = trees.number(value)
+            key, value, bound = entry
+            is_in_matrix = len(key.subscripts) > 1
+            if is_in_matrix and isinstance(value, str):
+                formula = of_indices(value, f"Parameter {key.family}", *bound)
+                if formula is not None:
+                    value = float(
+                        value_of(formula, {symbols[i]: float(k) for i, k in bound.items()})
+                    )
+            if is_in_matrix and not isinstance(value, str):
+                number = trees.number(finite_number(value, f"Parameter {name}"))
+                self._indices.families[key.family][name] = number
             else:
-                scalars[name] = entry
-        return scalars
+                others[name] = entry
+        return others
 
     def _states(self, texts: list[str], where: str) -> tuple[str, ...]:
         """Resolve names of states, where that of a family stands for all its members."""

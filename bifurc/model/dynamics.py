@@ -12,13 +12,11 @@ from symengine import Expr, Symbol
 from bifurc.errors import ComputationError, InputError
 from bifurc.model.crossings import (
     Floats,
-    Piecewise,
     check_count,
-    crossing_times,
-    monotone_segments,
 )
 from bifurc.model.evaluation import Values, value_of
-from bifurc.model.nonsmooth import JUMPS, differentiable, mark_of, rebuilt, rewriter, treads
+from bifurc.model.nonsmooth import JUMPS, differentiable, mark_of, rebuilt, rewriter
+from bifurc.model.switches import Switch
 from bifurc.model.symbolic import TIME, name_of
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -45,32 +43,6 @@ class Schedule(NamedTuple):
     pulses: NDArray[np.int64]
 
 
-class _Switch:
-    """A jump whose argument is smooth in time once the switches before it are known."""
-
-    def __init__(self, symbol: Symbol, jump: Expr) -> None:
-        self.symbol, self.jump, self.argument = symbol, jump, jump.args[0]
-        self.thresholds = None if mark_of(jump) == "whole" else np.array(treads(jump)[0])
-        self.slope = _time_derivative(self.argument)
-        waves = self.argument.atoms(se.sin, se.cos, se.tan)
-        self.phases = sorted({wave.args[0] for wave in waves}, key=lambda p: (len(str(p)), str(p)))
-
-    def times(self, breaks: Floats, values: Values, levels: Mapping[Symbol, Floats]) -> Floats:
-        def on_pieces(expression: Expr) -> Piecewise:
-            used = expression.free_symbols & levels.keys()
-            return lambda t, piece: np.full(
-                t.shape,
-                value_of(expression, {**values, **{s: levels[s][piece] for s in used}, TIME: t}),
-            )
-
-        argument, slope = on_pieces(self.argument), on_pieces(self.slope)
-        if TIME not in self.slope.free_symbols:
-            segments = breaks[:-1], breaks[1:], np.arange(len(breaks) - 1)
-            return crossing_times(argument, segments, self.thresholds, slope=slope)
-        segments = monotone_segments(breaks, slope, list(map(on_pieces, self.phases)))
-        return crossing_times(argument, segments, self.thresholds, slope=None)
-
-
 class Dynamics:
     """A right-hand side in which everything that jumps or bends in time is a symbol.
 
@@ -93,7 +65,7 @@ class Dynamics:
         pulse_period: Expr | None,
     ) -> None:
         self._states = frozenset(states)
-        self._switches: dict[Expr, _Switch] = {}
+        self._switches: dict[Expr, Switch] = {}
         self._moving = {TIME}
         self._pulse_timing: tuple[Expr, ...] = (pulse_period, *pulse_times) if pulse_times else ()
         switched = rewriter(self._through_switch)
@@ -130,7 +102,7 @@ class Dynamics:
         if mark_of(marked) in JUMPS:
             jump = rebuilt(marked, arguments)
             if jump not in self._switches:
-                self._switches[jump] = _Switch(Symbol(f"#switch{len(self._switches)}"), jump)
+                self._switches[jump] = Switch(Symbol(f"#switch{len(self._switches)}"), jump)
                 self._moving.add(self._switches[jump].symbol)
             return self._switches[jump].symbol
         indicator, chosen, otherwise = arguments
@@ -203,17 +175,3 @@ def _with_times(breaks: Floats, times: Floats, resolution: float) -> Floats:
     is_new = (times - breaks[piece] > resolution) & (breaks[piece + 1] - times > resolution)
     times = times[is_new]
     return np.sort(np.append(breaks, times[np.diff(times, prepend=-np.inf) > resolution]))
-
-
-def _time_derivative(expression: Expr) -> Expr:
-    """Differentiate a marked expression whose jumps have been replaced by switches."""
-    choices = sorted(
-        (c for c in expression.atoms(se.FunctionSymbol) if TIME in c.free_symbols), key=str
-    )
-    if not choices:
-        constants = {c: se.Dummy() for c in expression.atoms(se.FunctionSymbol)}
-        back = {dummy: constant for constant, dummy in constants.items()}
-        return expression.xreplace(constants).diff(TIME).xreplace(back)
-    indicator, *branches = choices[0].args
-    slopes = [_time_derivative(expression.xreplace({choices[0]: branch})) for branch in branches]
-    return rebuilt(choices[0], [indicator, *slopes])

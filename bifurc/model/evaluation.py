@@ -33,8 +33,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 def value_of(expression: Expr, values: Values) -> Any:
     """Evaluate `expression`, broadcasting over `values`. What is undefined gives NaN."""
+    results: list[Any] = [values]
     with np.errstate(all="ignore"):
-        return _evaluator(expression)(values)
+        for function, inputs in _program(expression):
+            results.append(function(*[results[number] for number in inputs]))
+    return results[-1]
 
 
 def real_number(number: Expr) -> float:
@@ -45,21 +48,38 @@ def real_number(number: Expr) -> float:
         return math.nan
 
 
-@lru_cache(maxsize=4096)
-def _evaluator(expression: Expr) -> Callable[[Values], Any]:
-    if expression.is_Symbol:
-        return operator.itemgetter(expression)
+@lru_cache(maxsize=1024)
+def _program(expression: Expr) -> list[tuple[Callable[..., Any], list[int]]]:
+    """List the steps that evaluate `expression`, with each shared part computed once.
+
+    A step is a function and the numbers of the results that it takes. Result 0 is the mapping
+    from symbols to values.
+    """
+    steps: list[tuple[Callable[..., Any], list[int]]] = []
+    numbers: dict[Expr, int] = {}
+
+    def result_of(part: Expr) -> int:
+        if part not in numbers:
+            function, arguments = _operation(part)
+            steps.append((function, list(map(result_of, arguments)) or [0]))
+            numbers[part] = len(steps)
+        return numbers[part]
+
+    result_of(expression)
+    return steps
+
+
+def _operation(expression: Expr) -> tuple[Callable[..., Any], tuple[Expr, ...]]:
     arguments = expression.args
+    if expression.is_Symbol:
+        return operator.itemgetter(expression), ()
     if expression.is_Number or not arguments:
         number = real_number(expression)
-        return lambda values: number
+        return lambda values: number, ()
     name = mark_of(expression) or type(expression).__name__
     if name == "stairs":
         thresholds, levels = map(np.array, treads(expression))
-        inner = _evaluator(arguments[0])
-        return lambda values: levels[np.searchsorted(thresholds, inner(values), side="right")]
-    function = _FUNCTIONS[name]
+        return lambda x: levels[np.searchsorted(thresholds, x, side="right")], arguments[:1]
     if name == "Pow" and arguments[0] == se.E:
-        function, arguments = np.exp, arguments[1:]
-    parts = list(map(_evaluator, arguments))
-    return lambda values: function(*[part(values) for part in parts])
+        return np.exp, arguments[1:]
+    return _FUNCTIONS[name], arguments

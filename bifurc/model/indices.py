@@ -87,9 +87,14 @@ class Indices:
                     entries[name] = Entry(key, scalar, bound)
         return entries
 
+    def size(self, node: Node) -> int:
+        """Count the terms of `node` with its sums written out, without writing them."""
+        is_sum = node.kind == "call" and node.text == "sum"
+        repeats = len(self.ranges.get(node.arguments[0].text, range(1))) if is_sum else 1
+        return 1 + repeats * sum(map(self.size, node.arguments))
+
     def expand(self, node: Node, bound: Mapping[str, int], source: Source) -> Node:
         """Put numbers for the indices in `node`, and write out its sums."""
-        self.budget.spend()
         kind, arguments = node.kind, node.arguments
         if kind == "name" and node.text in bound:
             return trees.number(bound[node.text])
@@ -134,7 +139,6 @@ class Indices:
     def _constant(self, node: Node, bound: Mapping[str, int], source: Source) -> Any:
         if node.kind == "name" and node.text in bound:
             return bound[node.text]
-        self.budget.spend(10)
         expanded = self.expand(node, bound, source)
         if names_in(expanded):
             raise source.error("A subscript may use only indices and numbers.", node.position)

@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 
+import numpy as np
+
 from bifurc.errors import InputError
 
 RESERVED = {"t": "time", "pi": "the constant π"}
@@ -40,6 +42,8 @@ def checked_name(name: object, where: str) -> str:
 
 def finite_number(value: object, where: str) -> float:
     """Return `value` as a float, or refuse it."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     try:
         if isinstance(value, float | Real) and not isinstance(value, bool) and math.isfinite(value):
             return float(value)

@@ -1,9 +1,12 @@
 """Model and CSV files as people save them."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from bifurc.errors import InputError
-from bifurc.model import limits, load
+from bifurc.model import builtin_models, forcing_of, limits, load
 
 CLEAN = 'name = "Röteln"\n[equations]\nx = "b·x"\n[parameters]\nb = -0.5\n'
 TABLE = '[equations]\nx = "f(t)"\n[tables.f]\nperiod = 1\nfile = "data.csv"\n'
@@ -81,6 +84,7 @@ def test_missing_models(tmp_path):
         ("1.5,0.25,2", ""),
         ("rate\n1,5\n0,25\n2\n", ""),
         ("week,rate\n1,1.5\n2,0.25\n3,2\n", ""),
+        ("rate,week\n1.5,1\n0.25,2\n2,3\n", ""),
         ("week;rate\r\n1;1,5\r\n2;0,25\r\n3;2\r\n", ""),
         ("sep=;\nweek;rate\n1;1,5\n2;0,25\n3;2\n", ""),
         ('"week","rate"\n"1","1,5"\n"2","0,25"\n"3","2"\n', ""),
@@ -96,6 +100,12 @@ def test_missing_models(tmp_path):
 )
 def test_profiles(saved, csv, option):
     assert saved(TABLE + option, csv=csv).to_dict()["tables"]["f"]["values"] == [1.5, 0.25, 2]
+
+
+def test_a_long_column_with_decimal_commas(saved):
+    values = [0.5 + k / 64 for k in range(60)]
+    model = saved(TABLE, csv="\n".join(map(str, values)).replace(".", ","))
+    assert model.to_dict()["tables"]["f"]["values"] == values
 
 
 def test_a_profile_with_times(saved):
@@ -122,6 +132,8 @@ def test_a_profile_with_times(saved):
         ("week,rate\n1,1.5\n2,1.5\n4,2.5\n", "line 4: column 1 does not rise evenly"),
         ("month,rate\nJan,1\nFeb,2\nTotal,3\n", "total"),
         ("week,a,b\n1,1,2\n2,1,2\n", "'column'"),
+        ("week,rate\n1,\n2,\n3,\n", "a value is missing"),
+        ("51,12\n52,15\n1,13\n2,14\n", "does not rise evenly"),
         ("", "no numbers"),
     ],
 )
@@ -137,6 +149,7 @@ def test_doubtful_profiles_are_refused(saved, csv, message):
         "1 2\n1 4\n",
         "young,old\n1,2\n1,4\n",
         ",0-14,15+\n0-14,1,2\n15+,1,4\n",
+        ",old,young\nyoung,2,1\nold,4,1\n",
         ",0,1\n0,1,2\n1,1,4\n",
         '"V1","V2"\n"1",1,2\n"2",1,4\n',
         "0,1\n1,2\n1,4\n",
@@ -150,3 +163,10 @@ def test_matrices(saved, csv):
 def test_a_matrix_of_the_wrong_size_is_refused(saved):
     with pytest.raises(InputError, match="3 by 3 numbers, but the indices need 2 by 2"):
         saved(MATRIX, csv="3,2,1\n1,2,3\n1,1,1\n")
+
+
+def test_the_manual_is_right_about_model_files(saved):
+    page = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert [forcing_of(saved(text)).period for text in examples] == [1, 2, 1, None]
+    assert all(f"`{name}`" in page for name in builtin_models())

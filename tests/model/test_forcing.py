@@ -100,6 +100,11 @@ def test_no_limit_is_invented(text):
     assert (forcing.kind, forcing.period, forcing.limit) == ("aperiodic", None, None)
 
 
+def test_deep_definitions_are_analysed_once_each():
+    chain = {f"d{k}": f"exp(-d{k + 1})" for k in range(40)} | {"d40": "t*x^2"}
+    assert forcing_of(model_of("d0", definitions=chain)).kind == "aperiodic"
+
+
 def test_conclusions_follow_the_parameters():
     model = model_of("1 + exp(-k*t)")
     decaying = forcing_of(model)

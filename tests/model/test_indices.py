@@ -58,6 +58,7 @@ def test_the_age_structured_model():
         ({"parameters": {"r[i]": [1, 2]}}, "must have 3 entries"),
         ({"parameters": {"C[i,j]": [[1, 2, 3], [1, 2, 3], [1, 2]]}}, "3 by 3"),
         ({"parameters": {"r": [1, 2, 3]}}, "needs indices"),
+        ({"equations": {"x[i]": "sum(j, " * 20 + "1" + ")" * 20}}, "too large"),
         ({"indices": {"i": 0}}, "must be a count"),
         ({"indices": {"i": 2000, "j": 2000}, "parameters": {"C[i,j]": 1}}, "too large"),
     ],

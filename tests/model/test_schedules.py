@@ -67,6 +67,9 @@ def test_breaks(text, expected):
         "heav(if(t > 1, sqrt(t - 1), -t) - a)",
         "mod(-floor(5*t), 3)*sign(cos(t^2))",
         "min(x, mod(t, 1))",
+        "heav("
+        + " + ".join(f"if(t < {k}/3, exp(-t/{k}), sqrt(t))" for k in range(1, 15))
+        + " - 14)",
         "heav(cos(40*t) + cos(3*t) - a*abs(b))",
         "steps(t - a) + x*lines(b*t)",
     ],
@@ -84,6 +87,11 @@ def test_pieces_reproduce_the_expression(text):
     expected = model.evaluate(text, t=times, states={"x": 0.6})
     assert by_pieces == pytest.approx(expected, abs=1e-12)
     assert at_once == pytest.approx(expected, abs=1e-12)
+
+
+def test_narrow_bumps_are_found_in_a_long_span():
+    text = "heav(exp(-((t - 5)/0.01)^2) + exp(-((t - 6)/0.01)^2) - exp(-1))"
+    assert breaks_of(text, 0, 1e5) == pytest.approx([0, 4.99, 5.01, 5.99, 6.01, 1e5], rel=1e-12)
 
 
 def test_parameters_move_breaks():

@@ -53,7 +53,6 @@ init u[1..3]=0.5, x=7
 v2(0)=-4
 aux p.e=x^2
 " a comment {a=5}
-set other {a=9}
 """
 START = {"X": 7, "u1": 0.5, "u2": 0.5, "u3": 0.5, "v1": 0, "v2": -4}
 RATES = [6 + 8 + 4 + 1.5, 0.5, 0, -0.5, 0.5, 4.5]
@@ -78,7 +77,7 @@ def test_precedence(read):
 
 
 def test_features(read, tmp_path):
-    model = read(FEATURES + "done\nanything at all")
+    model = read(FEATURES + "set other {a=9}\ndone\nanything at all")
     assert model.initial == START
     assert initial_rates(model) == pytest.approx(RATES)
     assert model.with_parameters(A=5).evaluate("TWICE") == 10
@@ -91,7 +90,7 @@ def test_features(read, tmp_path):
 @pytest.mark.parametrize("text", [TABLE, FEATURES], ids=["precedence", "features"])
 def test_one_euler_step_agrees_with_xppaut(read, tmp_path, text):
     model = read(text + "@ total=1,dt=1,meth=euler,bound=1e9\ndone\n")
-    command = ["xppaut", "model.ode", "-silent", "-internset", "0"]
+    command = ["xppaut", "model.ode", "-silent"]
     subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=20, check=True)
     before, after = np.loadtxt(tmp_path / "output.dat")[:, 1 : 1 + len(model.states)]
     assert list(model.initial.values()) == pytest.approx(before)
@@ -137,6 +136,7 @@ def test_what_people_type(read):
         ("y[1..2]'=[j/2]", "subscript"),
         ("y[1..99999]'=0", "2,000"),
         ("par k=2\ny'=sum(0,k)of(1)", "must be fixed"),
+        ("y'=sum(0,1e30)of(x)", "too large"),
         ("y'=shift(x,5)", "shift must"),
         ("f(u)=f(u)\ny'=f(x)", "calls itself"),
         ("f(u)=u*u*u*u\ny'=" + "f(" * 20 + "x" + ")" * 20, "too large"),

@@ -13,7 +13,10 @@ from bifurc.model.indices import Indices
 from bifurc.model.names import listed, shown, unknown_name
 
 _OPTIONS = ("file", "column", "decimal")
-_CALENDAR = re.compile(r"t|time|.*(day|week|month)s?\b.*", re.I)
+_CALENDAR = re.compile(
+    r"t|time|(epi|iso)?[ _]?(day|week|month)([ _]?(no\.?|number|of.year))?", re.I
+)
+_UNEQUAL_MONTHS = 0.12  # rows that start on the first of each month count as evenly spaced
 
 
 def with_files_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -86,6 +89,12 @@ def _matrix(sheet: Sheet, shape: tuple[int, ...]) -> np.ndarray:
         numbers, sheet.rows = numbers[1:], sheet.rows[1:]
     if has_numbered_rows and not _is_numbering(np.ravel(sheet.numbers(columns[:1]))):
         return np.array(sheet.numbers(columns))
+    # Where rows and columns name the same groups, the columns take the order of the rows.
+    names = [sheet.header[k] for k in columns if k < len(sheet.header)]
+    for column in set(range(len(sheet.header))) - set(columns):
+        labels = [row.cell(column) for row in sheet.rows]
+        if sorted(labels) == sorted(set(names)) and len(names) == numbers.shape[1]:
+            return numbers[:, [names.index(label) for label in labels]]
     return numbers
 
 
@@ -94,27 +103,42 @@ def _is_numbering(numbers: np.ndarray) -> bool:
 
 
 def _series(sheet: Sheet, column: object, *, is_timed: bool) -> list[float]:
-    """Read one column, or the only row."""
+    """Read the only row, or one column. A column that numbers the rows must have no gaps."""
     if column is None and len(sheet.rows) == 1:
         return sheet.numbers(sheet.numeric)[0]
     if 0 < len(sheet.header) <= sheet.numeric[-1]:
         raise sheet.error(sheet.rows[0], "this row has more cells than the header.")
-    first, *others = sheet.numeric
-    value = _value_column(sheet, column, others or [first])
-    label = sheet.header[first] if first < len(sheet.header) else ""
-    if value != first and (column is None or (is_timed and _CALENDAR.fullmatch(label))):
-        counter = np.ravel(sheet.numbers([first]))
-        steps = np.diff(counter)
-        is_regular = (steps > 0) & (np.isclose(steps, steps[:1], rtol=0.12) | (not is_timed))
-        if not np.all(is_regular):
-            advice = "Name the column of values with 'column'"
-            if is_timed:
-                advice = "Put the rows in order and complete them, or name a 'time_column'"
-            raise sheet.error(
-                sheet.rows[int(np.argmin(is_regular)) + 1],
-                f"column {first + 1} does not rise evenly, so it cannot number the rows. {advice}.",
-            )
+    names = dict(enumerate(sheet.header))
+    counters = (
+        [k for k in sheet.numeric if _CALENDAR.fullmatch(names.get(k, ""))] if is_timed else []
+    )
+    if column is None and not counters:
+        counters = sheet.numeric[:1] if len(sheet.numeric) > 1 or _has_only_a_counter(sheet) else []
+    candidates = [k for k in sheet.numeric if k not in counters] or [sheet.numeric[-1] + 1]
+    value = _value_column(sheet, column, candidates)
+    if counters and counters[0] != value:
+        _check_counter(sheet, counters[0], is_timed=is_timed)
     return [row[0] for row in sheet.numbers([value])]
+
+
+def _has_only_a_counter(sheet: Sheet) -> bool:
+    """Tell whether the only numbers are those of the rows, beside values that cannot be read."""
+    has_more = all(row.cell(sheet.numeric[0] + 1) for row in sheet.rows)
+    return has_more and _is_numbering(np.ravel(sheet.numbers(sheet.numeric)))
+
+
+def _check_counter(sheet: Sheet, column: int, *, is_timed: bool) -> None:
+    steps = np.diff(np.ravel(sheet.numbers([column])))
+    is_regular = steps > 0
+    advice = "Name the column of values with 'column'"
+    if is_timed:
+        is_regular &= np.isclose(steps, steps[:1], rtol=_UNEQUAL_MONTHS)
+        advice = "Put the rows in order and complete them, or name a 'time_column'"
+    if not np.all(is_regular):
+        raise sheet.error(
+            sheet.rows[int(np.argmin(is_regular)) + 1],
+            f"column {column + 1} does not rise evenly, so it cannot number the rows. {advice}.",
+        )
 
 
 def _value_column(sheet: Sheet, column: object, candidates: list[int]) -> int:
@@ -123,11 +147,7 @@ def _value_column(sheet: Sheet, column: object, candidates: list[int]) -> int:
     if len(candidates) != 1:
         names = f" ({listed(map(shown, sheet.header))})" if sheet.header else ""
         raise InputError(f"Say with 'column' which column of {sheet.path} holds the values{names}.")
-    only = candidates[0]
-    has_more = all(row.cell(only + 1) for row in sheet.rows) and len(sheet.numeric) == 1
-    if has_more and _is_numbering(np.ravel(sheet.numbers([only]))):
-        return only + 1  # the numbers are those of the weeks, beside values that cannot be read
-    return only
+    return candidates[0]
 
 
 def _column(sheet: Sheet, column: object) -> int:

@@ -2,8 +2,10 @@
 
 import csv
 import math
+import os
 import re
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +19,8 @@ _BAD_VALUE = re.compile(r"n/?a|nan|null|none|[-+]?inf|[-?.]+|#.*|[-+<>~(]?\.?[0-
 _DATE = re.compile(r"\d+\.\d+\.(\d\d|\d{4})")
 _MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?:?", re.I)
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": ""})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _FULL_WIDTH | {ord("−"): ord("-"), ord("–"): ord("-"), ord("\u200b"): None}
 
 
 class Row(NamedTuple):
@@ -42,7 +45,7 @@ class Sheet:
     """
 
     def __init__(self, path: Path, *, decimal: str | None, may_be_one_column: bool) -> None:
-        if path.exists() and not path.is_file():
+        if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not an ordinary file.")
         self.path = path
         lines = [
@@ -165,13 +168,16 @@ def _delimiter(lines: list[str], decimal: str | None, may_be_one_column: bool) -
     if is_common(r"[0-9] +[-+.]?[0-9]") and not is_common(r", |,.*\.|\..*,"):
         return " "
     if decimal != "," and is_common(","):
-        pairs = [re.fullmatch(r"([-+]?[0-9]+)(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?", x) for x in data]
-        wholes = [float(pair[1]) for pair in pairs if pair]
-        has_header = any(re.fullmatch(r"[^,]*,\S[^,]*", x) for x in unquoted if x not in data[:50])
-        is_counter = wholes == sorted(set(wholes))
-        if not may_be_one_column or 2 * len(wholes) <= len(data) or is_counter or has_header:
-            return ","
-        return one_column
+        return one_column if may_be_one_column and _has_decimal_commas(unquoted) else ","
     if is_common(r"^\S+ +[-+.]?[0-9]"):
         return " "
     return "," if any(re.search(r'",|,"', line) for line in lines) else one_column
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Tell one column such as ``1,05`` from two columns of which the first counts the rows."""
+    numbers = [re.fullmatch(r"([-+]?[0-9]+)(,[0-9]+([eE][-+]?[0-9]+)?)?", line) for line in lines]
+    others = [line for line, number in zip(lines, numbers, strict=True) if not number]
+    steps = [b - a for a, b in pairwise(float(number[1]) for number in numbers if number)]
+    counts_rows = all(step > 0 for step in steps) or 2 * steps.count(1) > len(steps)
+    return not counts_rows and not any(re.search(r",\S", line) for line in others)

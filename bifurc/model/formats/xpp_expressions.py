@@ -147,9 +147,9 @@ class Scope:
             raise InputError(f"{function} is {_REFUSED[function]} that bifurc does not have.")
         if function == "sum" and len(arguments) == 3:
             low, high = (self._integer(limit, counter, depth) for limit in arguments[:2])
-            return trees.total(
-                [self._plain(arguments[2], k, depth + 1) for k in range(low, high + 1)]
-            )
+            self.budget.spend(max(0, high - low))
+            terms = [self._plain(arguments[2], k, depth + 1) for k in range(low, high + 1)]
+            return trees.total(terms)
         if function == "shift" and len(arguments) == 2:
             names, place = self.places.get(arguments[0].text, ((), 0))
             place += self._integer(arguments[1], counter, depth)
