@@ -31,12 +31,12 @@ def progress() -> Iterator[Callable[[str], None]]:
         with Console(file=sys.stderr).status("Starting") as status:
             yield lambda message: status.update(Text(_printable(message)))
         return
-    last = time.monotonic()
+    last, said = time.monotonic(), ""
 
     def now_and_then(message: str) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
+        nonlocal last, said
+        if message != said and time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last, said = time.monotonic(), message
             say(message)
 
     yield now_and_then

@@ -130,6 +130,8 @@ def destinations(
         path = Path(text)
         if os.path.isdir(text) or text.endswith(("/", os.sep)):
             paths += [path / (stem + suffix) for suffix in usual]
+        elif os.path.exists(text) and not os.path.isfile(text):
+            raise InputError(f"--out {text} is not a file or folder; --json prints to a pipe")
         elif not path.name:
             raise InputError("--out needs the name of a file or folder")
         elif not re.fullmatch(r"\.[A-Za-z]\w*", path.suffix):

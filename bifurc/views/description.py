@@ -10,6 +10,8 @@ from bifurc.views.tables import Table, number
 if TYPE_CHECKING:
     from bifurc.analysis.description import Description
 
+_OUTSIDE = "(outside)"
+
 
 def report(result: Description) -> list[Table | str]:
     """The equations and values as written, then what was inferred from them."""
@@ -22,7 +24,7 @@ def report(result: Description) -> list[Table | str]:
         ]
         for pulse in model.to_dict().get("pulses", ())
     ]
-    flows = [[source or "", "->", target or "", rate] for source, target, rate in result.flows]
+    flows = [[f"{a or _OUTSIDE} -> {b or _OUTSIDE}", rate] for a, b, rate in result.flows]
     tables = [
         _equalities("Equations", {f"d{name}/dt": text for name, text in model.equations.items()}),
         _equalities("Definitions", model.definitions),
@@ -30,7 +32,7 @@ def report(result: Description) -> list[Table | str]:
         _equalities("Parameters", {**values, **model.derived_parameters}),
         _equalities("Initial state", {name: number(x, 12) for name, x in model.initial.items()}),
         Table(title="Structure", header=["", ""], rows=_structure(result)),
-        Table(title="Compartment graph", header=["from", "", "to", "rate"], rows=flows),
+        Table(title="Compartment graph", header=["flow", "rate"], rows=flows),
     ]
     return [
         *filter(None, (model.name, model.description, model.source and f"Source: {model.source}")),

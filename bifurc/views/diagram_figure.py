@@ -17,7 +17,7 @@ from bifurc.views.vocabulary import INK
 if TYPE_CHECKING:
     from bifurc.analysis.results import Diagram
 
-_FAINT = {"linewidth": 0.55, "alpha": 0.4}
+_FAINT = {"linewidth": 0.65, "alpha": 0.45}
 _MARKER_SIZES = {"*": 7.5, "+": 6.0, "s": 4.2, "D": 4.0, "o": 4.5}
 
 
@@ -27,11 +27,7 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     set_y_scale(ax, scene.y_scale)
     ax.set_xlabel(axis_label(scene.x, scene.x_measure))
     ax.set_ylabel(axis_label(scene.y, scene.y_measure))
-    # The shortest periods are drawn last, and so lie on top.
-    strokes = sorted(
-        scene.strokes, key=lambda s: vocabulary.family_order(diagram.branches[s.branch])
-    )
-    for stroke in reversed(strokes):
+    for stroke in reversed(scene.strokes):  # so that the shortest periods lie on top
         ax.add_line(Line2D(stroke.x, stroke.y, label=f"_{stroke.name}", **_line_style(stroke)))
     (left, right), (bottom, top) = scene.x_scale.limits, scene.y_scale.limits
     dots = [dot for dot in scene.dots if left <= dot.x <= right and bottom <= dot.y <= top]
@@ -40,7 +36,7 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     if labels:
         named = (dot for dot in dots if not dot.faint)
         add_labels(ax, [(d.point.label, d.x, d.y) for d in named if d.point and d.point.label])
-    add_legend(ax, [*_line_keys(diagram, strokes), *_dot_keys(dots)])
+    add_legend(ax, [*_line_keys(diagram, scene.strokes), *_dot_keys(dots)])
     if not diagram.complete:
         ax.set_title("incomplete: the computation was interrupted", loc="left")
     elif not scene.strokes:
@@ -58,9 +54,18 @@ def _line_style(stroke: Stroke) -> dict[str, Any]:
     if len(stroke.x) == 1:
         style |= {"marker": ".", "markersize": 3}
     elif stroke.marker:
-        size = 2.2 if stroke.faint else 3.4
-        style |= {"marker": stroke.marker, "markersize": size, "markevery": (0.04, 0.08)}
+        style |= _glyph_style(stroke.marker) | {"markevery": (0.04, 0.11)}
     return style | _FAINT | {"zorder": 2.0} if stroke.faint else style
+
+
+def _glyph_style(marker: str) -> dict[str, Any]:
+    size = 0.85 * _MARKER_SIZES.get(marker, 5.2)
+    return {
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.7,
+    }
 
 
 def _dot_style(dot: Dot) -> dict[str, Any]:
@@ -87,7 +92,7 @@ def _line_keys(diagram: Diagram, strokes: list[Stroke]) -> list[Line2D]:
     keys = [_key(name, color=colour) for name, colour in colours.items()]
     kinds = {diagram.branches[s.branch].kind: s.marker for s in strokes if s.marker}
     keys += [
-        _key(vocabulary.kind(kind).words, marker=marker, markersize=3.4, linewidth=1.0)
+        _key(vocabulary.kind(kind).words, linewidth=1.0, **_glyph_style(marker))
         for kind, marker in kinds.items()
     ]
     dashed: dict[str, Any] = {"linestyle": DASHES, "linewidth": 0.85}

@@ -26,7 +26,8 @@ def report(result: Diagram, *, everything: bool = False) -> list[Table | str]:
     marks = [mark for mark in result.marks if few_marks or mark.stable]
     branches = sorted(prominence.prominent_branches(result, everything=everything))
     blocks: list[Table | str] = [f"{result.model.name or 'Model'}: {ranges}"]
-    blocks.append(_points_table(result, special) if special else "No special point was found.")
+    nothing = f"No {'special' if len(result.vary) == 1 else 'codimension-2'} point was found."
+    blocks.append(_points_table(result, special) if special else nothing)
     blocks += [_marks_table(result, marks)] if marks else []
     blocks += [_branches_table(result, branches)] if branches else []
     left_out = [
@@ -98,7 +99,7 @@ def _branches_table(result: Diagram, indices: Sequence[int]) -> Table:
                 vocabulary.kind(branch.kind).words if is_curve else "",
                 vocabulary.family(result.model, branch),
                 "" if is_curve else _stable_ranges(branch, next(iter(result.vary))),
-                ", ".join(map(_end, branch.ends)),
+                "; ".join(map(_end, branch.ends)),
             ]
         )
     header = ["", "curve", "solution", f"stable for {next(iter(result.vary))}", "ends"]

@@ -3,7 +3,8 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const diagram = document.getElementById("diagram");
-const settings = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+// The buttons are listed because Plotly's own set has one that uploads the figure.
+const settings = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
 const margin = { l: 65, r: 10, t: 25, b: 45 };
 
 // Plotly reads tags in any text that it is given.
@@ -47,8 +48,7 @@ function dotTrace() {
   const each = (property) => data.dots.map(property);
   return {
     x: each((dot) => dot.x), y: each((dot) => lifted(dot.y)), mode: "markers+text", showlegend: false,
-    text: each((dot) => (dot.point && !dot.faint ? plain(dot.point.label) : "")),
-    textposition: each((_, index) => (index % 2 ? "bottom right" : "top left")), textfont: { size: 10 },
+    textposition: "top left", textfont: { size: 10 },
     hoverinfo: "text", hovertext: each((dot) => hoverText(dot.point?.lines ?? [dot.kind], dot.y)),
     customdata: each((_, index) => ({ dot: index })), cliponaxis: false,
     marker: {
@@ -58,6 +58,22 @@ function dotTrace() {
       line: { width: 1.2, color: each((dot) => dot.colour) },
     },
   };
+}
+
+// Labels the most important dots that are far enough apart; zooming in brings out the others.
+function drawLabels() {
+  const { xaxis, yaxis } = diagram.layout;
+  const share = (value, { range: [low, high], type }) => ((type === "log" ? Math.log10(value) : value) - low) / (high - low);
+  const taken = [];
+  const text = data.dots.map((dot) => {
+    const x = share(dot.x, xaxis) * diagram.clientWidth, y = share(lifted(dot.y), yaxis) * diagram.clientHeight;
+    const inView = x >= 0 && x <= diagram.clientWidth && y >= 0 && y <= diagram.clientHeight;
+    const crowded = taken.some(([left, bottom]) => Math.abs(left - x) < 38 && Math.abs(bottom - y) < 16);
+    if (!dot.point || dot.faint || crowded || !inView) return "";
+    taken.push([x, y]);
+    return plain(dot.point.label);
+  });
+  Plotly.restyle(diagram, { text: [text] }, diagram.data.length - 2);
 }
 
 function drawDiagram() {
@@ -72,17 +88,17 @@ function drawDiagram() {
     marker: { symbol: "circle-open", size: 15, color: "black" },
   };
   return Plotly.newPlot(diagram, [...data.strokes.flatMap(strokeTraces), dotTrace(), cursor], {
-    margin, hovermode: "closest", hoverdistance: 120, legend: { orientation: "h", y: -0.1 },
+    margin, hovermode: "closest", hoverdistance: 120, legend: { orientation: "h", y: -0.14 },
     xaxis: axis(data.x.title, { range: data.x.limits, zeroline: false }),
     yaxis: axis(data.y.title, { range, type: data.y.log ? "log" : "linear", zeroline: false }),
     annotations: data.y.floor ? [zeroNote] : [],
   }, settings);
 }
 
-function drawOrbit({ series, period, state, colour }) {
+function drawOrbit({ times, series, state, colour }) {
   const trace = state
     ? { type: "bar", x: Object.keys(state).map(plain), y: Object.values(state).map(Number), text: Object.values(state), marker: { color: "#777" } }
-    : { mode: "lines", x0: 0, dx: period / (series.length - 1), y: series, line: { color: colour } };
+    : { mode: "lines", x: times, y: series, line: { color: colour } };
   const log = !state && data.y.log && series.every((value) => value > 0);
   Plotly.react("orbit", [trace], {
     margin, xaxis: axis(state ? "state" : "time", { type: state ? "category" : "linear" }),
@@ -128,6 +144,8 @@ function step(event) {
 }
 
 drawDiagram().then(() => {
+  drawLabels();
+  diagram.on("plotly_relayout", drawLabels);
   diagram.on("plotly_click", ({ points: [point] }) => select(point.customdata, point.x, point.y));
   document.addEventListener("keydown", step);
 });

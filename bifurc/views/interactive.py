@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bifurc.analysis.branches import Point
     from bifurc.analysis.results import Diagram
 
-_SAMPLES_PER_PERIOD = 64
+_SAMPLES_PER_LOOP = 64
 _SYMBOLS = {
     "o": "circle",
     "s": "square",
@@ -132,12 +132,20 @@ def _solution(diagram: Diagram, point: Point, shown: str) -> dict[str, Any]:
     if point.on == "equilibrium":
         return solution | {"state": {name: number(value) for name, value in point.state.items()}}
     try:
-        orbit = quantities.one_period(diagram.model, point, _SAMPLES_PER_PERIOD)
+        orbit = quantities.one_period(diagram.model, point)
     except ComputationError as error:
-        return solution | {"lines": [*lines, f"not drawn: {error}"], "series": [], "period": 0}
-    evenly = np.linspace(orbit.times[0], orbit.times[-1], len(orbit.times))
-    series = np.interp(evenly, orbit.times, quantities.series(orbit, shown, point))
-    return solution | {"series": _rounded(series), "period": point.period}
+        return solution | {"lines": [*lines, f"not drawn: {error}"], "times": [], "series": []}
+    series = quantities.series(orbit, shown, point)
+    kept = _thinned(series, _SAMPLES_PER_LOOP * (point.period_multiple or 1))
+    return solution | {"times": _rounded(orbit.times[kept]), "series": _rounded(series[kept])}
+
+
+def _thinned(series: np.ndarray, count: int) -> np.ndarray:
+    """The indices of about `count` samples, evenly spaced along the drawn line."""
+    steps = np.hypot(1 / len(series), np.nan_to_num(np.diff(series) / (4 * np.ptp(series) or 1)))
+    length = np.append(0, np.cumsum(steps))
+    evenly = np.searchsorted(length, np.linspace(0, length[-1], count))
+    return np.union1d(evenly, [series.argmin(), series.argmax()])
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

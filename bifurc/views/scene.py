@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 
-_DASHED_TYPES = ("subcritical", "backward")
 _SHOWN_ENDS = ("homoclinic", "failure", "interrupted")
 
 
@@ -53,7 +52,7 @@ class Dot:
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """What a diagram's figure holds. Dots are in the order in which they deserve a label."""
+    """What a diagram's figure holds. Strokes and dots are in falling order of importance."""
 
     x: str
     y: str
@@ -83,18 +82,21 @@ def scene_of(
     projection = _Projection(diagram, x, y, measure)
     curves = [
         (index, *curve)
-        for index, branch in enumerate(diagram.branches)
+        for index, branch in sorted(
+            enumerate(diagram.branches), key=lambda pair: vocabulary.family_order(pair[1])
+        )
         for curve in projection.of(branch)
         if len(branch)
     ]
     if log is None:
         log = y not in varied and scales.needs_log([smooth(xs, ys) for _, xs, ys in curves])
     prominent = prominence.prominent_branches(diagram, everything=everything)
-    strokes = [
-        stroke
-        for index, xs, ys in curves
-        for stroke in _strokes(diagram, index, *smooth(xs, ys, log_y=log), index not in prominent)
-    ]
+    strokes: list[Stroke] = []
+    for index, xs, ys in curves:
+        styles = _styles(
+            diagram.branches[index], prominent=index in prominent, everything=everything
+        )
+        strokes += _strokes(diagram, index, *smooth(xs, ys, log_y=log), styles)
     dots = [*_dots(diagram, projection, everything), *_ends(diagram, curves, prominent)]
     return Scene(
         x=x,
@@ -137,18 +139,23 @@ class _Projection:
         return "both" if len(measures) == 2 else measures[0]
 
 
-def _strokes(diagram: Diagram, index: int, x: Array, y: Array, faint: bool) -> Iterator[Stroke]:
-    """Split a smoothed branch wherever its style changes."""
-    branch = diagram.branches[index]
+def _styles(branch: Branch, *, prominent: bool, everything: bool) -> list[tuple[bool, bool]]:
+    """For each interval of a branch, whether it is dashed and whether it is faint."""
     stable = prominence.stable_intervals(branch) if len(branch) > 1 else branch.unstable == 0
     if branch.kind == "regular":
-        styles = [(not is_stable, faint) for is_stable in stable]
-    else:
-        # A point where the type changes has no type itself, so either neighbour decides.
-        dashed = np.isin(branch.types or ("",) * len(branch), _DASHED_TYPES)
-        between = dashed[:-1] | dashed[1:] if len(branch) > 1 else dashed
-        styles = [(bool(d), not s) for d, s in zip(between, stable, strict=True)]
-    first = 0
+        return [(not is_stable, not prominent) for is_stable in stable]
+    # The type changes at a special point, so the neighbour decides that has no label.
+    subcritical = np.array(branch.types or ("",) * len(branch)) == "subcritical"
+    deciding = [at + bool(branch.labels[at]) for at in range(len(branch) - 1)] or [0]
+    dashed = subcritical[deciding].tolist()
+    return [(d, not (s or everything)) for d, s in zip(dashed, stable, strict=True)]
+
+
+def _strokes(
+    diagram: Diagram, index: int, x: Array, y: Array, styles: list[tuple[bool, bool]]
+) -> Iterator[Stroke]:
+    """Split a smoothed branch wherever its style changes."""
+    branch, first = diagram.branches[index], 0
     for (is_dashed, is_faint), run in itertools.groupby(styles):
         last = first + len(list(run))
         piece = slice(first * STEPS, last * STEPS + 1)
@@ -194,7 +201,7 @@ def _dots(diagram: Diagram, projection: _Projection, everything: bool) -> Iterat
             kind="regular" if is_mark else point.kind,
             point=point,
             colour=vocabulary.colour(point) if by_period else vocabulary.INK,
-            hollow=point.type == "subcritical",
+            hollow=point.type == "subcritical" and not is_mark,
             faint=point.branch not in {None, *branches} if is_mark else point.label not in labels,
         )
         yield dot

@@ -53,14 +53,19 @@ def draw_solutions(
 ) -> None:
     """Draw solutions side by side, each repeated up to the longest period among them."""
     longest = max((point.period or 0 for _, point in named), default=0) or 1.0
+    colours = [vocabulary.colour(point) for _, point in named]
+    if len({(vocabulary.colour(point), point.stable) for _, point in named}) < len(named):
+        colours = [*vocabulary.COLOURS] * len(named)  # by period, two would look the same
     lines = []
-    for name, point in named:
+    for (name, point), colour in zip(named, colours, strict=False):
+        # A bifurcation is neither stable nor unstable.
+        solid = point.stable or point.kind != "regular"
         line = Line2D(
             *_course(model, point, x, y, longest),
-            color=vocabulary.colour(point),
-            linestyle="-" if point.stable else DASHES,
-            linewidth=1.5 if point.stable else 0.9,
-            zorder=2.2 if point.stable else 2.1,
+            color=colour,
+            linestyle="-" if solid else DASHES,
+            linewidth=1.5 if solid else 0.9,
+            zorder=2.2 if solid else 2.1,
             label=literal(name),
         )
         if x is not None and point.on == "equilibrium":

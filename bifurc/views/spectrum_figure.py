@@ -75,7 +75,10 @@ def _frame(ax: Axes, values: NDArray[np.complex128], view: str) -> list[Line2D]:
             smallest = max(nonzero.min(), 1e-5 * nonzero.max())
             ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
             ax.set_xlabel("real part of eigenvalue (logarithmic away from 0)")
-        ax.margins(0.08)
+        ax.margins(x=0.08)
+        height = 1.1 * np.abs(values.imag).max()
+        height = height if height > 1e-6 * sizes.max() else sizes.max() / 2 or 1.0
+        ax.set_ylim(-height, height)
         return []
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 241))
     ax.plot(circle.real, circle.imag, color=GREY, linewidth=1.0, zorder=1)

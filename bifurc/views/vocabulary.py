@@ -44,7 +44,7 @@ _KINDS = {
     "period_doubling": Kind("period doubling", "v", COLOURS[3]),
     "torus": Kind("torus", "*", COLOURS[4]),
     "cusp": Kind("cusp", "^"),
-    "bogdanov_takens": Kind("Bogdanov–Takens", "s"),
+    "bogdanov_takens": Kind("Bogdanov–Takens", "o"),
     "generalized_hopf": Kind("generalized Hopf", "D"),
     "zero_hopf": Kind("zero–Hopf", "p"),
     "double_hopf": Kind("double Hopf", "h"),

@@ -108,7 +108,7 @@ def test_models_and_show_write_nothing():
     assert all(name in run("models").stdout for name in names[:1])
     shown = run("show sir").stdout
     assert "dI/dt" in shown
-    assert "conserved" in shown
+    assert "S -> I" in shown
     assert r"\beta" in run("show sir --latex").stdout
     assert files() == set()
 
@@ -207,3 +207,32 @@ def test_a_terminal_without_greek_letters_gets_the_table_all_the_same():
         timeout=120,
     )
     assert (done.returncode, done.stdout.splitlines()[0]) == (0, rb"\u03b2")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_inside_a_kernel_is_still_an_interrupt():
+    script = """
+import ctypes, signal, numba, numpy
+from bifurc.cli.interrupts import protect_interrupts
+
+send = getattr(ctypes.CDLL(None), "raise")
+send.argtypes, send.restype = [ctypes.c_int], ctypes.c_int
+
+@numba.njit
+def kernel(number):
+    send(number)
+    return numpy.empty(1), numpy.empty(1)
+
+kernel(0)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+protect_interrupts()
+try:
+    kernel(int(signal.SIGINT))
+    print("not interrupted")
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
+    )
+    assert done.stdout == "interrupted\n", done.stderr

@@ -27,7 +27,7 @@ def page(tmp_path):
         page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda r: r.url == path.as_uri() or faults.append(r.url))
         page.goto(path.as_uri())
-        page.wait_for_selector("#diagram .scatterlayer .trace")
+        page.wait_for_selector("#diagram .scatterlayer .trace", state="attached")
         yield page
         browser.close()
     assert faults == []
@@ -61,8 +61,8 @@ def test_hover_click_step_and_zoom(page):
     page.wait_for_selector("#spectrum .point")
     assert "stable cycle" in page.inner_text("#selected")
     orbit = panel(page, "orbit")
-    times = orbit["dx"] * np.arange(len(orbit["y"]))
-    assert orbit["y"] == pytest.approx(0.5 * np.cos(times), abs=1e-3)
+    assert orbit["x"][-1] == pytest.approx(2 * np.pi, rel=1e-4)
+    assert orbit["y"] == pytest.approx(0.5 * np.cos(orbit["x"]), abs=1e-3)
     assert panel(page, "spectrum")["x"] == pytest.approx([1, np.exp(-np.pi)], rel=1e-4)
 
     page.keyboard.press("ArrowRight")
