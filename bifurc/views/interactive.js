@@ -48,7 +48,7 @@ function dotTrace() {
   const each = (property) => data.dots.map(property);
   return {
     x: each((dot) => dot.x), y: each((dot) => lifted(dot.y)), mode: "markers+text", showlegend: false,
-    textposition: "top left", textfont: { size: 10 },
+    text: each(() => ""), textposition: "top left", textfont: { size: 10 },
     hoverinfo: "text", hovertext: each((dot) => hoverText(dot.point?.lines ?? [dot.kind], dot.y)),
     customdata: each((_, index) => ({ dot: index })), cliponaxis: false,
     marker: {

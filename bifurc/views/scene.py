@@ -178,12 +178,22 @@ def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
     if branch.kind == "regular" or len(periods) > 1:
         return {
             "name": vocabulary.family(diagram.model, branch),
-            "colour": vocabulary.colour(branch),
+            "colour": _family_colour(diagram, branch),
             "marker": None if branch.kind == "regular" else kind.marker,
         }
     if branch.kind == "fold" and branch.on == "cycle":
         return {"name": "fold of cycles", "colour": vocabulary.COLOURS[2], "marker": None}
     return {"name": kind.words, "colour": kind.colour, "marker": None}
+
+
+def _family_colour(diagram: Diagram, branch: Branch) -> str:
+    """Where several boundaries would all be grey, the later ones take the rarest colours."""
+    colour = vocabulary.colour(branch)
+    if colour != vocabulary.GREY:
+        return colour
+    boundaries = [b.absent for b in diagram.branches if vocabulary.colour(b) == colour]
+    shades = (colour, *reversed(vocabulary.COLOURS[8:]))
+    return shades[list(dict.fromkeys(boundaries)).index(branch.absent) % len(shades)]
 
 
 def _dots(diagram: Diagram, projection: _Projection, everything: bool) -> Iterator[Dot]:

@@ -53,6 +53,7 @@ def panel(page, name):
 def test_hover_click_step_and_zoom(page):
     assert page.inner_text("h1") == TITLE
     assert page.locator("b").count() == 0
+    page.wait_for_selector("#diagram .textpoint:has-text('H1')")
 
     page.mouse.move(*pixel(page, 0.25, 0.5))
     assert "a = 0.25" in page.wait_for_selector("#diagram .hovertext").text_content()
