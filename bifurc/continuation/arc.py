@@ -13,8 +13,8 @@ from bifurc.numerics.field import Array
 
 Test = Callable[[Station], float]
 
-# A tightened problem is a thousand times more accurate; this leaves a margin of twenty.
-_TIGHT_OVER_LOOSE = 0.02
+# A tightened problem is at least a thousand times more accurate; this leaves a margin of ten.
+_TIGHT_OVER_LOOSE = 0.01
 _ROUNDING = 16 * np.finfo(float).eps
 
 
@@ -62,7 +62,7 @@ class Arc:
         problem = self.start.problem.tightened() if tight else self.start.problem
         return correct(
             problem, guess, self.chord / self.scale**2, self.scale,
-            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 1e-7),
+            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 0.01 * self.length),
         )  # fmt: skip
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:

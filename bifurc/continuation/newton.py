@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from bifurc.numerics.field import Array
 from bifurc.numerics.linear import Factors, SingularError
 
 # A correction this small that no longer shrinks is the noise of evaluating the equations.
-_NOISE = 2e-5
+_NOISE = 1e-4
 
 
 def _factor(linearization: Linearization, scale: Array, border: Array | None) -> Factors:
@@ -67,33 +70,30 @@ def correct(
     raise NoSolution("Newton's method does not converge")
 
 
-def converge(problem: Problem, guess: Array, *, most_iterations: int = 40) -> tuple[Array, Linearization]:
-    """Solve as many equations as unknowns from a rough guess.
+def converge(problem: Problem, guess: Array, *, most_trials: int = 60) -> tuple[Array, Any]:
+    """Solve as many equations as unknowns from a rough guess. Return u and its linearization.
 
     A step is damped until the next correction, taken with the same factors, is shorter than this
     one. That test (Deuflhard's natural monotonicity) does not depend on how equations are scaled.
     """
-    u, linearization, damping = guess, problem.linearize(guess), 1.0
-    for _ in range(most_iterations):
+    u, linearization, damping, trials = guess, problem.linearize(guess), 1.0, 0
+    while True:
         scale = problem.scale(u)
         factors = _factor(linearization, scale, None)
         correction = factors.solve(linearization.residual)
         length = norm(correction, scale)
         if length <= problem.precision:
             return u - correction, linearization
-        if not math.isfinite(length):
-            break
         damping = min(1.0, 4 * damping, 30 / length)
-        for _ in range(5):
-            trial = u - damping * correction
-            try:
-                linearization = problem.linearize(trial)
-                if norm(factors.solve(linearization.residual), scale) < length:
+        for attempt in count():
+            trials += 1
+            if attempt > 4 or trials > most_trials or not math.isfinite(length):
+                if length < _NOISE and attempt:
+                    return u, linearization
+                raise NoSolution("Newton's method does not converge")
+            with suppress(NoSolution):
+                trial = problem.linearize(u - damping * correction)
+                if norm(factors.solve(trial.residual), scale) < length:
                     break
-            except NoSolution:
-                pass
             damping /= 3
-        else:
-            break
-        u = trial
-    raise NoSolution("Newton's method does not converge")
+        u, linearization = u - damping * correction, trial

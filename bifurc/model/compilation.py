@@ -59,6 +59,12 @@ def compiled(
     return _compiled(model.symbolic, dynamics, period, tuple(free), exponents)
 
 
+def compiled_for_values(model: Model, dynamics: Dynamics, varied: Sequence[str]) -> Compiled:
+    """Machine code that holds for all values of `varied`, with as few derivatives as can be."""
+    free = [name for name in _exponents(model.symbolic, dynamics) if name in varied]
+    return compiled(model, dynamics, free=free)
+
+
 @lru_cache(maxsize=64)
 def _exponents(symbolic: Symbolic, dynamics: Dynamics) -> tuple[str, ...]:
     """The parameters to which a state is raised.
@@ -75,7 +81,7 @@ def _exponents(symbolic: Symbolic, dynamics: Dynamics) -> tuple[str, ...]:
 
 
 class Compiled:
-    """The right-hand side and the pulses, each compiled on demand in three forms.
+    """The right-hand side and the pulses, each compiled on demand in several forms.
 
     The constants of every form are the switch levels, all parameters, and last the `stretch` by
     which `jets` lets time run faster along its direction.
@@ -146,18 +152,27 @@ class Compiled:
     @cached_property
     def variational(self) -> Program:
         """The state with its derivatives by the start and then by the free parameters."""
-        n, k = len(self._states), len(self._variables)
+        return self._with_columns(len(self._variables), by_parameters=True)
+
+    def tangents(self, count: int) -> Program:
+        """The state with its derivatives along so many directions."""
+        return self._with_columns(count, by_parameters=False)
+
+    def _with_columns(self, k: int, *, by_parameters: bool) -> Program:
+        n = len(self._states)
         whole: list[Any] = [None] * len(self._maps)
-        if len(self._derivatives[0]) * k <= _MOST_WRITTEN_PRODUCTS:
+        # The matrix loop cannot leave out the derivatives by parameters.
+        must_be_written = not by_parameters and len(self._variables) > n
+        if must_be_written or len(self._derivatives[0]) * k <= _MOST_WRITTEN_PRODUCTS:
             columns = [Symbol(f"#{index}") for index in range(n * k)]
             for index, entries in enumerate(self._derivatives):
                 products = [se.Integer(0)] * (n * k)
                 for i, j, derivative in entries:
-                    for c in range(k) if j < n else [j]:
+                    for c in range(k) if j < n else [j] * by_parameters:
                         products[i * k + c] += derivative * (columns[j * k + c] if j < n else 1)
                 outputs = self._maps[index] + products
                 whole[index] = compile_expressions(self._inputs + columns, outputs)
-        return self._program(whole, k, n)
+        return self._program(whole, k, min(n, k))
 
     @cached_property
     def jet_maps(self) -> list[Any]:
@@ -201,6 +216,23 @@ class Compiled:
         pointer, data = function.as_ctypes()
         self._alive.append(function)
         return ctypes.cast(pointer, ctypes.c_void_p).value or 0, data.value
+
+
+class SideBySide(Compiled):
+    """Copies of a system as one system, each with its own values of the `varied` parameters.
+
+    The copies share their steps and whatever depends on time alone, such as the cosine of the
+    season. The constants are those of `code`, followed by each copy's varied values.
+    """
+
+    def __init__(self, code: Compiled, varied: list[Symbol], copies: int) -> None:
+        own = [*varied, *code._states]
+        renamed = [{s: Symbol(f"#{copy}.{i}") for i, s in enumerate(own)} for copy in range(copies)]
+        self._maps = [[e.xreplace(names) for names in renamed for e in m] for m in code._maps]
+        self._variables = self._states = [names[s] for names in renamed for s in code._states]
+        values = [names[symbol] for names in renamed for symbol in varied]
+        self._inputs = [*code._inputs[: -len(code._states)], *values, *self._states]
+        self._alive = []
 
 
 _compiled = lru_cache(maxsize=32)(Compiled)

@@ -61,7 +61,7 @@ def workspace(field: Field, constants: Array, floors: Array, roles: Integers) ->
         entries = max(entries, field.functions[function, ENTRIES])
     control = np.zeros(CONTROL_ENTRIES)
     control[STEP] = math.inf
-    control[UNTIL_REVIEW] = control[PATIENCE] = 120 + 10 * n
+    control[UNTIL_REVIEW] = control[PATIENCE] = 60 + 5 * n
     return Workspace(
         inputs, np.zeros(n + entries), np.zeros(length), np.zeros(length),
         np.zeros((EXPLICIT_STAGES + 1, length)), np.zeros(length), floors.copy(), roles,

@@ -87,15 +87,25 @@ def _fastest_rate(field: Field, work: Workspace, time: float) -> float:
 
 
 @inner
+def _pace(work: Workspace) -> float:
+    """The fastest relative rate at which anything is actually changing."""
+    pace = 0.0
+    for i in range(len(work.state)):
+        if work.tolerances[i] > 0:
+            pace = max(pace, abs(work.slopes[0, i]) / work.tolerances[i])
+    return pace
+
+
+@inner
 def _review_method(field: Field, work: Workspace, time: float) -> None:
-    """Go implicit when the fastest rate limits the step, and back when that does not pay."""
+    """Go implicit when a rate that changes nothing limits the step, and back when that does not pay."""
     control = work.control
     reach = control[STEP] * _fastest_rate(field, work, time)
     if control[IS_STIFF]:
         if reach < 30 + field.size:  # about what an implicit step costs, in explicit reach
             control[IS_STIFF] = 0
             control[PATIENCE] *= 1.5
-    elif reach > 0.7:
+    elif reach > 0.7 and control[STEP] * _pace(work) < 0.01:
         control[IS_STIFF] = 1
     control[UNTIL_REVIEW] = 20 if control[IS_STIFF] else control[PATIENCE]
 

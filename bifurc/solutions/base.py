@@ -18,7 +18,7 @@ from bifurc.solutions.system import System
 
 Exponents = NDArray[np.complex128]
 
-LOOSE, TIGHT = 1e-9, 1e-12  # integration tolerances along a branch, and at points that are reported
+_TIGHT_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,10 +165,13 @@ class SolutionProblem(ABC):
     ----------
     pinned
         Whether absent states are held at zero, which keeps the equations regular at a threshold.
+    tight
+        Whether to work as accurately as reported points need, or only as tracing does.
     """
 
     on: ClassVar[str]
     state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
+    tracing_tolerance: ClassVar[float]  # the relative error of evaluating the equations
     steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
 
     system: System
@@ -176,7 +179,7 @@ class SolutionProblem(ABC):
     values: Array
     varying: tuple[int, ...] = ()
     pinned: bool = True
-    tolerance: float = LOOSE
+    tight: bool = False
     multiple: int | None = None
 
     @property
@@ -193,9 +196,17 @@ class SolutionProblem(ABC):
     def adapt(self, station: Station) -> Station:
         return adapted(station)
 
+    def carried(self, tangent: Array, solution: Any) -> Array:
+        """A tangent of the problem before it was `renewed`, as a tangent of this one."""
+        return tangent
+
     def remeshed(self, solution: Any, border: Array) -> tuple[Self, Array, Array] | None:
         """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
         return None
+
+    @property
+    def tolerance(self) -> float:
+        return min(_TIGHT_TOLERANCE, self.tracing_tolerance) if self.tight else self.tracing_tolerance
 
     @property
     def size(self) -> int:
@@ -234,16 +245,16 @@ class SolutionProblem(ABC):
         return scale
 
     def tightened(self) -> Self:
-        return self if self.tolerance == TIGHT else self._tight
+        return self if self.tight else self._tight
 
     @cached_property
     def _tight(self) -> Self:
-        return replace(self, tolerance=TIGHT)
+        return replace(self, tight=True)
 
     def freeing(self, varying: tuple[int, ...], u: Array) -> tuple[Self, Array]:
         """The same solution as a point of the problem in which these parameters vary."""
         values = self.parameters(u)
-        problem = replace(self, values=values, varying=varying, tolerance=LOOSE)
+        problem = replace(self, values=values, varying=varying, tight=False)
         return problem, np.append(u[: self.size], values[list(varying)])
 
     def renewed(self, solution: Any) -> Self:
@@ -260,7 +271,8 @@ def by_falling_real_part(exponents: Exponents) -> Exponents:
 def adapted(station: Station) -> Station:
     """Renew a station's problem, and then its mesh until that needs no more change."""
     evaluation = station.linearization
-    station = Station.at(station.problem.renewed(evaluation), station.u, station.tangent, evaluation)
+    problem = station.problem.renewed(evaluation)
+    station = Station.at(problem, station.u, problem.carried(station.tangent, evaluation), evaluation)
     for _ in range(12):
         border = station.tangent / station.scale**2
         remeshed = station.problem.remeshed(station.linearization.moved(station.u), border)

@@ -126,7 +126,7 @@ def _oscillation(arc: Arc, index: int, count: int) -> Event | None:
     turn = abs(solution.exponents[index].imag)
     if kind == "torus":
         turn = min(turn, np.pi - turn)
-    if count == 2 and turn < 1e3 * solution.neutral_band:
+    if count == 2 and turn < 30 * solution.neutral_band:
         return None
     _check_is_zero(arc, located, index)
     return _event(kind, arc, located, index)
@@ -200,7 +200,7 @@ def _simultaneous(arc: Arc, index: int, turns: bool) -> list[Event]:
     events: dict[str, Event] = {}
     for k in indices:
         exponent = last.exponents[k]
-        nearly_real = abs(exponent.imag) < 1e3 * last.neutral_band
+        nearly_real = abs(exponent.imag) < 30 * last.neutral_band
         kind = "branch_point" if nearly_real else crossing_kind(exponent, last)
         event = events.setdefault(kind, _event(kind, arc, located, int(k), turns=turns))
         assert event.special is not None

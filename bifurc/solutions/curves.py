@@ -140,7 +140,7 @@ class CurveProblem:
         length = norm(right, self.base.scale(solution.u))
         if length == 0:
             return 0 * right
-        step = (1e-7 if solution.period is None else 1e-5) / length
+        step = (1e-7 if solution.period is None else 1e-4) / length
         moved = self._released.linearize(solution.u + step * right).jacobian
         change = moved._replace(values=moved.values - solution.jacobian.values)
         return -(change.transposed() @ left) / step
@@ -159,6 +159,9 @@ class CurveProblem:
         exponent = max(self.exponent, point.exponent, key=abs)
         base = self.base.renewed(point.solution)
         return replace(self, base=base, exponent=exponent, column=column, row=row)
+
+    def carried(self, tangent: Array, point: CurvePoint) -> Array:
+        return self._outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])
 
     def remeshed(self, point: CurvePoint, border: Array) -> tuple[Self, Array, Array] | None:
         remeshed = self.base.remeshed(point.solution, self.inner(border))

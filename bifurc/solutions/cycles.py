@@ -80,6 +80,7 @@ class CycleProblem(ShootingProblem):
     """
 
     on = "cycle"
+    tracing_tolerance = 1e-8
 
     normals: Array
     offsets: Array
@@ -121,22 +122,16 @@ class CycleProblem(ShootingProblem):
         phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
         return Cycle(self, u, np.append(mismatch, phases), jacobian, flow, blocks)
 
-    def through(self, states: Array, velocities: Array) -> Self:
-        """The problem whose sections pass through these states, at which the rates are given.
-
-        Sections are normal to the flow in the metric that makes the loop round, so that near a Hopf
-        point they all meet at its centre.
-        """
+    def through(self, states: Array, velocities: Array, durations: Array) -> Self:
+        """The problem whose sections pass through these states, at which the rates are given."""
         coordinates = self.chart.coordinates(states)
-        centred = coordinates - coordinates.mean(axis=0)
-        spread = np.abs(centred).max(axis=0)
-        sizes = self.chart.sizes(coordinates).max(axis=0)
+        spread, sizes = np.ptp(coordinates, axis=0), self.chart.sizes(coordinates).max(axis=0)
         if not (spread > 0).any():
             raise NoSolution("the cycle has shrunk to a point")
         spread = np.maximum(spread, 0.01 * sizes * np.max(spread / sizes))
-        shape = (centred / spread).T @ (centred / spread) / len(states) + 0.02 * np.eye(len(spread))
-        speeds = velocities / self.chart.stretch(states) / spread
-        normals = np.linalg.solve(shape, speeds.T).T
+        weights = (durations + np.roll(durations, 1)) / (2 * durations.sum())
+        metric = _rounding_metric((coordinates - weights @ coordinates) / spread, weights)
+        normals = velocities / self.chart.stretch(states) / spread @ metric
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) * spread
         normals[:, self.chart.face.absent] = 0.0
         return replace(self, normals=normals, offsets=(normals * coordinates).sum(axis=1))
@@ -148,11 +143,22 @@ class CycleProblem(ShootingProblem):
         if velocities is None:
             velocities = np.array([self.system.rates(state, values)[0] for state in states])
         parts = self.chart.coordinates(states).ravel(), np.log(np.diff(starts)), values[list(self.varying)]
-        return self.through(states, velocities), np.concatenate(parts)
+        return self.through(states, velocities, np.diff(starts)), np.concatenate(parts)
 
     def renewed(self, shot: Shot) -> Self:
         # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
-        return super().renewed(shot).through(shot.states, np.roll(shot.flow.slopes, 1, axis=0))
+        velocities = np.roll(shot.flow.slopes, 1, axis=0)
+        return super().renewed(shot).through(shot.states, velocities, self.durations(shot.u))
+
+    def carried(self, tangent: Array, shot: Shot) -> Array:
+        """Slide each node's motion along the flow until it lies in the new section."""
+        velocities = np.roll(shot.flow.slopes, 1, axis=0) / self.chart.stretch(shot.states)
+        result = tangent.copy()
+        motion = self.coordinates(result)
+        delays = -(self.normals * motion).sum(axis=1) / (self.normals * velocities).sum(axis=1)
+        motion += delays[:, None] * velocities
+        result[motion.size : self.size] += (delays[self.successors] - delays) / self.durations(shot.u)
+        return result
 
     def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
         return self.posed(states, starts, shot.parameters)
@@ -168,3 +174,16 @@ class CycleProblem(ShootingProblem):
         mild = (joined < MERGED_GROWTH) & ((joined > 1e-4) | (balance < -20))
         short = shares + np.roll(shares, 1) < 0.2
         return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)
+
+
+def _rounding_metric(centred: Array, weights: Array) -> Array:
+    """The metric in which an elliptic loop is a circle; for any other loop, nearly the plain one.
+
+    Near a Hopf point, sections normal to the flow in this metric all meet at the centre. In the
+    plain one the nodes of a thin ellipse would slide round it as it grows.
+    """
+    variances, axes = np.linalg.eigh(centred.T @ (weights[:, None] * centred))
+    variances = np.maximum(variances, max(variances[-2], 1e-8 * variances[-1]))
+    radii = ((centred @ axes) ** 2 / variances).sum(axis=1)
+    irregularity = min(1.0, (np.ptp(radii) / 4) ** 4)
+    return axes / (variances + 0.1 * irregularity * variances[-1]) @ axes.T

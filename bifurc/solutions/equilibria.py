@@ -41,7 +41,7 @@ class Equilibrium(Solution):
 
     @cached_property
     def neutral_band(self) -> float:
-        return 1e-13 * float(np.abs(self.exponents).max())
+        return self.problem.tolerance * float(np.abs(self.exponents).max())
 
     @cached_property
     def extremes(self) -> tuple[Array, Array]:
@@ -75,6 +75,7 @@ class EquilibriumProblem(SolutionProblem):
 
     on = "equilibrium"
     state_step = 0.15
+    tracing_tolerance = 1e-13
     steps_in_range = 40
 
     @property
@@ -83,7 +84,7 @@ class EquilibriumProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return 1e-10 if self.tolerance < 1e-10 else 1e-8
+        return 1e-10 if self.tight else 1e-8
 
     def linearize(self, u: Array) -> Equilibrium:
         n, face = self.system.size, self.chart.face

@@ -68,6 +68,7 @@ class OrbitProblem(ShootingProblem):
     """
 
     on = "orbit"
+    tracing_tolerance = 1e-7
 
     mesh: Array
 

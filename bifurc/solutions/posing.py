@@ -67,21 +67,21 @@ def starts_of(solution: Solution) -> Array | None:
     return starts(solution.u) if starts else None
 
 
-def settle(problem: SolutionProblem, guess: Array, *, most_iterations: int = 40) -> Solution:
+def settle(problem: SolutionProblem, guess: Array) -> Solution:
     """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
-    u, solution = converge(problem, guess, most_iterations=most_iterations)
+    u, solution = converge(problem, guess)
     peaks = np.abs(problem.states(u)).max(axis=0)
     problem = replace(problem, chart=problem.chart.fitted(peaks))
     for _ in range(12):
-        u, solution = converge(problem, u, most_iterations=8)
-        remeshed = problem.remeshed(solution.moved(u), np.zeros(len(u)))  # type: ignore[attr-defined]
+        u, solution = converge(problem, u, most_trials=10)
+        remeshed = problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:
             break
         problem, u, _ = remeshed
-    return solution.moved(u)  # type: ignore[attr-defined]
+    return solution.moved(u)
 
 
 def sharpened(solution: Solution) -> Solution:
     """The same solution of a problem with fixed parameters, as accurately as is practical."""
-    u, sharp = converge(solution.problem.tightened(), solution.u, most_iterations=6)
-    return sharp.moved(u)  # type: ignore[attr-defined]
+    u, sharp = converge(solution.problem.tightened(), solution.u, most_trials=8)
+    return sharp.moved(u)

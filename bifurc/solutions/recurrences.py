@@ -15,7 +15,7 @@ from bifurc.solutions.cycles import FIRST_NODE_COUNT
 from bifurc.solutions.orbits import NODES_IN_A_PERIOD
 from bifurc.solutions.system import System
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 _DEEPEST = 1e-200  # a trough below this is not followed
 _CYCLE_STEPS = 6000
 _CYCLE_SAMPLES = 4000

@@ -21,12 +21,12 @@ from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.linear import Entries, Vector
 from bifurc.numerics.segments import Segments
 from bifurc.solutions import floquet
-from bifurc.solutions.base import LOOSE, Exponents, Solution, SolutionProblem
+from bifurc.solutions.base import Exponents, Solution, SolutionProblem
 from bifurc.solutions.system import Flow, finished
 
 MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is split
 MERGED_GROWTH = 12.0
-_MOST_INVASION_GROWTH = 1e6
+_MOST_INVASION_GROWTH = 1e5
 MOST_NODES = 600
 
 
@@ -74,9 +74,11 @@ class Shot(Solution):
             self.states, problem.spans(self.u), self.flow, problem.chart.face.absent, problem.timed,
         )  # fmt: skip
 
-    @property
+    @cached_property
     def neutral_band(self) -> float:
-        return 30 * LOOSE
+        # Dynamics that are slow beside the forcing are integrated all the more accurately.
+        pace = 1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.exponents.tolist())))
+        return 5 * self.problem.tracing_tolerance * pace
 
     @cached_property
     def extremes(self) -> tuple[Array, Array]:
@@ -95,7 +97,7 @@ class Shot(Solution):
     def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
         problem, chart = self.problem.tightened(), self.problem.chart
         jets = chart.jets(self.states, problem.coordinates(direction))
-        options = {"program": problem.system.code.jets, "tolerance": 100 * problem.tolerance}
+        options = {"program": problem.system.code.jets, "tolerance": 10 * problem.tolerance}
         times, kept = problem.spans(self.u), problem.system.reduction.kept
         stretches = direction[self.states.size :]
         parts = [slice(i, i + 1) for i in range(len(stretches))] or [slice(None)]
@@ -167,7 +169,7 @@ class ShootingProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return 1e4 * self.tolerance
+        return 1e-8 if self.tight else 1e-5
 
     @cached_property
     def successors(self) -> Integers:
@@ -253,7 +255,7 @@ class ShootingProblem(SolutionProblem):
         rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
         carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
         if self.timed:
-            weight = border[states.size : self.size].sum()
+            weight = border[states.size : self.size] @ np.diff(starts) / starts[-1] * len(states)
             carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
         return problem, u, carried
 

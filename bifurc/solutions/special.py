@@ -92,9 +92,7 @@ def _nudged(form: NormalForm) -> NormalForm:
 def _is_nonzero(form: NormalForm, coefficient: Callable[[NormalForm], Coefficient], usual: float) -> bool:
     """Whether a coefficient stands out from rounding and from the error of the point itself."""
     value, terms = coefficient(form)
-    if not abs(value.real) > 1e3 * form.mode.solution.problem.tightened().tolerance * terms * (
-        1 if form.mode.solution.period is None else 100
-    ):
+    if not abs(value.real) > 1e3 * form.mode.solution.problem.tightened().tolerance * terms:
         return False
     if abs(value.real) > 1e-3 * max(usual, terms):
         return True

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bifurc.continuation import NoSolution
+from bifurc.continuation import NoSolution, converge
 from bifurc.errors import ComputationError
 from bifurc.model.faces import MOST_FACES, Face
 from bifurc.numerics.field import Array
@@ -53,7 +53,7 @@ class Finder:
             self._tick()
             if nodes.starts is not None and self.system.forcing.jumps_with_state:
                 continue
-            if (solution := self._solve(chart, values, nodes)) is not None:
+            if (solution := self._solve(chart, values, nodes, known=found)) is not None:
                 for candidate in self._with_halves(solution):
                     if not any(_is_same(candidate, start.solution) for start in found):
                         found.append(Start(candidate, searched))
@@ -125,13 +125,18 @@ class Finder:
                     tried.append(shape.ravel())
                     yield nodes
 
-    def _solve(self, chart: Chart, values: Array, nodes: Nodes, multiple: int = 1) -> Solution | None:
+    def _solve(self, chart: Chart, values: Array, nodes: Nodes, multiple: int = 1, known: Sequence[Start] = ()) -> Solution | None:
         try:
             problem, u = pose(self.system, chart, values, *nodes, multiple=multiple)
         except NoSolution:
             return None
         try:
-            solution = settle(problem, u, most_iterations=40 if problem.node_count <= 2 else 15)
+            # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
+            trials = 60 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
+            converged, evaluation = converge(problem, u, most_trials=trials)
+            if any(_is_same(start.solution, evaluation.moved(converged)) for start in known):
+                return None
+            solution = settle(problem, converged)
             collapse = solution.collapse()
             if not solution.is_inside_domain() or (collapse and np.abs(collapse.deviation).max() < 1e-4):
                 return None
@@ -145,6 +150,8 @@ class Finder:
 
     def _with_halves(self, solution: Solution) -> list[Solution]:
         """A cycle, preceded by those from which it seems to have doubled, with their multiples."""
+        if solution.problem.on == "cycle" and solution.exponents[0].real > 0:
+            return []  # a chance return in chaos, which holds such cycles without number
         chain = [solution]
         while chain[0].problem.on == "cycle" and len(chain) < 6:
             whole, starts = chain[0], starts_of(chain[0])
@@ -167,7 +174,7 @@ class Finder:
     def has_isolated(self, solutions: list[Solution]) -> bool:
         """Whether any of these is more than the corner of a continuum of solutions."""
         return any(
-            not self.degenerate or np.abs(solution.exponents).min() > 30 * solution.neutral_band
+            not self.degenerate or np.abs(solution.exponents).min() > 3 * solution.neutral_band
             for solution in solutions
         )
 
@@ -226,7 +233,7 @@ def _is_same(one: Solution, other: Solution) -> bool:
 def _is_singular(solution: Solution) -> bool:
     """Whether the solution has a zero exponent within its face."""
     within = solution.exponents_by_part[0]
-    return bool((np.abs(within) <= 30 * solution.neutral_band).any())
+    return bool((np.abs(within) <= 3 * solution.neutral_band).any())
 
 
 def _rests_at(problem: object, u: Array) -> bool:

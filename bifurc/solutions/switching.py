@@ -17,7 +17,7 @@ import numpy as np
 from bifurc.continuation import NoSolution, Station, correct, norm
 from bifurc.numerics.field import Array
 from bifurc.numerics.linear import Factors, SingularError
-from bifurc.solutions.base import LOOSE, Solution, SolutionProblem, adapted
+from bifurc.solutions.base import Solution, SolutionProblem, adapted
 from bifurc.solutions.cycles import FIRST_NODE_COUNT
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.normal_forms import generic_vector
@@ -83,9 +83,9 @@ def _amplitude(point: Special) -> float:
     form, solution = point.form, point.solution
     shift = _FIRST_SHARE * abs(point.speed)
     if solution.period is not None:
-        shift = min(max(shift, 1e4 * LOOSE), 1e-3)
+        shift = min(max(shift, 100 * solution.neutral_band), 1e-3)
     elif point.exponent:
-        shift = min(max(shift, 1e4 * LOOSE * abs(point.exponent)), 1e-3 * abs(point.exponent))
+        shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
     limits = [] if point.exponent else [shift / (form.quadratic.terms + 1e-300)]
     if point.type != "transcritical":
         limits.append(math.sqrt(shift / (form.cubic.terms + 1e-300)))
@@ -99,7 +99,7 @@ def _amplitude(point: Special) -> float:
 def _crossings(point: Special, count: int) -> list[Guesser]:
     """Both ways along directions in the kernel that are normal to the known branch."""
     solution = point.solution
-    problem, scale = replace(solution.problem, tolerance=LOOSE), solution.problem.scale(solution.u)
+    problem, scale = replace(solution.problem, tight=False), solution.problem.scale(solution.u)
     assert point.tangent is not None
     # Slightly off the point the matrix can be factored, and inverse iteration finds its kernel.
     beside = problem.linearize(solution.u + 1e-7 * point.tangent)

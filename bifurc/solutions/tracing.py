@@ -97,7 +97,7 @@ def sample_at(special: Special, type: str = "") -> Sample:
     """A special point as a sample. Its critical exponents do not count as unstable."""
     solution = special.solution
     growth = np.sort(solution.exponents.real)
-    critical = np.abs(growth) <= 100 * np.abs(growth).min() + 1e3 * solution.neutral_band
+    critical = np.abs(growth) <= 100 * np.abs(growth).min() + 10 * solution.neutral_band
     if len(solution.problem.varying) > 1:
         critical |= np.abs(growth) < 1e-3 * (1.0 if solution.period else np.abs(solution.exponents).max())
     return Sample(solution, int(np.count_nonzero((growth > 0) & ~critical)), type, special)
