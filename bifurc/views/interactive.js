@@ -12,6 +12,8 @@ const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").re
 // Plotly has no axis that is logarithmic and also holds zero, so zero is put just under the floor.
 const zero = data.y.floor / 2;
 const lifted = (y) => (data.y.floor ? Math.max(y, zero) : y);
+// Plotly drops the element of an empty label, and does not make it again at the next change.
+const noLabel = " ";
 const digits = (value) => Number(Number(value).toPrecision(6));
 const everyNth = (values, n, first = 0) => values.filter((_, index) => index % n === first);
 const axis = (title, more) => ({ title: { text: plain(title) }, exponentformat: "power", ...more });
@@ -48,7 +50,7 @@ function dotTrace() {
   const each = (property) => data.dots.map(property);
   return {
     x: each((dot) => dot.x), y: each((dot) => lifted(dot.y)), mode: "markers+text", showlegend: false,
-    text: each(() => ""), textposition: "top left", textfont: { size: 10 },
+    text: each(() => noLabel), textposition: "top left", textfont: { size: 10 },
     hoverinfo: "text", hovertext: each((dot) => hoverText(dot.point?.lines ?? [dot.kind], dot.y)),
     customdata: each((_, index) => ({ dot: index })), cliponaxis: false,
     marker: {
@@ -69,7 +71,7 @@ function drawLabels() {
     const x = share(dot.x, xaxis) * diagram.clientWidth, y = share(lifted(dot.y), yaxis) * diagram.clientHeight;
     const inView = x >= 0 && x <= diagram.clientWidth && y >= 0 && y <= diagram.clientHeight;
     const crowded = taken.some(([left, bottom]) => Math.abs(left - x) < 38 && Math.abs(bottom - y) < 16);
-    if (!dot.point || dot.faint || crowded || !inView) return "";
+    if (!dot.point || dot.faint || crowded || !inView) return noLabel;
     taken.push([x, y]);
     return plain(dot.point.label);
   });
