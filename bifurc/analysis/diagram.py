@@ -72,7 +72,9 @@ def diagram(
     ranges, progress = checked_ranges(model, vary), progress or silent
     window, max_period = checked_window(model, ranges, marks), checked_max_period(max_period)
     system = solvable_system(model, ranges)
-    finder = Finder(system, max_period, lambda: progress("Looking for solutions"))
+    # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
+    sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
+    finder = Finder(system, sought, lambda: progress("Looking for solutions"))
     atlas: Line | Plane
     if len(ranges) == 1:
         atlas = Line(system, np.zeros(1), window, max_period, progress)

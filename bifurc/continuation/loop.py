@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -20,7 +21,9 @@ _LONGEST = 0.9871  # not round, so that steps do not land on bifurcations at rou
 _SHORTEST = 1e-8
 _AIMED_TURN = 0.22  # radians between one tangent and the next
 _SHARPEST_TURN = 0.55
-_MOST_STEPS = 4000
+_NOISY = 1e-3  # a step that fails although it is this short may have failed from noise
+_MOST_STEPS = 3000
+_MOST_CRAWLING_STEPS = 150
 
 Bounds = Mapping[int, tuple[float, float]]
 
@@ -49,7 +52,7 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
     `bounds` gives intervals for some unknowns, by negative index. A step lands exactly on a bound
     and never passes it, since the equations may mean nothing beyond.
     """
-    here, behind, may_grow = start, None, True
+    here, behind, may_grow, crawling = start, None, True, 0
     for _ in range(_MOST_STEPS):
         step = min(step, _LONGEST, observer.longest_step(here))
         try:
@@ -60,7 +63,12 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
             step, may_grow = step / 2, False
             if step < _SHORTEST:
                 raise Stalled(str(refusal)) from None
+            if step < _NOISY:
+                here = _tightened(here)
             continue
+        crawling = crawling + 1 if step < _NOISY else max(crawling - 3, 0)
+        if crawling > _MOST_CRAWLING_STEPS:
+            raise Stalled("only very short steps converge")
         try:
             here = arc.end.problem.adapt(arc.end)
         except NoSolution as refusal:
@@ -69,6 +77,14 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
         step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
     raise Stalled(f"it has not ended after {_MOST_STEPS} steps")
+
+
+def _tightened(here: Station) -> Station:
+    problem = here.problem.tightened()
+    if problem is not here.problem:
+        with suppress(NoSolution):
+            return correct(problem, here.u, here.tangent / here.scale**2, here.scale)
+    return here
 
 
 def _predict(here: Station, behind: Array | None, step: float) -> Array:

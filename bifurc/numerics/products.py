@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bifurc.numerics.field import Array
 from bifurc.numerics.jit import inner, kernel
-from bifurc.numerics.linear import eigenvalues
+from bifurc.numerics.linear import SingularError, eigenvalues
 
 _DECOUPLED = 1e-13
 _WIDEST_BLOCK = math.log(1e4)  # the spread of moduli that one block may hold
@@ -144,4 +144,6 @@ def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
         values[first:last] = block[0, 0] if last == first + 1 else eigenvalues(block)
         scales[first:last] = scales[first]
         first = last
+    if not np.isfinite(scales).all():
+        raise SingularError
     return np.log(np.where(values == 0, 1e-300, values)) + scales

@@ -86,6 +86,9 @@ def _events(arc: Arc) -> list[Event]:
         case (1, True, False, True):
             event = _event("fold", arc, arc.sharpen(parameter_speed, arc.bracket(parameter_speed)), index, turns=True)
         case (1, True, False, False) if vertical:
+            change = growth_test(index)(arc.end) - growth_test(index)(arc.start)
+            if abs(change) < 1e3 * last.neutral_band:  # nothing moves, so this is noise
+                return []
             event = _event("fold", arc, _locate(arc, index), index)
         case (1, True, False, False):
             event = _branch_point(arc, index)

@@ -95,7 +95,7 @@ class CurveProblem:
         return self._outer(self.base.scale(self.inner(u)), extra)
 
     def tightened(self) -> Self:
-        return replace(self, base=self.base.tightened())
+        return self if self.base.tight else replace(self, base=self.base.tightened())
 
     @cached_property
     def _released(self) -> SolutionProblem:
@@ -140,9 +140,11 @@ class CurveProblem:
         length = norm(right, self.base.scale(solution.u))
         if length == 0:
             return 0 * right
-        step = (1e-7 if solution.period is None else 1e-4) / length
-        moved = self._released.linearize(solution.u + step * right).jacobian
-        change = moved._replace(values=moved.values - solution.jacobian.values)
+        step = (1e-6 if solution.period is None else 1e-4) / length
+        ahead, behind = self._released.linearize(solution.u + step * right), solution
+        if self.base.tight:
+            behind, step = self._released.linearize(solution.u - step * right), 2 * step
+        change = ahead.jacobian._replace(values=ahead.jacobian.values - behind.jacobian.values)
         return -(change.transposed() @ left) / step
 
     def adapt(self, station: Station) -> Station:

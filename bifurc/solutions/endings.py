@@ -107,7 +107,9 @@ class Endings:
         self._longest_step = 0.6 * arc.length * new / (old - new)
         here, before = solution.parameters, self._history[-1].parameters
         meeting = here + (here - before) * new**2 / (old**2 - new**2)
-        near = max(min(0.005, 0.03 * self._widest), 1e-4)
+        # A curve of folds is singular to a higher order than a branch, and must stop sooner.
+        room = 1 if len(self._bounds) == 1 else 4
+        near = room * max(min(0.005, 0.03 * self._widest), 1e-4)
         if new > near or new > 0.8 * old or (self._mark_ahead(here, meeting) and new > 0.03 * near):
             return None
         simpler = "a branch of shorter period" if collapse.divisor else "a branch of equilibria"

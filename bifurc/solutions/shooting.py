@@ -26,7 +26,6 @@ from bifurc.solutions.system import Flow, finished
 
 MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is split
 MERGED_GROWTH = 12.0
-_MOST_INVASION_GROWTH = 1e5
 MOST_NODES = 600
 
 
@@ -116,14 +115,17 @@ class Shot(Solution):
         third = third - 3 * v * second - v**2 * first
         return np.append(second, 0 * stretches), np.append(third, 0 * stretches)
 
-    def invasion_growth(self) -> Array:
-        """How much each segment magnifies absent states, where that could drown a second exponent."""
+    def invasion_strain(self) -> Array:
+        """How each segment changes absent states, over the most that one segment can resolve."""
         chart = self.problem.chart
         absent = np.flatnonzero(chart.face.absent)
-        if len(absent) < 2:
-            return np.zeros(len(self.blocks))
         sizes = chart.floors[absent]
-        return largest_entries(self.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
+        growth = largest_entries(self.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
+        # Fast growth of one absent state would drown the exponent of another.
+        most = 1e5 if len(absent) > 1 else 1e40
+        strain = np.maximum(np.log(growth) / math.log(most), np.log(growth) / math.log(1e-45))
+        # A fall too deep to measure matters only if a rise elsewhere could undo it.
+        return np.where((growth < 1) & (np.log(growth + 1e-60).sum() < -50), 0.0, strain)
 
     def scaled_blocks(self) -> Array:
         """How each segment carries perturbations of the present states, in their natural sizes."""
@@ -231,9 +233,9 @@ class ShootingProblem(SolutionProblem):
     def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
         halved, dropped = self.mesh_changes(shot)
         if self._has_absent:
-            growth = shot.invasion_growth()
-            halved = halved | (growth > _MOST_INVASION_GROWTH)
-            dropped = droppable(dropped & (growth * np.roll(growth, 1) < 100), halved)
+            strain = shot.invasion_strain()
+            halved = halved | (strain > 1)
+            dropped = droppable(dropped & (strain + np.roll(strain, 1) < 0.5), halved)
         if not (halved.any() or dropped.any()):
             return None
         if self.node_count + halved.sum() > MOST_NODES:

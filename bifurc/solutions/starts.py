@@ -68,13 +68,16 @@ class Finder:
         guess = np.where(chart.face.logarithmic & (self._guess <= 0), 1e-3 * chart.typical, self._guess)
         yield False, self._constant(guess)
         present = np.count_nonzero(~chart.face.absent)
-        if not present:
+        if not (present or forced and not found):
             return
         if forced:
             seasons = simulator.seasons(guess, _PERIODS_SIMULATED)
             yield from ((False, nodes) for _, nodes in simulator.close_returns(seasons, 1))
         elif fate := simulator.fate(guess, self.max_period * search):
             yield False, fate
+        for nodes in (16, 128):  # where perturbations would overflow within half a period
+            if forced and not found:
+                yield False, self._constant(guess, nodes)
         attempts = min(self.attempts // (3 if forced else 1), 5 * present * self._effort) if search or not found else 0
         for _ in range(attempts):
             yield True, self._constant(self._scattered(chart, guess, self._random.choice([1.0, 3.0])))
@@ -93,10 +96,10 @@ class Finder:
             fates = (simulator.fate(state, self.max_period) for state in others)
             yield from ((True, fate) for fate in fates if fate)
 
-    def _constant(self, state: Array) -> Nodes:
+    def _constant(self, state: Array, nodes: int = NODES_IN_A_PERIOD) -> Nodes:
         if not self.system.forced:
             return Nodes(state[None])
-        return Nodes(np.tile(state, (NODES_IN_A_PERIOD, 1)), np.linspace(0, 1, NODES_IN_A_PERIOD + 1))
+        return Nodes(np.tile(state, (nodes, 1)), np.linspace(0, 1, nodes + 1))
 
     def _scattered(self, chart: Chart, centre: Array, spread: float) -> Array:
         """A random state. States that die out together are scaled together, mostly downwards."""

@@ -88,7 +88,9 @@ def _amplitude(point: Special) -> float:
         shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
     limits = [] if point.exponent else [shift / (form.quadratic.terms + 1e-300)]
     if point.type != "transcritical":
-        limits.append(math.sqrt(shift / (form.cubic.terms + 1e-300)))
+        # Where its terms nearly cancel, the amplitude must still be small beside each of them.
+        cubic = max(abs(form.cubic.value.real), 1e-2 * form.cubic.terms)
+        limits.append(math.sqrt(shift / (cubic + 1e-300)))
     amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
     # The size of a state that is zero here is only a guess, and sets no limit.
     moving = np.abs(solution.problem.coordinates(form.vector / form.mode.scale)).max(axis=0) > 0.01
