@@ -9,6 +9,9 @@ import types
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bifurc.analysis.attractors.basins import basins as basins
+    from bifurc.analysis.attractors.poincare import poincare as poincare
+    from bifurc.analysis.attractors.sweep import sweep as sweep
     from bifurc.analysis.conversion import convert as convert
     from bifurc.analysis.description import describe as show  # noqa: F401
     from bifurc.analysis.diagram import diagram as diagram
@@ -37,6 +40,7 @@ _EXPORTS = {
     "InputError": "bifurc.errors:InputError",
     "Model": "bifurc.model:Model",
     "Solutions": "bifurc.analysis.results:Solutions",
+    "basins": "bifurc.analysis.attractors.basins:basins",
     "convert": "bifurc.analysis.conversion:convert",
     "diagram": "bifurc.analysis.diagram:diagram",
     "follow_branch": "bifurc.analysis.steps:follow_branch",
@@ -44,11 +48,13 @@ _EXPORTS = {
     "load": "bifurc.model:load",
     "models": "bifurc.model:builtin_models",
     "plot": "bifurc.views:plot",
+    "poincare": "bifurc.analysis.attractors.poincare:poincare",
     "poincare_map": "bifurc.analysis.simulation:poincare_map",
     "r0": "bifurc.analysis.reproduction:r0",
     "read": "bifurc.analysis.storage:read",
     "show": "bifurc.analysis.description:describe",
     "simulate": "bifurc.analysis.simulation:simulate",
+    "sweep": "bifurc.analysis.attractors.sweep:sweep",
     "switch_branch": "bifurc.analysis.steps:switch_branch",
     "solve": "bifurc.analysis.solve:solve",
 }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -14,21 +13,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from bifurc.analysis.atlas import Progress
 from bifurc.analysis.branches import Point
+from bifurc.analysis.integration import DEEPEST, Integrator, initial_state
 from bifurc.analysis.requests import finite
+from bifurc.analysis.runs import SMALLEST, Run
 from bifurc.analysis.storage import Result
 from bifurc.errors import ComputationError, InputError
-from bifurc.model import Model, forcing_of
-from bifurc.model.compilation import compiled
-from bifurc.model.faces import Faces, Mask
+from bifurc.model import Model
 from bifurc.model.names import listed
-from bifurc.model.probing import Probe, period_of, typical_sizes
-from bifurc.model.structure import nonnegative_states
+from bifurc.model.probing import typical_sizes
 from bifurc.numerics.field import Array, Field
+from bifurc.numerics.ledger import END, LOG_END
 from bifurc.numerics.segments import Segments, integrate
-from bifurc.numerics.stepping import DONE, TOO_MANY_STEPS, Timetable
+from bifurc.numerics.stepping import DONE, TOO_MANY_STEPS
 
 _TOLERANCE = 1e-11
-_DEEPEST = 1e-290
 _MOST_SAMPLES = 5_000_000
 _SAMPLES_AT_ONCE = 500
 
@@ -44,69 +42,36 @@ class Trajectory(Result):
     warnings: tuple[str, ...] = ()
 
 
-class _Integrator:
-    """Integrates all the model's states, in its own time unit."""
-
-    def __init__(self, model: Model, *, limit: bool = False) -> None:
-        self.model, self.forcing = model, forcing_of(model)
-        self._dynamics = (limit and self.forcing.limit) or self.forcing.written
-        self._code = compiled(model, self._dynamics)
-        self.period = math.inf
-        if self.forcing.period is not None:
-            self.period = period_of(model, self.forcing, model.parameters)
-
-    @cached_property
-    def can_die_out(self) -> Mask:
-        """The states that must be accurate however small they become, since they can recover."""
-        probe = Probe(self.model, self.forcing, self._dynamics, {})
-        nonnegative = nonnegative_states(self.model, probe)
-        faces = Faces(probe.changes, probe.states, nonnegative)
-        return faces.face(np.zeros_like(nonnegative)).logarithmic
-
-    def run(self, starts: Array, times: Array, *, variational: bool = False) -> Segments:
-        """Integrate from each time to the next. See `integrate`."""
-        model, code = self.model, self._code
-        schedule = self._dynamics.schedule(model.parameters, times[0], times[-1])
-        breaks = np.append(schedule.breaks[:-1], math.inf)
-        timetable = Timetable(breaks, schedule.levels.copy(), schedule.pulses.copy(), self.period / 12)
-        absent = self.can_die_out & ~starts[np.isfinite(starts[:, 0])].any(axis=0)
-        floors = np.where(self.can_die_out & ~absent, _DEEPEST, 1e-4 * typical_sizes(model))
-        found = integrate(
-            Field(*(code.variational if variational else code.plain)), timetable,
-            code.constants(model), starts, np.stack([times[:-1], times[1:]], axis=1),
-            floors=floors[None], roles=absent.astype(np.int64), tolerance=_TOLERANCE,
-            most_steps=3_000_000,
-        )  # fmt: skip
-        if found.status != DONE:
-            raise self._failure(found, times)
-        return found
-
-    def _failure(self, found: Segments, times: Array) -> ComputationError:
-        when = f"between t = {times[found.finished]:.6g} and {times[found.finished + 1]:.6g}"
-        if found.status == TOO_MANY_STEPS:
-            return ComputationError(
-                f"Integration needs too many steps {when}. The solution may oscillate very fast, "
-                "or slide along a jump in the equations. Try a shorter time."
-            )
-        last = found.ends[found.finished]
-        worst = int(np.argmax(np.abs(last) / typical_sizes(self.model)))
+def _failure(model: Model, status: int, times: Array, last: Array) -> ComputationError:
+    when = f"between t = {times[0]:.6g} and {times[1]:.6g}"
+    if status == TOO_MANY_STEPS:
         return ComputationError(
-            f"The solution blows up, or the equations become undefined, {when}, where "
-            f"{self.model.states[worst]} = {last[worst]:.3g}."
+            f"Integration needs too many steps {when}. The solution may oscillate very fast, "
+            "or slide along a jump in the equations. Try a shorter time."
         )
+    worst = int(np.argmax(np.abs(last) / typical_sizes(model)))
+    return ComputationError(
+        f"The solution blows up, or the equations become undefined, {when}, where "
+        f"{model.states[worst]} = {last[worst]:.3g}."
+    )
 
 
-def initial_state(model: Model) -> Array:
-    """The model's initial values, with zero for the states that have none."""
-    if not model.initial:
-        raise InputError("A simulation needs a start: give the states values under [initial].")
-    return np.array([model.initial.get(name, 0.0) for name in model.states])
-
-
-def _chained(first: Array, count: int) -> Array:
-    starts = np.full((count, len(first)), np.nan)
-    starts[0] = first
-    return starts
+def _segments(
+    integrator: Integrator, starts: Array, times: Array, *, variational: bool = False
+) -> Segments:
+    """Integrate from each time to the next, restarting where `starts` is not NaN."""
+    model, code = integrator.model, integrator.code
+    layout = integrator.layout(np.nanmax(np.abs(starts), axis=0))
+    found = integrate(
+        Field(*(code.variational if variational else code.plain)),
+        integrator.timetable(model, times[0], times[-1]), code.constants(model), starts,
+        np.stack([times[:-1], times[1:]], axis=1), roles=layout.absent.astype(np.int64),
+        floors=integrator.floors(layout, with_tangents=variational)[None],
+        tolerance=_TOLERANCE, most_steps=3_000_000,
+    )  # fmt: skip
+    if found.status != DONE:
+        raise _failure(model, found.status, times[found.finished :], found.ends[found.finished])
+    return found
 
 
 @np.errstate(all="ignore")
@@ -137,35 +102,47 @@ def simulate(
     start, until = finite(start, "The first time"), finite(until, "The last time")
     if not until > start:
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
-    integrator = _Integrator(model)
+    integrator = Integrator(model)
     if samples is None:
-        samples = int(np.clip(50 * (until - start) / integrator.period, 2000, 200_000)) + 1
+        samples = int(np.clip(50 * (until - start) / integrator.period(model), 2000, 200_000)) + 1
     if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
         raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
     times, states = np.linspace(start, until, samples), np.empty((samples, len(model.states)))
     states[0], warnings = initial_state(model), []
+    run = Run(integrator, model, states[0], tolerance=_TOLERANCE)
+    deepest = np.zeros(len(model.states))
     for first in range(0, samples - 1, _SAMPLES_AT_ONCE):
-        chunk = times[first : first + _SAMPLES_AT_ONCE + 1]
+        run.times = times[first : first + _SAMPLES_AT_ONCE + 1]
         try:
-            ends = integrator.run(_chained(states[first], len(chunk) - 1), chunk).ends
-            states[first + 1 : first + len(chunk)] = ends
+            run.timetable = integrator.timetable(model, run.times[0], run.times[-1])
+            legs = run.go(len(run.times) - 1)
+            if run.has_failed:
+                failed = run.times[len(legs.records) - 1 :]
+                raise _failure(model, legs.status, failed, legs.records[-1, END])
+            states[first + 1 : first + len(run.times)] = run.values(legs, END)
+            deepest = np.minimum(deepest, legs.records[:, LOG_END].min(axis=0))
             if progress:
-                progress(f"t = {chunk[-1]:.6g} of {until:.6g}")
+                progress(f"t = {run.times[-1]:.6g} of {until:.6g}")
         except KeyboardInterrupt:
             times, states = times[: first + 1], states[: first + 1]
             warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
             break
-    lost = integrator.can_die_out & (states[0] > 0) & (np.abs(states).min(axis=0) < 1e10 * _DEEPEST)
-    if lost.any():
-        warnings.append(
-            f"{listed(np.array(model.states)[lost])} fell below {1e10 * _DEEPEST:g}, where floating "
-            "point ends. A later recovery is not reliable."
+    notes, names, carried = [], np.array(model.states), run.layout.carries >= 0
+    if missing := [name for name in model.states if name not in model.initial]:
+        notes.append(f"Started at zero, having no initial value: {listed(missing)}.")
+    if (tiny := carried & (deepest < math.log(SMALLEST)) & np.isfinite(deepest)).any():
+        notes.append(
+            f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "
+            f"followed accurately, but values below {SMALLEST:g} are given as {SMALLEST:g}."
         )
-    missing = [name for name in model.states if name not in model.initial]
+    if (lost := ~carried & (deepest < math.log(1e10 * DEEPEST))).any():
+        warnings.append(
+            f"{listed(names[lost])} fell below {1e10 * DEEPEST:g}, where floating point ends, and "
+            "the equations are not linear there. A later recovery is not reliable."
+        )
     return Trajectory(
         model=model, times=times, states=dict(zip(model.states, states.T.copy(), strict=True)),
-        notes=(f"Started at zero, having no initial value: {listed(missing)}.",) if missing else (),
-        warnings=tuple(warnings),
+        notes=tuple(notes), warnings=tuple(warnings),
     )  # fmt: skip
 
 
@@ -180,9 +157,9 @@ def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajecto
     times = np.linspace(0.0, point.period, samples + 1)
     apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * point.period
     times = np.union1d(times[apart], nodes[:, 0])
-    starts = _chained(nodes[0, 1:], len(times) - 1)
+    starts = np.full((len(times) - 1, len(model.states)), np.nan)
     starts[np.searchsorted(times, nodes[:, 0])] = nodes[:, 1:]
-    rows = np.vstack([starts[0], _Integrator(model, limit=True).run(starts, times).ends])
+    rows = np.vstack([starts[0], _segments(Integrator(model, limit=True), starts, times).ends])
     states = {name: rows[:, i].copy() for i, name in enumerate(model.states) if name in point.state}
     return Trajectory(model=model, times=times, states=states)
 
@@ -206,18 +183,25 @@ def poincare_map(
         In the order of ``model.states``. The Jacobian's small eigenvalues are lost in rounding;
         `solve` gives all multipliers of an orbit accurately.
     """
-    integrator = _Integrator(model, limit=True)
-    if not math.isfinite(integrator.period):
+    integrator = Integrator(model, limit=True)
+    if not integrator.forced:
         raise InputError(f"The model has no forcing period. {integrator.forcing.reason}")
     if integrator.forcing.jumps_with_state:
-        raise InputError("The equations jump when a state crosses a level, so the Jacobian is not computed.")
+        raise InputError(
+            "The equations jump when a state crosses a level, so the Jacobian is not computed."
+        )
     if not isinstance(periods, Integral) or periods < 1:
         raise InputError(f"The number of periods must be a positive whole number, not {periods!r}.")
     values: Any = state
     if isinstance(state, Mapping):
-        values = [state.get(name) for name in model.states] if len(state) == len(model.states) else []
+        values = (
+            [state.get(name) for name in model.states] if len(state) == len(model.states) else []
+        )
     if np.shape(values) != (len(model.states),):
         raise InputError(f"The state must have one value for each of {listed(model.states)}.")
-    first = np.array([finite(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)])
-    found = integrator.run(first[None], np.array([0.0, periods * integrator.period]), variational=True)
+    first = np.array(
+        [finite(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)]
+    )
+    times = np.array([0.0, periods * integrator.period(model)])
+    found = _segments(integrator, first[None], times, variational=True)
     return found.ends[0], found.columns[0] / found.units[0]

@@ -1,0 +1,1 @@
+"""What simulated trajectories settle on: sections, sweeps, basins and invariant circles."""
