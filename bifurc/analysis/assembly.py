@@ -166,7 +166,10 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
                 marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
     return {
-        "branches": tuple(_branch(t, samples, labels) for t, samples in zip(atlas.traces, all_samples, strict=True)),
+        "branches": tuple(
+            _branch(t, samples, labels)
+            for t, samples in zip(atlas.traces, all_samples, strict=True)
+        ),
         "points": tuple(points),
         "marks": tuple(marks),
         "warnings": tuple(dict.fromkeys(warnings)),

@@ -54,7 +54,9 @@ class Trace:
             return self.paths[1].ending, last
         if isinstance(self.origin, Special):
             where = self.origin.solution.parameters
-            return Ending("joined", "It starts from another branch.", where, special=self.origin), last
+            return Ending(
+                "joined", "It starts from another branch.", where, special=self.origin
+            ), last
         return Ending(last.reason, last.message, self.first.parameters), last
 
 
@@ -87,7 +89,14 @@ class Atlas:
             for arc in path.arcs
         )
 
-    def trace(self, start: Station, detector: Detector, origin: Special | str, *, step: float | None = None) -> Trace | None:
+    def trace(
+        self,
+        start: Station,
+        detector: Detector,
+        origin: Special | str,
+        *,
+        step: float | None = None,
+    ) -> Trace | None:
         """Trace a branch: onwards with a first `step` if one is given, otherwise both ways.
 
         Return None, and keep nothing, if it turns out to be known.
@@ -115,7 +124,9 @@ class Atlas:
             return False
         probes = [trace.paths[0].arcs or arcs, trace.paths[-1].arcs or arcs]
         for arc in (arcs[len(arcs) // 2] for arcs in probes):
-            speeds = {i: abs((arc.chord / arc.scale)[self.window.position(i)]) for i in self.window.ranges}
+            speeds = {
+                i: abs((arc.chord / arc.scale)[self.window.position(i)]) for i in self.window.ranges
+            }
             solution = solution_at(arc.end)
             if not self.covers(solution, max(speeds, key=speeds.__getitem__), trace.kind):
                 return False
@@ -150,11 +161,19 @@ class Atlas:
             own, other = np.array(last.extremes), np.array(special.solution.extremes)
             sizes = np.abs(last.problem.system.reduction.matrix) @ last.problem.chart.typical
             kept = last.problem.system.reduction.kept
-            return float((np.abs(own - other)[:, kept] / np.maximum(sizes, np.abs(own).max(axis=0))[kept]).max())
+            return float(
+                (
+                    np.abs(own - other)[:, kept] / np.maximum(sizes, np.abs(own).max(axis=0))[kept]
+                ).max()
+            )
 
-        near = [special for special in candidates if gap(special) <= reach and unlikeness(special) < 0.3]
+        near = [
+            special for special in candidates if gap(special) <= reach and unlikeness(special) < 0.3
+        ]
         if near:
-            ending.special = min(near, key=lambda special: unlikeness(special) + 1e-3 * gap(special) / reach)
+            ending.special = min(
+                near, key=lambda special: unlikeness(special) + 1e-3 * gap(special) / reach
+            )
             ending.reason, ending.parameters = "joined", ending.special.solution.parameters
             ending.special.followed = True
 

@@ -96,7 +96,9 @@ def run_to_interrupt(work: Callable[[], object]) -> bool:
     return True
 
 
-def diagram_from(atlas: Atlas, system: System, max_period: int, search: str, complete: bool) -> Diagram:
+def diagram_from(
+    atlas: Atlas, system: System, max_period: int, search: str, complete: bool
+) -> Diagram:
     if not complete:
         atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
     if system.forcing.jumps_with_state:

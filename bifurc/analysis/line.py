@@ -66,7 +66,10 @@ class Line(Atlas):
                 parameters[self.index] = value
                 starts = finder.at(parameters, face, search=search)
                 for start in starts:
-                    simple = start.solution.problem.on != "cycle" and (start.solution.problem.multiple or 1) == 1
+                    simple = (
+                        start.solution.problem.on != "cycle"
+                        and (start.solution.problem.multiple or 1) == 1
+                    )
                     if simple:
                         self.trace_from(start.solution, "search" if start.searched else "start")
                     else:
@@ -74,7 +77,9 @@ class Line(Atlas):
                 if starts and not search:
                     break
         # By now most of these lie on branches that were reached by switching.
-        later.sort(key=lambda start: (start.solution.problem.multiple, start.solution.exponents[0].real))
+        later.sort(
+            key=lambda start: (start.solution.problem.multiple, start.solution.exponents[0].real)
+        )
         for start in later:
             self.trace_from(start.solution, "search")
 
@@ -91,7 +96,9 @@ class Line(Atlas):
         for border in (np.eye(1, len(u), len(u) - 1)[0], generic_vector(len(u))):
             try:
                 tangent = tangent_at(problem, u, problem.linearize(u), border / scale).tangent
-                reach = 0.1 * (self.window.ranges[self.index][1] - self.window.ranges[self.index][0])
+                reach = 0.1 * (
+                    self.window.ranges[self.index][1] - self.window.ranges[self.index][0]
+                )
                 room = self.window.ranges[self.index][bool(tangent[-1] > 0)] - u[-1]
                 step = min(0.02, reach / abs(tangent[-1])) * (1 if abs(room) > reach else -1)
                 start = adapted(correct(problem, u + step * tangent, tangent / scale**2, scale))
@@ -119,7 +126,9 @@ class Line(Atlas):
         try:
             start = adapted(tangent_at(problem, u, problem.linearize(u), border))
         except NoSolution as failure:
-            self.warnings.append(f"A solution at {self.system.where(solution.parameters)} cannot be continued: {failure}.")
+            self.warnings.append(
+                f"A solution at {self.system.where(solution.parameters)} cannot be continued: {failure}."
+            )
             return
         trace = self.trace(start, BranchEvents(), origin)
         if onward:
@@ -180,7 +189,11 @@ class Line(Atlas):
 
     def search_text(self, finder: Finder, search: bool) -> str:
         name = self.system.free[self.index]
-        return f"At {self.slices} values of {name}: {finder.text(search)}" if search else finder.text(search)
+        return (
+            f"At {self.slices} values of {name}: {finder.text(search)}"
+            if search
+            else finder.text(search)
+        )
 
     def notes(self) -> list[str]:
         if not self.beyond_period:

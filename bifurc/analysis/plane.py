@@ -130,8 +130,14 @@ class Plane(Atlas):
             solution, varied = sample.solution, int(np.abs(along).argmin())
             low, high = self.window.ranges[varied]
             here = solution.parameters[varied]
-            reach = _HALF_WIDTH * solution.problem.scale(solution.u)[varied - 2] * solution.problem.steps_in_range
-            line = self._line(varied, solution.parameters, (max(low, here - reach), min(high, here + reach)))
+            reach = (
+                _HALF_WIDTH
+                * solution.problem.scale(solution.u)[varied - 2]
+                * solution.problem.steps_in_range
+            )
+            line = self._line(
+                varied, solution.parameters, (max(low, here - reach), min(high, here + reach))
+            )
             line.trace_across(solution)
             line.warnings.clear()  # the slice is only a means of finding curves that are nearby
             for found in line.specials:
@@ -145,7 +151,9 @@ class Plane(Atlas):
             for position in [i for i, sample in enumerate(samples) if sample.special is point]:
                 for side in (samples[position + 1 :], samples[:position][::-1]):
                     for sample in side:
-                        along = (sample.solution.parameters - point.solution.parameters) / self.system.widths
+                        along = (
+                            sample.solution.parameters - point.solution.parameters
+                        ) / self.system.widths
                         if np.abs(along).max() > _HALF_WIDTH / 3 and not sample.special:
                             found.append((sample, along))
                             break

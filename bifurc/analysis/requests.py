@@ -49,14 +49,18 @@ def checked_window(model: Model, ranges: Ranges, marks: Marks | None) -> Window:
         for value in values if isinstance(values, Iterable) else [values]:
             low, high = ranges[name]
             if not low <= finite(value, f"A mark of {name}") <= high:
-                raise InputError(f"The mark {name} = {value:g} is outside the range {low:g} to {high:g}.")
+                raise InputError(
+                    f"The mark {name} = {value:g} is outside the range {low:g} to {high:g}."
+                )
             marked.append((list(ranges).index(name), float(value)))
     return Window(dict(enumerate(ranges.values())), sorted(set(marked)))
 
 
 def checked_max_period(max_period: int) -> int:
     if not isinstance(max_period, Integral) or not 1 <= max_period <= 256:
-        raise InputError(f"The longest period must be a whole number from 1 to 256, not {max_period!r}.")
+        raise InputError(
+            f"The longest period must be a whole number from 1 to 256, not {max_period!r}."
+        )
     return int(max_period)
 
 

@@ -42,9 +42,14 @@ def solve(
     """
     system, report = solvable_system(model, {}), progress or silent
     finder = Finder(
-        system, checked_max_period(max_period), lambda: report("Looking for solutions"), _THOROUGHNESS
+        system,
+        checked_max_period(max_period),
+        lambda: report("Looking for solutions"),
+        _THOROUGHNESS,
     )
-    found = [s.solution for face in system.faces.all for s in finder.at(np.zeros(0), face, search=search)]
+    found = [
+        s.solution for face in system.faces.all for s in finder.at(np.zeros(0), face, search=search)
+    ]
     if not finder.has_isolated(found):
         raise finder.explain_nothing()
     points, warnings = [], finder.warnings()
@@ -57,7 +62,9 @@ def solve(
                 "A solution is on the stability boundary, so its linearization decides nothing. "
                 "It is shown as not stable."
             )
-    points.sort(key=lambda point: (not point.stable, point.period_multiple or 0, -len(point.absent)))
+    points.sort(
+        key=lambda point: (not point.stable, point.period_multiple or 0, -len(point.absent))
+    )
     return Solutions(
         model=model, solutions=tuple(points), search=finder.text(search), notes=system.notes,
         warnings=tuple(dict.fromkeys(warnings)),

@@ -86,7 +86,9 @@ def follow_branch(
         try:
             return line.trace_through(settle(guess.problem, guess.u), "start", onward=False)
         except NoSolution as failure:
-            raise ComputationError(f"The start is not a solution of this model: {failure}.") from None
+            raise ComputationError(
+                f"The start is not a solution of this model: {failure}."
+            ) from None
 
     return diagram_from(line, system, start.period_multiple or 1, "", run_to_interrupt(work))
 

@@ -104,7 +104,9 @@ class Arc:
             station = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
             value, stride = test(station), s - best.place
             change = value - test(best.station)
-            best = Located(s, station, np.abs(stride * self.chord), change / stride if stride else None)
+            best = Located(
+                s, station, np.abs(stride * self.chord), change / stride if stride else None
+            )
             if abs(value * stride) <= width * abs(change) and abs(stride) < 0.05:
                 break
             if value * at_b < 0:

@@ -97,7 +97,9 @@ def _predict(here: Station, behind: Array | None, step: float) -> Array:
     return guess
 
 
-def _take_step(here: Station, behind: Array | None, step: float, bounds: Bounds) -> tuple[Arc, float]:
+def _take_step(
+    here: Station, behind: Array | None, step: float, bounds: Bounds
+) -> tuple[Arc, float]:
     guess, normal = _predict(here, behind, step), here.tangent / here.scale**2
     border, pinned = normal, None
     for index, (low, high) in bounds.items():

@@ -131,7 +131,9 @@ class Compiled:
             for j, variable in enumerate(self._variables):
                 if variable in used and (derivative := output.diff(variable)) != 0:
                     if j >= len(self._states):  # x^p log x tends to 0 with x
-                        logs = {log: se.log(log.args[0] + 1e-300) for log in derivative.atoms(se.log)}
+                        logs = {
+                            log: se.log(log.args[0] + 1e-300) for log in derivative.atoms(se.log)
+                        }
                         derivative = derivative.xreplace(logs)
                     entries.append((i, j, derivative))
         return entries

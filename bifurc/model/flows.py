@@ -21,7 +21,9 @@ def _terms(expression: Expr, states: set[Symbol]) -> Iterator[Expr]:
         return
     factors = expression.args if expression.is_Mul else ()
     for position, factor in enumerate(factors):
-        splits = factor.is_Add and len(factor.args) <= 6 and not any(a.is_Number for a in factor.args)
+        splits = (
+            factor.is_Add and len(factor.args) <= 6 and not any(a.is_Number for a in factor.args)
+        )
         if splits and (factor.free_symbols.isdisjoint(states) or len(factors) <= 2):
             rest = se.Mul(*factors[:position], *factors[position + 1 :])
             for part in factor.args:
@@ -49,6 +51,8 @@ def compartment_graph(model: Model) -> nx.MultiDiGraph:
     graph = nx.MultiDiGraph()
     for term, (sources, targets) in ends.items():
         count = max(len(sources), len(targets))
-        for pair in zip(*(side + [""] * (count - len(side)) for side in (sources, targets)), strict=True):
+        for pair in zip(
+            *(side + [""] * (count - len(side)) for side in (sources, targets)), strict=True
+        ):
             graph.add_edge(*pair, rate=text_of(term.subs(names)))
     return graph

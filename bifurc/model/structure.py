@@ -120,13 +120,19 @@ def _conserved(model: Model, probe: Probe, live: list[int], nonnegative: Mask) -
     pivots: list[int] = []
     preference = sorted(
         range(len(live)) if len(null) else (),
-        key=lambda c: (model.states[live[c]] in model.infected, _sticks_at_zero(probe, live[c]), -sizes[live[c]]),
+        key=lambda c: (
+            model.states[live[c]] in model.infected,
+            _sticks_at_zero(probe, live[c]),
+            -sizes[live[c]],
+        ),
     )
     for column in preference:
         if np.linalg.matrix_rank(null[:, [*pivots, column]], tol=1e-8) > len(pivots):
             pivots.append(column)
     laws = {}
-    for pivot, row in zip(pivots, np.linalg.solve(null[:, pivots], null) if pivots else (), strict=True):
+    for pivot, row in zip(
+        pivots, np.linalg.solve(null[:, pivots], null) if pivots else (), strict=True
+    ):
         row = np.where(np.abs(row) < 1e-9, 0.0, row) / units * units[pivot]
         row = np.array([_rounded(coefficient) for coefficient in row])
         if (np.abs(changes @ row) <= 1e-9 * (np.abs(changes) @ np.abs(row))).all():

@@ -94,7 +94,9 @@ class Factors:
         self._row_size = np.zeros(matrix.shape[0])
         np.maximum.at(self._row_size, matrix.rows, np.abs(values))
         # Dense rows are made small so that they are not chosen as pivots early and fill the rest.
-        self._row_size[np.bincount(matrix.rows, minlength=matrix.shape[0]) > 0.5 * len(self._scale)] *= 1e3
+        self._row_size[
+            np.bincount(matrix.rows, minlength=matrix.shape[0]) > 0.5 * len(self._scale)
+        ] *= 1e3
         values = values / self._row_size[matrix.rows]
         if not np.isfinite(values).all():
             raise SingularError

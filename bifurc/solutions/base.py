@@ -206,7 +206,9 @@ class SolutionProblem(ABC):
 
     @property
     def tolerance(self) -> float:
-        return min(_TIGHT_TOLERANCE, self.tracing_tolerance) if self.tight else self.tracing_tolerance
+        return (
+            min(_TIGHT_TOLERANCE, self.tracing_tolerance) if self.tight else self.tracing_tolerance
+        )
 
     @property
     def size(self) -> int:
@@ -272,7 +274,9 @@ def adapted(station: Station) -> Station:
     """Renew a station's problem, and then its mesh until that needs no more change."""
     evaluation = station.linearization
     problem = station.problem.renewed(evaluation)
-    station = Station.at(problem, station.u, problem.carried(station.tangent, evaluation), evaluation)
+    station = Station.at(
+        problem, station.u, problem.carried(station.tangent, evaluation), evaluation
+    )
     for _ in range(12):
         border = station.tangent / station.scale**2
         remeshed = station.problem.remeshed(station.linearization.moved(station.u), border)

@@ -79,12 +79,20 @@ def _events(arc: Arc) -> list[Event]:
     turns = speeds[0] * speeds[1] < 0 and not vertical
     index = min(before.unstable, after.unstable)
     match (*after.change_from(before), turns):
-        case (0, False, False, False) if before.unstable < 2 or not pairs_traded_places(first, last):
+        case (0, False, False, False) if before.unstable < 2 or not pairs_traded_places(
+            first, last
+        ):
             return []
         case (0, False, False, True):
             event = _pitchfork_from_its_side(arc)
         case (1, True, False, True):
-            event = _event("fold", arc, arc.sharpen(parameter_speed, arc.bracket(parameter_speed)), index, turns=True)
+            event = _event(
+                "fold",
+                arc,
+                arc.sharpen(parameter_speed, arc.bracket(parameter_speed)),
+                index,
+                turns=True,
+            )
         case (1, True, False, False) if vertical:
             change = growth_test(index)(arc.end) - growth_test(index)(arc.start)
             if abs(change) < 1e3 * last.neutral_band:  # nothing moves, so this is noise
@@ -102,7 +110,9 @@ def _events(arc: Arc) -> list[Event]:
 def _locate(arc: Arc, index: int) -> Located:
     band = max(arc.start.linearization.neutral_band, arc.end.linearization.neutral_band)
     ends = growth_test(index)(arc.start) * growth_test(index)(arc.end)
-    return arc.sharpen(growth_test(index), arc.bracket(growth_test(index, 0.0 if ends < 0 else band)))
+    return arc.sharpen(
+        growth_test(index), arc.bracket(growth_test(index, 0.0 if ends < 0 else band))
+    )
 
 
 def _event(kind: str, arc: Arc, located: Located, index: int, *, turns: bool = False) -> Event:
@@ -140,7 +150,9 @@ def _check_is_zero(arc: Arc, located: Located, index: int) -> None:
     growth, band = growth_test(index), located.station.linearization.neutral_band
     change = abs(growth(arc.end) - growth(arc.start))
     if abs(growth(located.station)) > 1e-3 * change + 100 * band:
-        raise StepTooLong("stability changes with a jump, as it can where the equations have a kink")
+        raise StepTooLong(
+            "stability changes with a jump, as it can where the equations have a kink"
+        )
 
 
 def _branch_point(arc: Arc, index: int) -> Event:
@@ -189,17 +201,27 @@ def _simultaneous(arc: Arc, index: int, turns: bool) -> list[Event]:
     """Crossings that cannot be told apart: one degenerate point for each kind among them."""
     first, last = arc.start.linearization, arc.end.linearization
     counts = _census(first).unstable, _census(last).unstable
-    crossed = (first.exponents.real > first.neutral_band) != (last.exponents.real > last.neutral_band)
-    indices = np.flatnonzero(crossed) if counts[0] != counts[1] else [np.abs(last.exponents.real).argmin()]
+    crossed = (first.exponents.real > first.neutral_band) != (
+        last.exponents.real > last.neutral_band
+    )
+    indices = (
+        np.flatnonzero(crossed)
+        if counts[0] != counts[1]
+        else [np.abs(last.exponents.real).argmin()]
+    )
     a, b = growth_test(indices[0])(arc.start), growth_test(indices[0])(arc.end)
     # Real parts that truly cross within so short an arc are tiny at its ends.
     rest = np.abs(np.delete(first.exponents, indices))
     usual = 1.0 if first.period else rest.max() if len(rest) else np.inf
     if max(abs(a), abs(b)) > 100 * first.neutral_band + 1e-3 * usual:
-        raise StepTooLong("stability changes with a jump, as it can where the equations have a kink")
+        raise StepTooLong(
+            "stability changes with a jump, as it can where the equations have a kink"
+        )
     place = min(max(a / (a - b), 0.0), 1.0) if a != b else 0.5
     u, problem = arc.interpolate(place), arc.start.problem.tightened()
-    located = Located(place, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord))
+    located = Located(
+        place, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord)
+    )
     events: dict[str, Event] = {}
     for k in indices:
         exponent = last.exponents[k]

@@ -49,13 +49,17 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
     """Whether one complex pair seems to have become stable while another became unstable."""
     ends = []
     for solution in (before, after):
-        upper = solution.exponents[(solution.exponents.imag > 0) & (solution.exponents.imag != math.pi)]
+        upper = solution.exponents[
+            (solution.exponents.imag > 0) & (solution.exponents.imag != math.pi)
+        ]
         ends.append((upper, upper.real > solution.neutral_band))
     (first, was_unstable), (second, is_unstable) = ends
     if min(len(first), len(second)) < 2:
         return False
     becomes_unstable = is_unstable[np.abs(first[:, None] - second).argmin(axis=1)]
-    return bool((was_unstable & ~becomes_unstable).any() and (~was_unstable & becomes_unstable).any())
+    return bool(
+        (was_unstable & ~becomes_unstable).any() and (~was_unstable & becomes_unstable).any()
+    )
 
 
 def margins(exponents: Exponents, solution: Solution) -> Array:

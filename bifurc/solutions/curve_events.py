@@ -120,7 +120,10 @@ class CurveEvents:
         events = [*self._zeros(arc), *self._meetings(arc)]
         for index in (-2, -1):
             speed = partial(parameter_speed, index=index)
-            if speed(arc.start) * speed(arc.end) < 0 and abs(speed(arc.start) - speed(arc.end)) > 1e-4:
+            if (
+                speed(arc.start) * speed(arc.end) < 0
+                and abs(speed(arc.start) - speed(arc.end)) > 1e-4
+            ):
                 turn = arc.bracket(speed, width=1e-3)
                 events.append(Event(turn.place, turn.station, None, True))
         return events
@@ -172,7 +175,11 @@ class CurveEvents:
         The curve is even in the distance from that frequency, so it is extrapolated in its square.
         """
         end, gap = arc.end, self._gap(arc.end)
-        if gap is None or gap[1] > 5 * _LAST_GAP * end.scale[-3] or abs(parameter_speed(end, -3)) < 0.9:
+        if (
+            gap is None
+            or gap[1] > 5 * _LAST_GAP * end.scale[-3]
+            or abs(parameter_speed(end, -3)) < 0.9
+        ):
             return None
         problem, border, solved = end.problem.tightened(), np.zeros(len(end.u)), []
         border[-3] = 1.0
@@ -182,8 +189,12 @@ class CurveEvents:
             guess[-3] = gap[0] + share * (end.u[-3] - gap[0])
             solved.append(problem.inner(correct(problem, guess, border, end.scale).u))
         u = np.array([0.375, -1.25, 1.875]) @ solved
-        error = 0.1 * np.abs(u - (1.5 * solved[2] - 0.5 * solved[1])) + 1e-10 * problem.inner(end.scale)
-        return Special(self._double_kind(1j * gap[0]), problem.base.linearize(u), float(error[-2:].max()))
+        error = 0.1 * np.abs(u - (1.5 * solved[2] - 0.5 * solved[1])) + 1e-10 * problem.inner(
+            end.scale
+        )
+        return Special(
+            self._double_kind(1j * gap[0]), problem.base.linearize(u), float(error[-2:].max())
+        )
 
 
 def _angle_from(angle: float, point: CurvePoint) -> float:

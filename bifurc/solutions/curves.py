@@ -111,7 +111,8 @@ class CurveProblem:
         gradient = self._gradient(whole, mode.left, np.append(mode.right, [0.0, 0.0]))
         jacobian, residual, defect = solution.jacobian, solution.residual, mode.defect[0]
         jacobian = jacobian._replace(
-            columns=jacobian.columns + self._extra * (jacobian.columns >= size), shape=(size, len(u))
+            columns=jacobian.columns + self._extra * (jacobian.columns >= size),
+            shape=(size, len(u)),
         )
         if self.rotates:
             gradient = self._outer(gradient, 1j * mode.left @ solution.drift(exponent, mode.right))

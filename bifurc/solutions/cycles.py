@@ -46,13 +46,17 @@ class Cycle(Shot):
         """The extremes of the coordinates."""
         kept, chart = self.problem.system.reduction.kept, self.problem.chart
         low, high = self.extremes
-        return chart.coordinates(np.maximum(low[kept], np.where(chart.face.logarithmic, 1e-300, -np.inf))), chart.coordinates(high[kept])
+        return chart.coordinates(
+            np.maximum(low[kept], np.where(chart.face.logarithmic, 1e-300, -np.inf))
+        ), chart.coordinates(high[kept])
 
     @cached_property
     def signature(self) -> tuple[Array, Array]:
         low, high = self._box
         slack = 0.02 * (high - low) + 1e-6 * self.problem.chart.sizes(high)
-        return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(([2e-5], slack, slack))
+        return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(
+            ([2e-5], slack, slack)
+        )
 
     def collapse(self) -> Collapse:
         problem = self.problem
@@ -142,7 +146,11 @@ class CycleProblem(ShootingProblem):
         """The problem and its unknowns for nodes at these times, the last of which is the period."""
         if velocities is None:
             velocities = np.array([self.system.rates(state, values)[0] for state in states])
-        parts = self.chart.coordinates(states).ravel(), np.log(np.diff(starts)), values[list(self.varying)]
+        parts = (
+            self.chart.coordinates(states).ravel(),
+            np.log(np.diff(starts)),
+            values[list(self.varying)],
+        )
         return self.through(states, velocities, np.diff(starts)), np.concatenate(parts)
 
     def renewed(self, shot: Shot) -> Self:
@@ -157,7 +165,9 @@ class CycleProblem(ShootingProblem):
         motion = self.coordinates(result)
         delays = -(self.normals * motion).sum(axis=1) / (self.normals * velocities).sum(axis=1)
         motion += delays[:, None] * velocities
-        result[motion.size : self.size] += (delays[self.successors] - delays) / self.durations(shot.u)
+        result[motion.size : self.size] += (delays[self.successors] - delays) / self.durations(
+            shot.u
+        )
         return result
 
     def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:

@@ -54,7 +54,9 @@ class Equilibrium(Solution):
         return coordinates, 1e-6 * self.problem.chart.sizes(coordinates)
 
     def operator(self, exponent: complex) -> Entries:
-        return _entries(self.matrix - (exponent if exponent.imag else exponent.real) * np.eye(len(self.matrix)))
+        return _entries(
+            self.matrix - (exponent if exponent.imag else exponent.real) * np.eye(len(self.matrix))
+        )
 
     def drift(self, exponent: complex, vector: Vector) -> Vector:
         return vector

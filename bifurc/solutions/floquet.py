@@ -31,7 +31,9 @@ def across_the_flow(matrices: Array, end_slopes: Array) -> Array:
 def _diagonal_blocks(flow: Flow, absent: Mask, autonomous: bool) -> list[Array]:
     """The scaled segment matrices of the present states, and of the absent ones."""
     following = np.concatenate((flow.units[1:], flow.units[:1]))
-    matrices = flow.derivatives[:, :, : len(absent)] * flow.units[:, None, :] / following[:, :, None]
+    matrices = (
+        flow.derivatives[:, :, : len(absent)] * flow.units[:, None, :] / following[:, :, None]
+    )
     blocks = [matrices, matrices[:, :0, :0]]
     if absent.any():
         blocks = [matrices[:, part][:, :, part] for part in (~absent, absent)]

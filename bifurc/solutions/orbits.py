@@ -49,7 +49,9 @@ class Orbit(Shot):
         strobe, count = self._strobe, len(self._strobe)
         sizes = self.problem.chart.sizes(strobe).max(axis=0)
         candidates = [
-            Collapse(((strobe - np.roll(strobe, count // divisor, axis=0)) / sizes).ravel(), divisor)
+            Collapse(
+                ((strobe - np.roll(strobe, count // divisor, axis=0)) / sizes).ravel(), divisor
+            )
             for divisor in range(2, count + 1)
             if count % divisor == 0 and all(divisor % factor for factor in range(2, divisor))
         ]

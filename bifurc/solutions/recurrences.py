@@ -59,7 +59,9 @@ class Simulator:
         """A forced trajectory at the nodes of the coarsest mesh, while it stays in the chart."""
         times = np.arange(periods * NODES_IN_A_PERIOD + 1) / NODES_IN_A_PERIOD
         states, _ = self._run(state, times, 300 * periods + 5000)
-        usable = np.isfinite(states).all(axis=1) & (states[:, self.chart.face.logarithmic] > 1e6 * _DEEPEST).all(axis=1)
+        usable = np.isfinite(states).all(axis=1) & (
+            states[:, self.chart.face.logarithmic] > 1e6 * _DEEPEST
+        ).all(axis=1)
         return states[: np.argmin(np.append(usable, False))]
 
     def _scaled(self, states: Array) -> Array:

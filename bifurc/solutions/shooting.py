@@ -76,7 +76,9 @@ class Shot(Solution):
     @cached_property
     def neutral_band(self) -> float:
         # Dynamics that are slow beside the forcing are integrated all the more accurately.
-        pace = 1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.exponents.tolist())))
+        pace = (
+            1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.exponents.tolist())))
+        )
         return 5 * self.problem.tracing_tolerance * pace
 
     @cached_property
@@ -130,12 +132,17 @@ class Shot(Solution):
     def scaled_blocks(self) -> Array:
         """How each segment carries perturbations of the present states, in their natural sizes."""
         problem = self.problem
-        present, sizes = ~problem.chart.face.absent, problem.chart.sizes(problem.coordinates(self.u))
+        present, sizes = (
+            ~problem.chart.face.absent,
+            problem.chart.sizes(problem.coordinates(self.u)),
+        )
         following = sizes[problem.successors]
         blocks = self.blocks[:, :, : len(present)] * sizes[:, None, :] / following[:, :, None]
         blocks = blocks[:, present][:, :, present]
         if problem.timed:
-            return floquet.across_the_flow(blocks, (self.blocks[:, :, len(present)] / following)[:, present])
+            return floquet.across_the_flow(
+                blocks, (self.blocks[:, :, len(present)] / following)[:, present]
+            )
         return blocks
 
 
@@ -185,13 +192,23 @@ class ShootingProblem(SolutionProblem):
     def run(self, starts: Array, times: Array, free: Array, **options: object) -> Segments:
         """Integrate plainly unless told otherwise, or raise `NoSolution`."""
         chart = self.chart
-        options = {"floors": chart.floors, "absent": chart.face.absent, "tolerance": self.tolerance, **options}
+        options = {
+            "floors": chart.floors,
+            "absent": chart.face.absent,
+            "tolerance": self.tolerance,
+            **options,
+        }
         return finished(self.system.run(starts, times, free, **options))  # type: ignore[arg-type]
 
     def flow(self, starts: Array, times: Array, free: Array) -> Flow:
         chart = self.chart
         return self.system.flow(
-            starts, times, free, floors=chart.floors, absent=chart.face.absent, tolerance=self.tolerance
+            starts,
+            times,
+            free,
+            floors=chart.floors,
+            absent=chart.face.absent,
+            tolerance=self.tolerance,
         )
 
     def shoot(self, u: Array) -> tuple[Array, Entries, Flow, Array]:

@@ -89,7 +89,9 @@ def _nudged(form: NormalForm) -> NormalForm:
     return NormalForm(critical_mode(moved, form.mode.exponent))
 
 
-def _is_nonzero(form: NormalForm, coefficient: Callable[[NormalForm], Coefficient], usual: float) -> bool:
+def _is_nonzero(
+    form: NormalForm, coefficient: Callable[[NormalForm], Coefficient], usual: float
+) -> bool:
     """Whether a coefficient stands out from rounding and from the error of the point itself."""
     value, terms = coefficient(form)
     if not abs(value.real) > 1e3 * form.mode.solution.problem.tightened().tolerance * terms:
@@ -134,8 +136,14 @@ def _classify(point: Special, form: NormalForm) -> None:
         point.type = "degenerate"
     elif point.kind == "branch_point" and is_threshold(form):
         point.direction = "forward" if deciding < 0 else "backward"
-    if point.kind == "torus" and min(abs(point.exponent.imag - 2 * math.pi / k) for k in (3, 4)) < 1e-6:
-        point.type, point.trouble = "degenerate", "it is a strong resonance, where no torus need appear"
+    if (
+        point.kind == "torus"
+        and min(abs(point.exponent.imag - 2 * math.pi / k) for k in (3, 4)) < 1e-6
+    ):
+        point.type, point.trouble = (
+            "degenerate",
+            "it is a strong resonance, where no torus need appear",
+        )
 
 
 def is_threshold(form: NormalForm) -> bool:

@@ -33,12 +33,16 @@ class Start(NamedTuple):
 class Finder:
     """Looks for solutions on every face, and remembers what went wrong."""
 
-    def __init__(self, system: System, max_period: int, tick: Callable[[], None], effort: int = 1) -> None:
+    def __init__(
+        self, system: System, max_period: int, tick: Callable[[], None], effort: int = 1
+    ) -> None:
         self.system, self.max_period, self._tick = system, max_period, tick
         self._random = np.random.default_rng(0)
         initial = system.model.initial
         names = [system.model.states[i] for i in system.reduction.kept]
-        self._guess = np.array([initial.get(k, size) for k, size in zip(names, system.typical, strict=True)])
+        self._guess = np.array(
+            [initial.get(k, size) for k, size in zip(names, system.typical, strict=True)]
+        )
         # The cost of a start grows with the cube of the number of states.
         self.attempts = effort * int(np.clip(160 // system.size, 3, 20))
         self._effort = effort
@@ -59,13 +63,20 @@ class Finder:
                         found.append(Start(candidate, searched))
             if found and not search:
                 break
-        self._runs, self._blow_ups = self._runs + simulator.runs, self._blow_ups + simulator.blow_ups
+        self._runs, self._blow_ups = (
+            self._runs + simulator.runs,
+            self._blow_ups + simulator.blow_ups,
+        )
         return found
 
-    def _guesses(self, simulator: Simulator, found: list[Start], search: bool) -> Iterator[tuple[bool, Nodes]]:
+    def _guesses(
+        self, simulator: Simulator, found: list[Start], search: bool
+    ) -> Iterator[tuple[bool, Nodes]]:
         """Guesses in order of cost. Later ones look around what has been `found` by then."""
         chart, forced = simulator.chart, self.system.forced
-        guess = np.where(chart.face.logarithmic & (self._guess <= 0), 1e-3 * chart.typical, self._guess)
+        guess = np.where(
+            chart.face.logarithmic & (self._guess <= 0), 1e-3 * chart.typical, self._guess
+        )
         yield False, self._constant(guess)
         present = np.count_nonzero(~chart.face.absent)
         if not (present or forced and not found):
@@ -78,9 +89,16 @@ class Finder:
         for nodes in (16, 128):  # where perturbations would overflow within half a period
             if forced and not found:
                 yield False, self._constant(guess, nodes)
-        attempts = min(self.attempts // (3 if forced else 1), 5 * present * self._effort) if search or not found else 0
+        attempts = (
+            min(self.attempts // (3 if forced else 1), 5 * present * self._effort)
+            if search or not found
+            else 0
+        )
         for _ in range(attempts):
-            yield True, self._constant(self._scattered(chart, guess, self._random.choice([1.0, 3.0])))
+            yield (
+                True,
+                self._constant(self._scattered(chart, guess, self._random.choice([1.0, 3.0]))),
+            )
         if not search or (present < 2 and not forced):
             return
         centres = [start.solution.states[0] for start in found] or [guess]
@@ -106,29 +124,52 @@ class Finder:
         random = self._random
         noise = spread * random.standard_normal(len(centre))
         sizes = np.maximum(np.abs(centre), chart.typical)
-        state = np.where(chart.nonnegative, np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise), centre + 3 * sizes * noise)
+        state = np.where(
+            chart.nonnegative,
+            np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise),
+            centre + 3 * sizes * noise,
+        )
         for group in chart.face.groups:
             state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
         return state
 
-    def _returns(self, simulator: Simulator, trajectories: list[Array], found: list[Start]) -> Iterator[Nodes]:
+    def _returns(
+        self, simulator: Simulator, trajectories: list[Array], found: list[Start]
+    ) -> Iterator[Nodes]:
         """For each period, the closest returns that resemble nothing found or tried before."""
         chart = simulator.chart
         for multiple in range(1, self.max_period + 1):
-            returns = [r for seasons in trajectories for r in simulator.close_returns(seasons, multiple)]
+            returns = [
+                r for seasons in trajectories for r in simulator.close_returns(seasons, multiple)
+            ]
             tried: list[Array] = []
             for quality, nodes in sorted(returns, key=lambda pair: pair[0]):
                 # An attractor is always tried; near misses only while there is room.
-                if quality > (_WIDEST_RETURN if len(tried) < self._effort * _RETURNS_TRIED else 1e-3):
+                if quality > (
+                    _WIDEST_RETURN if len(tried) < self._effort * _RETURNS_TRIED else 1e-3
+                ):
                     break
                 shape = np.sort(chart.coordinates(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
-                known = [s.solution.signature[0] for s in found if s.solution.problem.multiple == multiple]
+                known = [
+                    s.solution.signature[0]
+                    for s in found
+                    if s.solution.problem.multiple == multiple
+                ]
                 slack = (0.005 + 0.3 * quality) * chart.sizes(shape).ravel()
-                if not any((np.abs(shape.ravel() - other) < slack).all() for other in known + tried):
+                if not any(
+                    (np.abs(shape.ravel() - other) < slack).all() for other in known + tried
+                ):
                     tried.append(shape.ravel())
                     yield nodes
 
-    def _solve(self, chart: Chart, values: Array, nodes: Nodes, multiple: int = 1, known: Sequence[Start] = ()) -> Solution | None:
+    def _solve(
+        self,
+        chart: Chart,
+        values: Array,
+        nodes: Nodes,
+        multiple: int = 1,
+        known: Sequence[Start] = (),
+    ) -> Solution | None:
         try:
             problem, u = pose(self.system, chart, values, *nodes, multiple=multiple)
         except NoSolution:
@@ -141,7 +182,9 @@ class Finder:
                 return None
             solution = settle(problem, converged)
             collapse = solution.collapse()
-            if not solution.is_inside_domain() or (collapse and np.abs(collapse.deviation).max() < 1e-4):
+            if not solution.is_inside_domain() or (
+                collapse and np.abs(collapse.deviation).max() < 1e-4
+            ):
                 return None
             if _is_singular(solution):
                 self.degenerate = True
@@ -161,7 +204,11 @@ class Finder:
             assert starts is not None and whole.period is not None
             early = starts[:-1] < 0.499 * whole.period
             nodes = Nodes(whole.states[early], np.append(starts[:-1][early], whole.period / 2))
-            half = self._solve(whole.problem.chart, whole.parameters, nodes) if early.sum() > 2 else None
+            half = (
+                self._solve(whole.problem.chart, whole.parameters, nodes)
+                if early.sum() > 2
+                else None
+            )
             if half is None or abs(2 * (half.period or 0.0) / whole.period - 1) > 0.2:
                 break
             chain.insert(0, half)
@@ -206,7 +253,9 @@ class Finder:
                 "They are left out."
             )
         if len(self.system.faces.all) > MOST_FACES:
-            found.append(f"The domain has many invariant boundaries; only {MOST_FACES} were searched.")
+            found.append(
+                f"The domain has many invariant boundaries; only {MOST_FACES} were searched."
+            )
         return found
 
     def explain_nothing(self) -> ComputationError:

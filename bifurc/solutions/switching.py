@@ -118,7 +118,9 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     def guesser(direction: Array) -> Guesser:
         def guess(share: float) -> Guess:
             u = solution.u + share * amplitude * direction
-            grown = replace(problem, chart=problem.chart.grown(np.abs(problem.states(u)).max(axis=0)))
+            grown = replace(
+                problem, chart=problem.chart.grown(np.abs(problem.states(u)).max(axis=0))
+            )
             return Guess(grown, u, direction, norm(u - solution.u, grown.scale(u)))
 
         return guess
@@ -137,8 +139,12 @@ def _invasion(point: Special, amplitude: float) -> Guess:
     change, new = amplitude * old.coordinates(point.form.vector), absent & ~face.absent
     states = old.chart.states(old.coordinates(solution.u) + change)
     peaks = states.max(axis=0)
-    states = np.where(new & face.logarithmic & (states <= 0), 1e-12 * np.abs(peaks[new]).max(), states)
-    typical = np.where(new & (peaks > 0), peaks * old.steps_in_range / _FIRST_SHARE, old.chart.typical)
+    states = np.where(
+        new & face.logarithmic & (states <= 0), 1e-12 * np.abs(peaks[new]).max(), states
+    )
+    typical = np.where(
+        new & (peaks > 0), peaks * old.steps_in_range / _FIRST_SHARE, old.chart.typical
+    )
     problem, u = pose(
         system, chart_on(system, face, typical), solution.parameters, states, starts_of(solution),
         varying=old.varying, multiple=old.multiple or 1,
@@ -202,4 +208,6 @@ def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
         states, starts = states.mean(axis=0, keepdims=True), None
     for chart in charts:
         with suppress(NoSolution):
-            yield settle(*pose(system, chart, solution.parameters, states, starts, multiple=multiple))
+            yield settle(
+                *pose(system, chart, solution.parameters, states, starts, multiple=multiple)
+            )

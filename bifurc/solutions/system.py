@@ -235,7 +235,9 @@ def finished(segments: Segments) -> Segments:
     if segments.status == TOO_MANY_STEPS:
         raise NoSolution("integration needs too many steps")
     if segments.status != DONE:
-        raise NoSolution("a trajectory blows up or leaves the region where the equations are defined")
+        raise NoSolution(
+            "a trajectory blows up or leaves the region where the equations are defined"
+        )
     return segments
 
 

@@ -99,7 +99,9 @@ def sample_at(special: Special, type: str = "") -> Sample:
     growth = np.sort(solution.exponents.real)
     critical = np.abs(growth) <= 100 * np.abs(growth).min() + 10 * solution.neutral_band
     if len(solution.problem.varying) > 1:
-        critical |= np.abs(growth) < 1e-3 * (1.0 if solution.period else np.abs(solution.exponents).max())
+        critical |= np.abs(growth) < 1e-3 * (
+            1.0 if solution.period else np.abs(solution.exponents).max()
+        )
     return Sample(solution, int(np.count_nonzero((growth > 0) & ~critical)), type, special)
 
 
@@ -117,19 +119,25 @@ class Tracer:
         self._endings = Endings(first, window.bounds, window.marks)
         self._last: Arc | None = None
         self._margins: list[Array] = []
-        self._leading = max(window.ranges, key=lambda i: abs((start.tangent / start.scale)[window.position(i)]))
+        self._leading = max(
+            window.ranges, key=lambda i: abs((start.tangent / start.scale)[window.position(i)])
+        )
 
     def run(self, step: float) -> Path:
         path, bounds = self.path, self._window.bounds
         if at_bound(self._start, bounds):
-            path.ending = Ending("range", "It reaches the end of the range.", path.ending.parameters)
+            path.ending = Ending(
+                "range", "It reaches the end of the range.", path.ending.parameters
+            )
             return path
         try:
             follow(self._start, self, bounds, step=step)
         except Stalled as failure:
             here = path.samples[-1].solution.parameters
             if at_bound(self._last.end if self._last else self._start, bounds, 1e-6):
-                path.ending = Ending("range", "It reaches the end of the range, where it degenerates.", here)
+                path.ending = Ending(
+                    "range", "It reaches the end of the range, where it degenerates.", here
+                )
             else:
                 path.ending = Ending("failure", f"It cannot be followed further: {failure}.", here)
         return path
@@ -161,7 +169,9 @@ class Tracer:
             self._mark(piece, events)
         path.samples += [sample_at(e.special, described[1]) for e in events if e.special]
         if pieces and not any(event.station is last for event in events):
-            path.samples.append(Sample(solution if last is whole.end else solution_at(last), *described))
+            path.samples.append(
+                Sample(solution if last is whole.end else solution_at(last), *described)
+            )
         if terminus:
             path.samples.append(sample_at(terminus, described[1]))
             message = "It ends at a point where its frequency vanishes or locks."
@@ -175,7 +185,10 @@ class Tracer:
 
     def _checked_margins(self, arc: Arc) -> list[Array]:
         """The margins up to the end of the step, unless they hint at two crossings within it."""
-        margins = [*(self._margins or [self._detector.margins(arc.start)]), self._detector.margins(arc.end)]
+        margins = [
+            *(self._margins or [self._detector.margins(arc.start)]),
+            self._detector.margins(arc.end),
+        ]
         turns = self._detector.kind == "regular" and arc.start.tangent[-1] * arc.end.tangent[-1] < 0
         if self._last and arc.length > _FINEST_DIP and not turns:
             band = 10 * arc.end.linearization.solution.neutral_band
@@ -199,7 +212,9 @@ class Tracer:
         solution = solution_at(exit.station)
         system = solution.problem.system
         name = system.model.states[system.bounded[solution_at(arc.end).domain_margins().argmin()]]
-        ending = Ending("domain", f"It leaves the domain: {name} turns negative.", solution.parameters)
+        ending = Ending(
+            "domain", f"It leaves the domain: {name} turns negative.", solution.parameters
+        )
         return Arc(arc.start, exit.station), [e for e in events if e.place <= exit.place], ending
 
     def _closed(
@@ -208,7 +223,9 @@ class Tracer:
         first = self.path.samples[0].solution
         for count, piece in enumerate(pieces):
             if located := passage(piece, first, self._leading, self._window):
-                place = (located.station.u - arc.start.u) @ (arc.chord / arc.scale**2) / arc.length**2
+                place = (
+                    (located.station.u - arc.start.u) @ (arc.chord / arc.scale**2) / arc.length**2
+                )
                 ending = Ending("closed", "It closes on itself.", first.parameters)
                 kept = [*pieces[:count], Arc(piece.start, located.station)]
                 return kept, [event for event in events if event.place < place], ending
@@ -219,14 +236,27 @@ class Tracer:
             position = self._window.position(index)
             if (piece.start.u[position] - value) * (piece.end.u[position] - value) > 0:
                 continue
-            exact = [e for e in events if e.special and abs(e.station.u[position] - value) <= 3 * e.special.error]
+            exact = [
+                e
+                for e in events
+                if e.special and abs(e.station.u[position] - value) <= 3 * e.special.error
+            ]
             try:
-                located = Located(0, exact[0].station, 0 * piece.chord) if exact else piece.where(position, value, tight=True)
+                located = (
+                    Located(0, exact[0].station, 0 * piece.chord)
+                    if exact
+                    else piece.where(position, value, tight=True)
+                )
                 unstable, type = self._detector.describe(located.station)
             except NoSolution as failure:
-                self.path.troubles.append(f"The marked value {value:g} could not be solved for: {failure}.")
+                self.path.troubles.append(
+                    f"The marked value {value:g} could not be solved for: {failure}."
+                )
                 continue
-            solution, error = solution_at(located.station), located.error[-len(self._window.ranges) :]
+            solution, error = (
+                solution_at(located.station),
+                located.error[-len(self._window.ranges) :],
+            )
             mark = Special(self._detector.kind, solution, float(error.max()), type=type or None)
             mark.exponent = getattr(located.station.linearization, "exponent", 0j)
             self.path.marks.append(Sample(solution, unstable + bool(exact), type, mark))
