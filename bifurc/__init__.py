@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bifurc.analysis.attractors.basins import basins as basins
+    from bifurc.analysis.attractors.circles import circles as circles
     from bifurc.analysis.attractors.poincare import poincare as poincare
     from bifurc.analysis.attractors.sweep import sweep as sweep
     from bifurc.analysis.conversion import convert as convert
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from bifurc.analysis.steps import follow_curve as follow_curve
     from bifurc.analysis.steps import switch_branch as switch_branch
     from bifurc.analysis.storage import read as read
+    from bifurc.audit import audit as audit
+    from bifurc.crosscheck.comparison import crosscheck as crosscheck
     from bifurc.errors import BifurcError as BifurcError
     from bifurc.errors import ComputationError as ComputationError
     from bifurc.errors import InputError as InputError
@@ -41,7 +44,10 @@ _EXPORTS = {
     "Model": "bifurc.model:Model",
     "Solutions": "bifurc.analysis.results:Solutions",
     "basins": "bifurc.analysis.attractors.basins:basins",
+    "circles": "bifurc.analysis.attractors.circles:circles",
+    "audit": "bifurc.audit:audit",
     "convert": "bifurc.analysis.conversion:convert",
+    "crosscheck": "bifurc.crosscheck.comparison:crosscheck",
     "diagram": "bifurc.analysis.diagram:diagram",
     "follow_branch": "bifurc.analysis.steps:follow_branch",
     "follow_curve": "bifurc.analysis.steps:follow_curve",

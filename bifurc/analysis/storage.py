@@ -24,10 +24,16 @@ FORMAT = 1
 
 # A file names its type by a key of this table, so it can never choose what is imported.
 RESULT_TYPES = {
+    "audit": "bifurc.audit.results:Audit",
+    "crosscheck": "bifurc.crosscheck.results:Crosscheck",
+    "basins": "bifurc.analysis.attractors.basins:Basins",
+    "circles": "bifurc.analysis.attractors.circles:Circles",
     "description": "bifurc.analysis.description:Description",
     "diagram": "bifurc.analysis.results:Diagram",
     "r0": "bifurc.analysis.reproduction.summary:Reproduction",
+    "section": "bifurc.analysis.attractors.poincare:Section",
     "solutions": "bifurc.analysis.results:Solutions",
+    "sweep": "bifurc.analysis.attractors.sweep:Sweep",
     "trajectory": "bifurc.analysis.simulation:Trajectory",
 }
 

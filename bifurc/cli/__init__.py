@@ -26,6 +26,12 @@ COMMANDS = (
     "simulate",
     "diagram",
     "r0",
+    "audit",
+    "crosscheck",
+    "poincare",
+    "sweep",
+    "basins",
+    "circles",
     "plot",
     "convert",
 )

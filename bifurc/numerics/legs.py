@@ -27,6 +27,7 @@ from bifurc.numerics.stepping import (
     DONE,
     EXPLICIT_STEPS,
     IMPLICIT_STEPS,
+    PATIENCE,
     STEP,
     TOO_MANY_STEPS,
     Timetable,
@@ -175,7 +176,7 @@ def run_legs(
     length = (times[1] - times[0]) / (64 if normalize else 1)
     if len(section):
         work.control[STEP] = times[1]
-    status, finished, steps = DONE, 0, 0.0
+    status, finished, steps, patience = DONE, 0, 0.0, 4 * work.control[PATIENCE]
     while finished < count and status == DONE:
         record = records[finished]
         for i in range(n):
@@ -194,6 +195,8 @@ def run_legs(
             )  # fmt: skip
         steps += work.control[EXPLICIT_STEPS] + work.control[IMPLICIT_STEPS]
         work.control[EXPLICIT_STEPS] = work.control[IMPLICIT_STEPS] = 0
+        # It grows at each return to the explicit method, which a relaxation cycle makes in every turn.
+        work.control[PATIENCE] = min(work.control[PATIENCE], patience)
         if status != DONE:
             break
         finished += 1

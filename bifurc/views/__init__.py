@@ -34,10 +34,16 @@ if TYPE_CHECKING:
     from bifurc.views.tables import Table
 
 VIEWS = {
+    "audit": "bifurc.views.audit",
+    "crosscheck": "bifurc.views.crosscheck",
+    "basins": "bifurc.views.basins",
+    "circles": "bifurc.views.circles",
     "description": "bifurc.views.description",
     "diagram": "bifurc.views.diagram",
     "r0": "bifurc.views.reproduction",
+    "section": "bifurc.views.section",
     "solutions": "bifurc.views.solutions",
+    "sweep": "bifurc.views.sweep",
     "trajectory": "bifurc.views.trajectory",
 }
 

@@ -1,0 +1,117 @@
+"""Following a family of invariant circles until it locks, breaks up or otherwise ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from bifurc.continuation import Arc, Stalled, Station, StepTooLong, follow
+from bifurc.numerics.fourier import angles
+
+_MOST_CIRCLES = 400
+_BARELY_RESOLVED = 1e-6
+
+
+class CircleTrace:
+    """The circles from one torus point.
+
+    Attributes
+    ----------
+    stations, marked
+        The circles in order, and the indices of those at a marked value.
+    reason, message
+        Why the family ends, as a word and as a sentence.
+    locked
+        The rotation number at which it locks.
+    """
+
+    def __init__(
+        self, first: Station, marks: Sequence[float], max_period: int, report: Callable[[str], None]
+    ) -> None:
+        self.stations, self.marked = [first], set[int]()
+        self.reason, self.message = "interrupted", "The computation was interrupted."
+        self.locked: Fraction | None = None
+        self._marks, self._max_period, self._report = marks, max_period, report
+        self._system = first.problem.system
+        [self._range] = self._system.ranges.values()
+
+    def run(self) -> None:
+        first = self.stations[0]
+        try:
+            if self._range[0] < first.u[-1] < self._range[1]:
+                follow(first, self, {-1: self._range}, step=0.5)
+            else:
+                self._end("range", "The circles lie outside the range.")
+        except Stalled as stall:
+            last = self.stations[-1]
+            if last.problem.roughness(last.u) > _BARELY_RESOLVED:
+                self._end(
+                    "breakup",
+                    f"The circle loses its smoothness ({stall}), as it does before it breaks up. "
+                    "A simulation shows what lies beyond.",
+                )
+            else:
+                self._end("failure", f"The circle cannot be followed further: {stall}.")
+
+    def _end(self, reason: str, message: str) -> bool:
+        self.reason, self.message = reason, message
+        return False
+
+    def longest_step(self, station: Station) -> float:
+        """No step may shrink the circle through a point, or pass a lock and come back."""
+        problem = station.problem
+        change = problem.extent(station.u + 0.01 * station.tangent) / problem.extent(station.u) - 1
+        return 0.005 / -change if change < 0 else 1.0
+
+    def accept(self, arc: Arc) -> bool:
+        problem, circle = arc.end.problem, arc.end.linearization
+        if problem.roughness(arc.end.u) > max(30 * problem.roughness(arc.start.u), 3e-6):
+            raise StepTooLong("its shape changes too fast")
+        if not circle.map.slopes(angles(4 * problem.count)).min() > 0:
+            raise StepTooLong("the motion on it folds over")
+        lock = self._first_lock(arc)
+        arc = Arc(arc.start, lock[1]) if lock else arc
+        before, after = arc.start.u[-1], arc.end.u[-1]
+        crossed = [x for x in self._marks if (x - before) * (x - after) < 0]
+        marked = [arc.where(-1, x).station for x in sorted(crossed, reverse=bool(after < before))]
+        self.marked |= {len(self.stations) + i for i in range(len(marked) + (after in self._marks))}
+        self.stations += [*marked, arc.end]
+        self._report(f"Circle {len(self.stations)} at {self._system.where(arc.end.u[-1:])}")
+        if lock:
+            self.locked = abs(lock[0] - round(lock[0]))
+            return self._end("locked", f"The motion locks with rotation number {self.locked}.")
+        if not self._range[0] < after < self._range[1]:
+            return self._end("range", "The end of the range.")
+        first = self.stations[0]
+        if problem.extent(arc.end.u) < 0.9 * first.problem.extent(first.u):
+            return self._end("joined", "The circle shrinks onto an orbit at a torus point.")
+        if len(self.stations) > _MOST_CIRCLES:
+            return self._end("failure", f"The family has not ended after {_MOST_CIRCLES} circles.")
+        return True
+
+    def _first_lock(self, arc: Arc) -> tuple[Fraction, Station] | None:
+        """Where a periodic orbit of at most the longest period is first born on the circle."""
+        start, end = (station.linearization.map for station in (arc.start, arc.end))
+        low, high = sorted((start.rotation, end.rotation))
+        candidates = {
+            Fraction(turns, steps)
+            for steps in range(1, self._max_period + 1)
+            for turns in range(
+                math.ceil((low - 2e-3) * steps), math.floor((high + 2e-3) * steps) + 1
+            )
+        }
+        for ratio in sorted(candidates, key=lambda ratio: abs(ratio - start.rotation)):
+            turns, steps = ratio.as_integer_ratio()
+            sign = 1.0 if start.lead(turns, steps, 1.0) > 0 else -1.0
+            if start.lead(turns, steps, sign) <= 0:
+                return ratio, arc.start
+            if end.lead(turns, steps, sign) <= 0:
+
+                def lead(
+                    station: Station, p: int = turns, q: int = steps, s: float = sign
+                ) -> float:
+                    return station.linearization.map.lead(p, q, s)
+
+                return ratio, arc.bracket(lead, width=1e-7).station
+        return None
