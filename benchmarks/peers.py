@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from bifurc.crosscheck import auto
-from bifurc.crosscheck.output import read_solutions
+from bifurc.crosscheck.output import solutions_in
 
 HERE = Path(__file__).parent
 
@@ -43,25 +43,28 @@ class Auto:
 
     def __init__(self, folder, source, runs, answers, *, before=()):
         self._executable = auto.build(Path(shutil.copy(HERE / source, folder)))
-        self._runs, self._answers = runs, answers
-        self._execute(before)
+        self._folder, self._answers = folder, answers
+        for constants in [*before, *runs]:
+            (folder / f"c.{constants['sv']}").write_text(auto.constants_text(constants))
+        (folder / "c.nothing").touch()
+        self._names = [constants["sv"] for constants in runs]
+        self._execute(constants["sv"] for constants in before)
 
-    def _execute(self, runs):
-        for constants in runs:
-            if trouble := auto.execute(self._executable, constants, seconds=60):
-                raise RuntimeError(f"AUTO failed: {trouble}")
+    def _execute(self, names):
+        for name in names:
+            if status := auto.start(self._executable, self._folder / f"c.{name}").wait():
+                raise RuntimeError(f"AUTO ended with status {status} on c.{name}")
 
     def work(self):
-        self._execute(self._runs)
+        self._execute(self._names)
 
     def idle(self):
         """Start the program as often as `work` does, with nothing to solve."""
-        self._execute([{}] * len(self._runs))
+        self._execute(["nothing"] * len(self._names))
 
     def answers(self):
-        folder = self._executable.parent
-        runs = [read_solutions(folder / f"s.{constants['sv']}") for constants in self._runs]
-        return self._answers([solution for run in runs for solution in run])
+        texts = ((self._folder / f"s.{name}").read_text() for name in self._names)
+        return self._answers([s for text in texts for s in solutions_in(text.splitlines())])
 
 
 def _doublings(solutions):

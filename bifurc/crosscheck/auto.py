@@ -8,7 +8,8 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,7 +55,7 @@ def is_installed() -> bool:
 
 
 def build(source: Path) -> Path:
-    """Compile an equations file and link it with AUTO. Return the executable, which is beside it."""
+    """Compile an equations file, link it with AUTO, and return the executable beside it."""
     compiler, objects = installation()
     executable = source.absolute().with_suffix(".exe")
     command = [compiler, "-O2", "-fopenmp", source.name, *map(str, objects), "-o", executable.name]
@@ -69,17 +70,33 @@ def constants_text(constants: Constants) -> str:
     return "".join(f"{name} = {value!r}\n" for name, value in constants.items())
 
 
-def execute(executable: Path, constants: Constants, *, seconds: float) -> str | None:
-    """Run AUTO on one thread in the executable's folder. Return None, or why it stopped early."""
-    try:
-        done = subprocess.run(
-            [executable], input=constants_text(constants), cwd=executable.parent, timeout=seconds,
-            env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True, text=True,
-            errors="replace",
-        )  # fmt: skip
-    except subprocess.TimeoutExpired:
-        return f"it was stopped after {seconds:g} s"
-    if done.returncode:
-        said = (done.stderr.strip() or done.stdout.strip()).splitlines()
-        return f"it ended with status {done.returncode}" + (f": {said[0].strip()}" if said else "")
-    return None
+def start(executable: Path, constants: Path) -> subprocess.Popen[bytes]:
+    """Start AUTO on one thread, in the folder of its constants file."""
+    with constants.open("rb") as text:
+        return subprocess.Popen(
+            [executable],
+            stdin=text,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            cwd=constants.parent,
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+        )
+
+
+def lines_written(
+    process: subprocess.Popen[bytes], path: Path, *, patience: float
+) -> Iterator[str]:
+    """The lines of a file as AUTO writes them, until it ends or is silent for so many seconds."""
+    position, heard = 0, time.monotonic()
+    while time.monotonic() < heard + patience:
+        has_ended = process.poll() is not None
+        with path.open("rb") as file:
+            file.seek(position)
+            lines = [line for line in file.read().splitlines(keepends=True) if line.endswith(b"\n")]
+        yield from (line.decode("ascii", "replace") for line in lines)
+        if has_ended:
+            return
+        if lines:
+            position, heard = position + sum(map(len, lines)), time.monotonic()
+        else:
+            time.sleep(0.01)

@@ -1,8 +1,10 @@
-"""Reading AUTO's output: the branches in ``b.*``, and the labelled solutions in ``s.*``."""
+"""AUTO's files of labelled solutions, ``s.*``, and of branches, ``b.*``."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +31,8 @@ class Labelled(NamedTuple):
         ``PAR``, so that the period is at index 10.
     times, states
         The mesh on [0, 1] and a row of ``U`` for each time. An equilibrium has one row.
+    last_line
+        Where it ends in its file.
     """
 
     type: str
@@ -37,34 +41,38 @@ class Labelled(NamedTuple):
     parameters: Array
     times: Array
     states: Array
+    last_line: int
 
 
-def read_solutions(path: Path) -> list[Labelled]:
-    """The solutions of an ``s.*`` file, without one that a stopped run left unfinished."""
-    lines, solutions, at = _finished_lines(path), [], 0
-    while at < len(lines):
-        _, step, code, label, _, _, times, width, rows, _, _, count, *_ = map(
-            int, lines[at].split()
-        )
-        block, at = lines[at + 1 : at + 1 + rows], at + 1 + rows
+def solutions_in(lines: Iterable[str]) -> Iterator[Labelled]:
+    """Each solution as soon as its lines have come. An unfinished last one is left out."""
+    lines, read = iter(lines), 0
+    for header in lines:
+        _, step, code, label, _, _, times, width, rows, _, _, count, *_ = map(int, header.split())
+        block, read = list(islice(lines, rows)), read + 1 + rows
         if len(block) == rows:
             numbers = _numbers(" ".join(block))
             mesh = numbers[: times * width].reshape(times, width)
             kind = _TYPES.get(int(np.fmod(code, 10)), "")
-            solutions.append(
-                Labelled(kind, label, abs(step), numbers[-count:], mesh[:, 0], mesh[:, 1:])
-            )
-    return solutions
+            yield Labelled(kind, label, abs(step), numbers[-count:], mesh[:, 0], mesh[:, 1:], read)
 
 
-def read_branch(path: Path) -> Array:
-    """The rows of a ``b.*`` file: branch, step (negative if stable), type, label, and numbers."""
-    rows = [line for line in _finished_lines(path) if line.split()[:1] not in ([], ["0"])]
-    return np.array([_numbers(row) for row in rows])
+def equilibrium_text(state: Array, parameters: Array) -> str:
+    """A file with one equilibrium, whose label is 1."""
+    blocks = (np.append(0.0, state), parameters)
+    rows = [block[at : at + 7] for block in blocks for at in range(0, len(block), 7)]
+    header = [1, 1, 9, 1, 1, 1, 1, len(state) + 1, len(rows), 0, 0, len(parameters)]
+    lines = ["    " + "".join(f"{x:19.10E}" for x in row) for row in rows]
+    return "\n".join([" ".join(map(str, header)), *lines, ""])
 
 
-def _finished_lines(path: Path) -> list[str]:
-    return path.read_text("ascii", "replace").split("\n")[:-1] if path.exists() else []
+def cut_after(last: Labelled, solutions: Path, branch: Path) -> None:
+    """Leave a stopped run's files as if it had ended at this solution."""
+    with solutions.open("rb+") as file:
+        file.truncate(sum(map(len, islice(file, last.last_line))))
+    rows = [line for line in branch.read_bytes().splitlines(keepends=True) if line.endswith(b"\n")]
+    headings = [row for row in rows if row.split()[:1] in ([], [b"0"])]
+    branch.write_bytes(b"".join(rows[: len(headings) + last.step]))
 
 
 def _numbers(text: str) -> Array:
