@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -12,12 +14,13 @@ from symengine import Expr, Symbol
 
 from bifurc.analysis.reproduction.invasion import Invasion
 from bifurc.analysis.reproduction.terms import is_loss
-from bifurc.model import text_of
+from bifurc.model import name_of, text_of
 from bifurc.model.evaluation import value_of
 from bifurc.model.symbolic import TIME
 
 _MOST_STATES = 12
 _LONGEST_UNSIMPLIFIED = 6000  # characters; factoring takes exponential time
+_MOST_TERMS = 300_000
 _LONGEST_SHOWN = 200
 
 
@@ -41,7 +44,7 @@ def r0_formula(invasion: Invasion) -> Expr | None:
             for matrix in (linear.infection, linear.transition)
         )
         formula = _spectral_radius(infection, transition)
-        formula = factored(formula.xreplace(_disease_free(invasion, formula.free_symbols)))
+        formula = factored(formula.xreplace(disease_free_formulas(invasion)))
     except _NoFormula:
         return None
     values = {symbolic.parameters[name]: x for name, x in invasion.model.parameters.items()}
@@ -57,14 +60,43 @@ def factored(expression: Expr) -> Expr:
     """A product of irreducible factors; the expression as it is if that would take too long."""
     if len(str(expression)) > _LONGEST_UNSIMPLIFIED or not is_algebraic(expression):
         return expression
-    return se.sympify(_factored(expression))
+    if not all(map(can_expand, expression.as_numer_denom())):
+        return expression
+    return se.Add(_factored(expression))
+
+
+def exact(value: float) -> Expr:
+    """The fraction that a number's shortest decimal form stands for."""
+    return se.Rational(*Fraction(repr(float(value))).as_integer_ratio())
+
+
+def can_expand(expression: Expr) -> bool:
+    """Whether multiplying out is sure to be quick."""
+    return _expanded_terms(expression) <= _MOST_TERMS
+
+
+def _expanded_terms(expression: Expr) -> float:
+    if expression.is_Add or expression.is_Mul:
+        counts = list(map(_expanded_terms, expression.args))
+        return sum(counts) if expression.is_Add else math.prod(counts)
+    if expression.is_Pow and expression.args[1].is_Number:
+        count = min(_expanded_terms(expression.args[0]), _MOST_TERMS + 1)
+        power = min(int(abs(float(expression.args[1]))), 100)
+        return float(min(math.comb(int(count) + power - 1, power), _MOST_TERMS + 1))
+    return 1.0
 
 
 def formula_text(expression: Expr) -> str | None:
     """A formula as a person would write it, or None if it is not short."""
     if not is_algebraic(expression) or len(str(expression)) > 3 * _LONGEST_SHOWN:
         return None
-    text = text_of(str(_without_leading_minus(expression)._sympy_()))
+    from sympy.printing.str import StrPrinter
+
+    class GainsFirst(StrPrinter):
+        def _as_ordered_terms(self, total: Any, order: Any = None) -> list[Any]:
+            return sorted(total.as_ordered_terms(), key=lambda t: t.could_extract_minus_sign())
+
+    text = text_of(GainsFirst().doprint(_without_leading_minus(expression)._sympy_()))
     return text if len(text) <= _LONGEST_SHOWN else None
 
 
@@ -127,11 +159,11 @@ def _spectral_radius(infection: Any, transition: Any) -> Expr:
     return se.sqrt(-minors) if trace == 0 else (trace + se.sqrt(trace**2 - 4 * minors)) / 2
 
 
-def _disease_free(invasion: Invasion, wanted: set[Symbol]) -> dict[Symbol, Expr]:
-    """The uninfected states at rest, if their equations are linear or logistic."""
+def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
+    """The uninfected states at rest, if their equations are linear or logistic; else nothing."""
     linear, model, system = invasion.linearization, invasion.model, invasion.rest.system
     states = model.symbolic.states
-    if not invasion.rest.isolated or wanted.isdisjoint(states):
+    if not invasion.rest.isolated or len(states) > _MOST_STATES:
         return {}
     zeros = dict.fromkeys(
         [*linear.infected, *(states[i] for i in system.structure.accumulators)], 0
@@ -139,16 +171,17 @@ def _disease_free(invasion: Invasion, wanted: set[Symbol]) -> dict[Symbol, Expr]
     equations = {}
     for state, rate in zip(linear.uninfected, linear.rates, strict=True):
         if (total := system.structure.conserved.get(states.index(state))) is not None:
-            rate = se.Add(*(
-                se.Rational(*float(c).as_integer_ratio()) * (x - model.symbolic.initial.get(name, 0))
-                for c, x, name in zip(total, states, model.states, strict=True)
-            ))  # fmt: skip
+            changes = [x - model.symbolic.initial.get(name_of(x), 0) for x in states]
+            rate = sum(exact(c) * change for c, change in zip(total, changes, strict=True))
         if state not in zeros:
-            equations[state] = _averaged(rate.xreplace(zeros))
+            try:
+                equations[state] = _averaged(rate.xreplace(zeros))
+            except _NoFormula:
+                return {}
     for state, rate in equations.items():
         if not _is_linear([rate], set(equations)):
             equations[state] = factored(rate / state)
-    if not _is_linear(equations.values(), set(equations)):
+    if not equations or not _is_linear(equations.values(), set(equations)):
         return {}
     rates = se.DenseMatrix(list(equations.values()))
     constants = rates.xreplace(dict.fromkeys(equations, 0))

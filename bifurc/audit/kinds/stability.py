@@ -1,0 +1,195 @@
+"""The claim that a solution is stable or unstable: here, or whenever a condition holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import cycle
+
+from symengine import Expr
+
+from bifurc.analysis.branches import Point
+from bifurc.analysis.reproduction import invasion_of
+from bifurc.audit import generality, observing
+from bifurc.audit.cases import Case
+from bifurc.audit.kinds.check import Check
+from bifurc.audit.observing import Selector
+from bifurc.audit.results import Finding, merged
+from bifurc.audit.tables import Keys
+from bifurc.audit.wording import number, sentence
+from bifurc.errors import BifurcError, ComputationError, InputError
+from bifurc.model import Model, forcing_of
+
+_MOST_DRAWS = 4 * generality.SAMPLES
+_MOST_INSIDE = 40
+_EDGE_SETS = 12
+_BISECTIONS = 8
+_MOST_DESCRIBED = 3
+
+
+class Stability(Check):
+    """Finds the solution, and looks at its eigenvalues or multipliers."""
+
+    keys = ("solution", "stable", "periodic", "period_multiple", "when", "assuming")
+
+    def read(self, keys: Keys) -> None:
+        self._selector = Selector(self.case, keys.get("solution", str))
+        self._stable = keys.get("stable", bool, True)
+        self._periodic = keys.get("periodic", bool) if "periodic" in keys else None
+        self._multiple = keys.get("period_multiple", int) if "period_multiple" in keys else None
+        self._texts = {key: keys.get(key, str) for key in ("when", "assuming") if key in keys}
+        self._conditions = {k: self.case.condition(t, f"'{k}'") for k, t in self._texts.items()}
+        self._sides = self.case.sides(self._texts.get("when", ""))
+        for key, condition in self._conditions.items():
+            if self.case.moving(condition):
+                raise InputError(f"'{key}' may use only parameters and R0.")
+        if "assuming" in keys and "when" not in keys:
+            raise InputError("'assuming' narrows a condition, so it needs 'when'.")
+
+    def run(self) -> Finding:
+        finding = self._in_general() if self._conditions else merged(map(self._here, self.cases))
+        forcing = forcing_of(self.case.model)
+        if finding.verdict == "confirmed" and forcing.limit is not forcing.written:
+            if self._selector.text != "disease-free":
+                finding.verdict = "qualified"
+            finding.evidence.append(f"This holds in the limit only. {forcing.reason}")
+        return finding
+
+    def _meant(self, case: Case, points: tuple[Point, ...]) -> list[Point]:
+        return [
+            point
+            for point in self._selector.among(case, points)
+            if self._periodic in (None, _oscillates(point))
+            and self._multiple in (None, point.period_multiple)
+        ]
+
+    def _holds(self, case: Case, *, search: bool = True) -> bool:
+        everything = observing.solutions(case.model, search=search)
+        meant = self._meant(case, everything)
+        if any(point.stable for point in meant):
+            return self._stable
+        if any(map(observing.is_neutral, meant)):
+            raise ComputationError(f"At {case.where} the solution is on the stability boundary.")
+        if not meant and not any(point.stable for point in everything):
+            raise ComputationError(
+                f"At {case.where} no such {self._selector} was found, and no other stable one."
+            )
+        return bool(meant) and not self._stable
+
+    def _here(self, case: Case) -> Finding:
+        verdict = self._holds(case)
+        model, everything = case.model, observing.solutions(case.model)
+        meant = self._meant(case, everything)
+        others = [] if verdict else [p for p in everything if p.stable and p not in meant]
+        clauses = [observing.description(model, p) for p in [*meant, *others][:_MOST_DESCRIBED]]
+        if not meant:
+            clauses.insert(0, f"the search found no such {self._selector} inside the domain")
+        r0, warnings = _r0_clause(model)
+        evidence = [f"At {case.where}{r0}, {clauses[0]}."]
+        evidence += [f"{sentence(clause)}." for clause in clauses[1:]]
+        return Finding(
+            verdict="confirmed" if verdict else "refuted",
+            evidence=[*evidence, *([] if meant else self._outside(case)), *warnings],
+            commands=[case.command("solve")],
+        )
+
+    def _outside(self, case: Case) -> list[str]:
+        """The solution that the authors may have meant, if it has negative states."""
+        free = Model.from_dict(case.model.to_dict() | {"nonnegative": []})
+        try:
+            found = [p for p in observing.solutions(free) if min(p.minimum.values()) < 0]
+        except ComputationError:
+            return []
+        scale = 1e-9 * max((abs(x) for p in found for x in p.state.values()), default=0.0)
+        found = [p for p in found if any(p.minimum.get(k, 0) < -scale for k in free.infected)]
+        return [f"Outside the domain, {observing.description(free, p)}." for p in found[:1]]
+
+    def _quickly_holds(self, case: Case) -> bool | None:
+        if case.model.infected:
+            invasion = invasion_of(case.model)
+            if invasion.has_negative_infection and case not in self.cases:
+                return None  # a draw has put a share above 1
+            if self._selector.text == "disease-free" and not invasion.warnings:
+                if self._periodic is None and self._multiple is None:
+                    growth = invasion.growth()
+                    return None if abs(invasion.r0 - 1) < 1e-9 else (growth < 0) == self._stable
+        try:
+            if self._stable and self._holds(case, search=False):
+                return True
+        except ComputationError:
+            pass
+        return self._holds(case)
+
+    def _in_general(self) -> Finding:
+        when, assumed = self._conditions["when"], self._conditions.get("assuming")
+        wrong, passed = self._counterexample(when)
+        claim = f"the {self._selector} is {'stable' if self._stable else 'unstable'}"
+        if wrong is None:
+            line = f"Numerically, {claim} {self._sampled(passed, self._texts['when'])}."
+            return Finding(verdict="confirmed", evidence=[line])
+        finding = self._here(wrong)
+        sides = "".join(f", with {k} = {number(wrong.value(x))}" for k, x in self._sides.items())
+        finding.verdict = "refuted"
+        finding.evidence.insert(0, f"A counterexample meets the condition{sides}.")
+        if assumed is not None:
+            narrower, passed = self._counterexample(when * assumed)
+            both = " and ".join(self._texts.values())
+            if narrower is None:
+                finding.verdict = "qualified"
+                finding.evidence.append(f"Numerically, {claim} {self._sampled(passed, both)}.")
+                finding.evidence += self._sharpness(when, assumed, claim)
+            else:
+                finding.evidence.append(f"It also fails at {narrower.where}, which meets {both}.")
+        return finding
+
+    def _sampled(self, count: int, condition: str) -> str:
+        return (
+            f"{generality.sampled(self.case, count)}. All meet {condition}, and some were moved "
+            "to its edge"
+        )
+
+    def _counterexample(self, condition: Expr) -> tuple[Case | None, int]:
+        return generality.first_failure(self._meeting(condition), self._quickly_holds)
+
+    def _meeting(self, condition: Expr) -> Iterator[Case]:
+        """Sets that meet a condition, and then some that only just do: a wrong bound shows there."""
+        inside, outside = list[Case](), list[Case]()
+        everything = [*self.cases, *generality.drawn(self.cases, _MOST_DRAWS)]
+        for case, meets in generality.outcomes(everything, lambda c: bool(c.value(condition))):
+            (inside if meets else outside).append(case)
+            if meets and len(inside) <= _MOST_INSIDE:
+                yield case
+            if len(inside) >= _MOST_INSIDE and len(outside) >= _EDGE_SETS:
+                break
+        for near, far in zip(cycle(inside), outside[:_EDGE_SETS], strict=False):
+            try:
+                yield _towards_edge(near, far, condition)
+            except BifurcError:
+                continue
+
+    def _sharpness(self, when: Expr, assumed: Expr, claim: str) -> list[str]:
+        beyond = self._meeting((1 - when) * assumed)
+        for case, holds in generality.outcomes(beyond, self._quickly_holds):
+            if holds:
+                return [f"The condition is not sharp: at {case.where} it fails, yet {claim}."]
+        return []
+
+
+def _towards_edge(inside: Case, outside: Case, condition: Expr) -> Case:
+    for _ in range(_BISECTIONS):
+        pairs = [(k, x, outside.model.parameters[k]) for k, x in inside.model.parameters.items()]
+        middle = inside.at({k: float(f"{(x + y) / 2:.7g}") if x != y else x for k, x, y in pairs})
+        inside, outside = (middle, outside) if middle.value(condition) else (inside, middle)
+    return inside
+
+
+def _oscillates(point: Point) -> bool:
+    return any(high - point.minimum[k] > 1e-8 * abs(high) for k, high in point.maximum.items())
+
+
+def _r0_clause(model: Model) -> tuple[str, tuple[str, ...]]:
+    """R0 and the warnings about it, if the model has one."""
+    try:
+        invasion = invasion_of(model)
+        return f", where R0 = {number(invasion.r0, 10)}", invasion.warnings
+    except BifurcError:
+        return "", ()

@@ -1,0 +1,95 @@
+"""The claim that a quantity rises with a parameter, falls with it, or does not depend on it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurc.analysis.branches import Point
+from bifurc.audit.cases import Case
+from bifurc.audit.kinds.values import Measuring
+from bifurc.audit.observing import Measured, diagram_of
+from bifurc.audit.results import Curve, Figure, Finding, Panel, merged
+from bifurc.audit.tables import Keys
+from bifurc.audit.wording import joined, number, spans
+from bifurc.errors import InputError
+
+_STEPS = 24
+_FLAT = 1e-7  # a change below this share of the largest value is rounding
+_WORDS = {"rises": "rises with", "falls": "falls with", "constant": "does not depend on"}
+
+
+class Trend(Measuring):
+    """Qualified if the quantity moves as claimed, but is constant over part of the range."""
+
+    keys = ("quantity", "trend", "vary", *Measuring.keys)
+
+    def read(self, keys: Keys) -> None:
+        super().read(keys)
+        self._quantities = self.quantities(keys.texts("quantity"))
+        self._trend = keys.choice("trend", _WORDS)
+        vary = keys.get("vary", dict)
+        (name, given), *others = vary.items()
+        if others or not isinstance(given, list) or len(given) < 2:
+            raise InputError("'vary' must give one parameter a range, as in { beta = [1, 5] }.")
+        self._named = [self.case.number(value, f"A value of {name}") for value in given]
+        self._range = self.case.varied({name: [min(self._named), max(self._named)]}, 1)
+        ((self._name, (low, high)),) = self._range.items()
+        even = np.linspace(low, high, _STEPS + 1)
+        apart = np.abs(even[:, None] - self._named).min(axis=1) > 1e-3 * (high - low)
+        self._grid = np.union1d(even[apart], self._named)
+
+    def run(self) -> Finding:
+        return merged(map(self._along, self.cases))
+
+    def _along(self, case: Case) -> Finding:
+        marks: tuple[Point, ...] = ()
+        findings = []
+        if any(map(case.moving, self._quantities.values())):
+            found = diagram_of(case, self._range, marks={self._name: self._grid.tolist()})
+            marks, command = found.marks, case.command("diagram", vary=self._range)
+            findings.append(Finding(evidence=list(found.warnings), commands=[command]))
+        places, points = [case.at({self._name: value}) for value in self._grid], []
+        for place, value in zip(places, self._grid, strict=True):
+            here = [m for m in marks if np.isclose(m.parameters[self._name], value, 1e-9, 1e-300)]
+            points.append(self.solution(place, self._quantities.values(), here))
+        curves = []
+        for text, quantity in self._quantities.items():
+            values = [self.value(c, quantity, p) for c, p in zip(places, points, strict=True)]
+            label = self.label(text, quantity, next((p for p in points if p and p.period), None))
+            findings.append(self._judged(case, label, values))
+            label = label.removeprefix("the ")
+            curves.append(Curve(label=label, x=self._grid, y=np.array(values)[:, 0]))
+        label = curves[0].label if len(curves) == 1 else "value"
+        panel = Panel(x=self._name, y=label, curves=tuple(curves))
+        on = f" on the {self.selector}" if marks else ""
+        caption = f"How {self._name} changes {joined(self._quantities)}{on}."
+        return merged([*findings, Finding(figures=[Figure(caption=caption, panels=(panel,))])])
+
+    def _judged(self, case: Case, label: str, measured: list[Measured]) -> Finding:
+        values, errors = np.array(measured).T
+        noise, steps = _FLAT * np.abs(values).max() + 2 * errors.max(), np.diff(values)
+        local = _FLAT * np.abs(values[1:]) + errors[1:] + errors[:-1]
+        signs = np.sign(steps) * (np.abs(steps) > local)
+        wanted = {"rises": 1, "falls": -1, "constant": 0}[self._trend]
+        is_flat = np.ptp(values) <= noise
+        finding = Finding(verdict="refuted")
+        if is_flat if wanted == 0 else (signs == wanted).all():
+            finding.verdict = "confirmed"
+        elif wanted and not is_flat and (signs != -wanted).all():
+            finding.verdict = "qualified"
+        if is_flat:
+            seen = _WORDS["constant"]
+        elif signs.min() < 0 < signs.max():
+            moving = np.flatnonzero(signs)
+            turn = moving[np.flatnonzero(np.diff(signs[moving]))[0] + 1]
+            seen = f"turns near {number(self._grid[turn], 4)}, so both rises and falls with"
+        else:
+            seen = _WORDS["rises" if values[-1] > values[0] else "falls"]
+            seen = seen if signs.all() else f"is constant in part, and otherwise {seen}"
+        named = [measured[index].text for index in np.searchsorted(self._grid, self._named)]
+        clause = (
+            f"over {len(values)} values of {spans(self._range)}, {label} {seen} {self._name}. It is "
+            f"{joined(named)} at {self._name} = {joined(map(number, self._named))}"
+        )
+        finding.evidence.append(case.opening(self._range, clause))
+        return finding
