@@ -19,6 +19,8 @@ ACCURACY = 1e-8  # absolute; every number that is checked is below 1
 # From AUTO on two fine meshes, refined by a separate shooting computation.
 _DOUBLINGS = [0.0541563822424, 0.239525142095, 0.264710881424, 0.268485048603]
 _CURVE_ENDS = [0.410750303704, 0.0861304632012]
+# The greatest S at the start of the last 12 years, from SciPy's DOP853 at a tolerance of 1e-12.
+_SWEEP_PEAKS = [0.1122034309, 0.09955629848, 0.08521167505]
 
 
 def _rubella_equilibrium(beta):
@@ -32,17 +34,19 @@ class Job(NamedTuple):
 
     ours: Callable
     peer: Callable
-    expected: Callable[[], list[float]]
+    expected: list[float]
     target: float | None
 
 
 JOBS = {
-    "annual": Job(ours.annual, peers.annual, lambda: _DOUBLINGS[:1], 1),
-    "cascade": Job(ours.cascade, peers.cascade, lambda: _DOUBLINGS, 0.5),
-    "diagram": Job(ours.diagram, peers.cascade, lambda: _DOUBLINGS, None),
-    "curve": Job(ours.curve, peers.curve, lambda: _CURVE_ENDS, 0.5),
+    "annual": Job(ours.annual, peers.annual, _DOUBLINGS[:1], 1),
+    "cascade": Job(ours.cascade, peers.cascade, _DOUBLINGS, 0.5),
+    "diagram": Job(ours.diagram, peers.cascade, _DOUBLINGS, None),
+    "curve": Job(ours.curve, peers.curve, _CURVE_ENDS, 0.5),
     # The leading 1 stands for "has at least 1,000 points".
-    "equilibria": Job(ours.equilibria, peers.equilibria, lambda: [1, *_rubella_equilibrium(6)], 1),
+    "equilibria": Job(ours.equilibria, peers.equilibria, [1, *_rubella_equilibrium(6)], 1),
+    "sweep": Job(ours.sweep, peers.Xppaut, _SWEEP_PEAKS, 0.01),
+    "sweep_to_the_end": Job(ours.sweep_to_the_end, peers.Xppaut, _SWEEP_PEAKS, None),
 }
 
 
@@ -55,10 +59,10 @@ def _children_time():
     return usage.ru_utime + usage.ru_stime
 
 
-def seconds(work, clock=time.perf_counter):
+def timed(work, clock=time.perf_counter):
+    """What the work returns, and the seconds that it takes."""
     before = clock()
-    work()
-    return clock() - before
+    return work(), clock() - before
 
 
 def checked_error(found, expected, who):
@@ -69,34 +73,36 @@ def checked_error(found, expected, who):
     raise WrongAnswer(f"{who} gave {np.array(found).tolist()}, not {np.array(expected).tolist()}")
 
 
-def measure(name, *, budget, whole_process):
-    """Check both sides, and then time them in turns for about `budget` seconds."""
-    job = JOBS[name]
-    expected, work = job.expected(), job.ours()
+def measure(name, *, quick):
+    """Time both sides in turns, and check the answers of every turn."""
+    job, who = JOBS[name], f"{name}: "
+    work, rounds = job.ours(), []
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        peer = job.peer(Path(folder))
-        peer.work()
-        peer_whole = time.perf_counter() - began
-        errors = {
-            "peer_error": checked_error(peer.answers(), expected, f"{name}: {peer.program}"),
-            "our_error": checked_error(work(), expected, f"{name}: bifurc"),
-        }
-        rounds, deadline = [], time.perf_counter() + budget
-        while len(rounds) < 3 or time.perf_counter() < deadline:
-            rounds.append([
-                seconds(work, time.process_time),
-                seconds(peer.work, _children_time),
-                seconds(peer.idle, _children_time),
-            ])  # fmt: skip
-    our_time, busy, idle = map(statistics.median, zip(*rounds, strict=True))
-    peer_time = (busy - idle) / peer.share
+        peer, set_up = timed(lambda: job.peer(Path(folder)))
+        peer_process = set_up + timed(peer.work)[1] / peer.share
+        least = 4 if not quick else 1 if peer.share < 1 else 3
+        deadline = time.perf_counter() + (1.5 if quick else 10)
+        while len(rounds) < least or time.perf_counter() < deadline:
+            answers, our_time = timed(work, time.process_time)
+            busy, idle = (timed(step, _children_time)[1] for step in (peer.work, peer.idle))
+            our_error = checked_error(answers, job.expected, who + "bifurc")
+            peer_error = checked_error(peer.answers(), job.expected, who + peer.program)
+            rounds.append((our_time, (busy - idle) / peer.share))
+    # The first turn is the warm-up, unless the job is so long that it is the only one.
+    our_time, peer_time = map(statistics.median, zip(*(rounds[1:] or rounds), strict=True))
     result = {
-        "name": name, "ratio": our_time / peer_time, "target": job.target, "peer": peer.program,
-        "our_seconds": our_time, "peer_seconds": peer_time, "rounds": len(rounds), **errors,
-    }  # fmt: skip
-    if whole_process:
+        "name": name,
+        "ratio": our_time / peer_time,
+        "target": job.target,
+        "peer": peer.program,
+        "our_seconds": our_time,
+        "peer_seconds": peer_time,
+        "rounds": len(rounds),
+        "our_error": our_error,
+        "peer_error": peer_error,
+    }
+    if not quick:
         command = [sys.executable, "-c", f"import ours; ours.{job.ours.__name__}()()"]
-        fresh = seconds(lambda: subprocess.run(command, cwd=peers.HERE, check=True))
-        result |= {"our_process_seconds": fresh, "peer_process_seconds": peer_whole}
+        _, our_process = timed(lambda: subprocess.run(command, cwd=peers.HERE, check=True))
+        result |= {"our_process_seconds": our_process, "peer_process_seconds": peer_process}
     return result

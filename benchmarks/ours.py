@@ -5,6 +5,7 @@ the numbers that are checked.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 
 import bifurc
 
@@ -13,8 +14,11 @@ Work = Callable[[], list[float]]
 # AUTO stops at each branch's first doubling. These ranges end just past them.
 _CASCADE_ENDS = (0.24, 0.265, 0.2686)
 
+SWEEP_VALUES = 3001
+CHECKED_RZERO = (9, 11, 13)  # where the attractors have periods 1, 3 and 3
 
-def _measles():
+
+def measles():
     """The model without forcing, and its endemic orbit."""
     model = bifurc.load("measles-seasonal").with_parameters(beta1=0)
     return model, interior_solution(model)
@@ -36,12 +40,12 @@ def _annual_doubling(model, start):
 
 
 def annual() -> Work:
-    model, start = _measles()
+    model, start = measles()
     return lambda: [_annual_doubling(model, start).parameters["beta1"]]
 
 
 def cascade() -> Work:
-    model, start = _measles()
+    model, start = measles()
 
     def work():
         points = [_annual_doubling(model, start)]
@@ -72,7 +76,7 @@ def diagram() -> Work:
 
 
 def curve() -> Work:
-    model, start = _measles()
+    model, start = measles()
     point = _annual_doubling(model, start)
 
     def work():
@@ -93,3 +97,20 @@ def equilibria() -> Work:
         return [float(len(branch) >= 1000), *last.state.values()]
 
     return work
+
+
+def sweep(*, stop_early=True) -> Work:
+    model = bifurc.load(Path(__file__).with_name("sir.ode"))
+    bifurc.sweep(model, vary={"Rzero": (0, 30, 4)}, periods=650)  # loads the compiled code
+
+    def work():
+        vary = {"Rzero": (0, 30, SWEEP_VALUES)}
+        result = bifurc.sweep(model, vary=vary, periods=650, stop_early=stop_early)
+        values = result.parameters["Rzero"][result.point_run]
+        return [result.points["S"][abs(values - rzero) < 1e-9].max() for rzero in CHECKED_RZERO]
+
+    return work
+
+
+def sweep_to_the_end() -> Work:
+    return sweep(stop_early=False)

@@ -1,7 +1,11 @@
 """The peers' side of each job, tuned by a search over their constants for the least time."""
 
 import shutil
+import subprocess
 from pathlib import Path
+
+import numpy as np
+from ours import CHECKED_RZERO, SWEEP_VALUES
 
 from bifurc.crosscheck import auto
 from bifurc.crosscheck.output import solutions_in
@@ -65,6 +69,33 @@ class Auto:
     def answers(self):
         texts = ((self._folder / f"s.{name}").read_text() for name in self._names)
         return self._answers([s for text in texts for s in solutions_in(text.splitlines())])
+
+
+class Xppaut:
+    """A few values of the sweep. With a fixed step, all values take the same time."""
+
+    program = "XPPAUT"
+    share = len(CHECKED_RZERO) / SWEEP_VALUES
+
+    def __init__(self, folder):
+        self._folder, text = folder, (HERE / "sir.ode").read_text()
+        for rzero in CHECKED_RZERO:
+            (folder / f"{rzero}.ode").write_text(text.replace("Rzero=17", f"Rzero={rzero}"))
+        (folder / "nothing.ode").write_text(text.replace("total=650, trans=600", "total=0.001"))
+
+    def _execute(self, names):
+        for name in names:
+            command = ["xppaut", f"{name}.ode", "-silent", "-outfile", f"{name}.dat"]
+            subprocess.run(command, cwd=self._folder, capture_output=True, check=True)
+
+    def work(self):
+        self._execute(CHECKED_RZERO)
+
+    def idle(self):
+        self._execute(["nothing"] * len(CHECKED_RZERO))
+
+    def answers(self):
+        return [np.loadtxt(self._folder / f"{rzero}.dat")[-12:, 1].max() for rzero in CHECKED_RZERO]
 
 
 def _doublings(solutions):
