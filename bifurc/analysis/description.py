@@ -12,7 +12,7 @@ from bifurc.model import Model, forcing_of
 from bifurc.model.faces import Faces
 from bifurc.model.flows import compartment_graph
 from bifurc.model.probing import Probe, period_of
-from bifurc.model.structure import structure_of, total_text
+from bifurc.model.structure import conserved_totals, structure_of, total_text
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +60,7 @@ def describe(model: Model) -> Description:
     probe = Probe(model, forcing, dynamics, {})
     structure = structure_of(model, dynamics, probe)
     faces = Faces(probe.changes, probe.states, structure.nonnegative).all
+    totals = conserved_totals(model, probe, list(range(len(model.states))), structure.nonnegative)
     edges = compartment_graph(model).edges(data="rate")
     return Description(
         model=model,
@@ -67,7 +68,7 @@ def describe(model: Model) -> Description:
         period=None if forcing.period is None else period_of(model, forcing, model.parameters),
         nonnegative=names(np.flatnonzero(structure.nonnegative)),
         blocks=tuple(map(names, structure.blocks)),
-        conserved=tuple(total_text(model.states, law) for law in structure.conserved.values()),
+        conserved=tuple(total_text(model.states, law) for law in totals.values()),
         accumulators=names(structure.accumulators),
         flows=tuple((source or None, target or None, rate) for source, target, rate in edges),
         boundaries=tuple(names(np.flatnonzero(face.absent)) for face in faces if face.absent.any()),

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from bifurc.continuation.arc import Arc
-from bifurc.continuation.newton import correct
+from bifurc.continuation.newton import correct, tangent_at
 from bifurc.continuation.problem import NoSolution, Station, norm
 from bifurc.numerics.field import Array
 
@@ -34,6 +34,10 @@ class StepTooLong(NoSolution):
 
 class Stalled(Exception):
     """The branch cannot be followed further. The message says why."""
+
+    def __init__(self, reason: object, station: Station) -> None:
+        super().__init__(str(reason))
+        self.station = station
 
 
 class Observer(Protocol):
@@ -62,21 +66,41 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
         except NoSolution as refusal:
             step, may_grow = step / 2, False
             if step < _SHORTEST:
-                raise Stalled(str(refusal)) from None
+                raise Stalled(refusal, here) from None
             if step < _NOISY:
                 here = _tightened(here)
             continue
         crawling = crawling + 1 if step < _NOISY else max(crawling - 3, 0)
         if crawling > _MOST_CRAWLING_STEPS:
-            raise Stalled("only very short steps converge")
+            raise Stalled("only very short steps converge", here)
         try:
             here = arc.end.problem.adapt(arc.end)
         except NoSolution as refusal:
-            raise Stalled(str(refusal)) from None
+            raise Stalled(refusal, here) from None
         behind = arc.start.u if here.linearization is arc.end.linearization else None
         step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
-    raise Stalled(f"it has not ended after {_MOST_STEPS} steps")
+    raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
+
+
+def past_corner(here: Station) -> Station | None:
+    """A station just beyond a kink at which the loop has stalled, if the branch goes on there.
+
+    Just across the kink the Jacobian is that of the other side. Its null vector is the new tangent,
+    in whichever sense leads to a solution that has that tangent too.
+    """
+    problem, scale = here.problem, here.scale
+    for reach in (1e-6, 1e-4):
+        across = here.u + reach * here.tangent
+        for sense in (1, -1):
+            with suppress(NoSolution):
+                border = sense * here.tangent / scale**2
+                tangent = tangent_at(problem, across, problem.linearize(across), border).tangent
+                there = correct(problem, here.u + 30 * reach * tangent, tangent / scale**2, scale)
+                onward = (there.u - here.u) / norm(there.u - here.u, scale)
+                if min(there.tangent @ (tangent / scale**2), onward @ (tangent / scale**2)) > 0.98:
+                    return problem.adapt(there)
+    return None
 
 
 def _tightened(here: Station) -> Station:

@@ -101,7 +101,7 @@ class Faces:
             other = np.roll(one, 1, axis=0)
             rates = self._changes(one) / one, self._changes(other) / other
             linear = np.isclose(*rates, rtol=1e-10, atol=0).all(axis=(0, 1))
-            leftovers = candidates & ~absent & linear
+            leftovers = candidates & ~absent & linear & rates[0].any(axis=(0, 1))
             if not leftovers.any():
                 return absent
             absent = absent | leftovers

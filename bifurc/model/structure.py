@@ -51,7 +51,7 @@ def structure_of(model: Model, dynamics: Dynamics, probe: Probe) -> Structure:
     return Structure(
         tuple(members[block] for block in order),
         tuple(sorted(accumulators)),
-        _conserved(model, probe, sorted(graph), nonnegative),
+        conserved_totals(model, probe, sorted(graph), nonnegative),
         nonnegative,
     )
 
@@ -96,7 +96,7 @@ def nonnegative_states(model: Model, probe: Probe) -> Mask:
             return kept
 
 
-def _conserved(model: Model, probe: Probe, live: list[int], nonnegative: Mask) -> dict[int, Floats]:
+def conserved_totals(model: Model, probe: Probe, live: list[int], nonnegative: Mask) -> dict[int, Floats]:
     """Linear combinations of states that no sample changes, each solved for a state of its own."""
     n, random = len(model.states), np.random.default_rng(1)
     batches = []

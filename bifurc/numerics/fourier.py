@@ -18,7 +18,7 @@ def angles(count: int) -> Array:
 
 
 def interpolation(count: int, places: Array) -> tuple[Array, Array]:
-    """The matrices that give a function, and its derivative, at `places` from its `count` values."""
+    """The matrices that give a function and its derivative at `places` from `count` values."""
     harmonics = np.arange(count // 2 + 1)
     waves = np.exp(-1j * np.outer(places, harmonics))
     return np.fft.irfft(waves, count), np.fft.irfft(-1j * harmonics * waves, count)
@@ -86,7 +86,7 @@ class CircleMap:
         return self.mean(np.diff(self.orbit(_TURNS_FOR_ROTATION))) / _TURN
 
     def lead(self, turns: int, steps: int, sign: float) -> float:
-        """The least amount, in the direction of `sign`, by which `steps` steps exceed `turns` turns.
+        """The least amount, counted towards `sign`, by which so many steps exceed so many turns.
 
         It falls through zero where a periodic orbit of that rotation is born on the circle.
         """

@@ -23,6 +23,20 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_OPTIONS)(function)
 
 
+def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a kernel from Python, so that Ctrl-C arrives as a KeyboardInterrupt.
+
+    A waiting signal is handled while Numba builds the arrays to return, and comes out wrapped.
+    """
+    try:
+        return compiled(*arguments)
+    except SystemError as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__
+        raise cause or error from None
+
+
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that allocates nothing and is never called from Python.
 

@@ -195,7 +195,7 @@ def run_legs(
             )  # fmt: skip
         steps += work.control[EXPLICIT_STEPS] + work.control[IMPLICIT_STEPS]
         work.control[EXPLICIT_STEPS] = work.control[IMPLICIT_STEPS] = 0
-        # It grows at each return to the explicit method, which a relaxation cycle makes in every turn.
+        # It grows with each return to the explicit method: in a relaxation cycle, every turn.
         work.control[PATIENCE] = min(work.control[PATIENCE], patience)
         if status != DONE:
             break

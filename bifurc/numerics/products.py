@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.numerics.field import Array
-from bifurc.numerics.jit import inner, kernel
+from bifurc.numerics.jit import inner, interruptibly, kernel
 from bifurc.numerics.linear import SingularError, eigenvalues
 
 _DECOUPLED = 1e-13
@@ -135,7 +135,7 @@ def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
     """
     if not factors.size:
         return np.empty(0, complex)
-    blocks, scales, block_ends = _diagonal_blocks(np.ascontiguousarray(factors))
+    blocks, scales, block_ends = interruptibly(_diagonal_blocks, np.ascontiguousarray(factors))
     values = np.empty(len(scales), complex)
     first = 0
     while first < len(values):

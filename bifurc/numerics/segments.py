@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.numerics.field import ENTRIES, Array, Field, Integers, Workspace
-from bifurc.numerics.jit import kernel
+from bifurc.numerics.jit import interruptibly, kernel
 from bifurc.numerics.stepping import (
     CONTROL_ENTRIES,
     DONE,
@@ -133,8 +133,8 @@ def integrate(
         Below its floor a state's error is absolute, not relative. One row, or one for each segment.
     """
     # Plain arguments, because Numba takes ten times longer to recognise a named tuple.
-    status, finished, rows, columns, explicit, implicit = _integrate(
-        field.functions, field.pattern, field.columns, field.controlled, *timetable,
+    status, finished, rows, columns, explicit, implicit = interruptibly(
+        _integrate, field.functions, field.pattern, field.columns, field.controlled, *timetable,
         constants, starts, times, floors, roles, tolerance, most_steps,
     )  # fmt: skip
     ends, slopes, units, lows, highs = rows

@@ -8,7 +8,7 @@ k-th largest real part, so a neutral saddle is never mistaken for one.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from bifurc.solutions.special import Special, classify
 
 _NARROWEST = 1e-7  # the length of arc within which crossings count as simultaneous
 _VERTICAL = 1e-5  # below this scaled speed, the direction in which the parameter moves is noise
+_JUMP = "its stability changes with a jump"
 
 
 class Event(NamedTuple):
@@ -77,157 +78,139 @@ def _events(arc: Arc) -> list[Event]:
     speeds = parameter_speed(arc.start), parameter_speed(arc.end)
     vertical = max(map(abs, speeds)) < _VERTICAL
     turns = speeds[0] * speeds[1] < 0 and not vertical
-    index = min(before.unstable, after.unstable)
+    crossed = range(*sorted((before.unstable, after.unstable)))
+    index, found = crossed.start, []
     match (*after.change_from(before), turns):
-        case (0, False, False, False) if before.unstable < 2 or not pairs_traded_places(
-            first, last
-        ):
-            return []
-        case (0, False, False, True):
-            event = _pitchfork_from_its_side(arc)
-        case (1, True, False, True):
-            event = _event(
-                "fold",
-                arc,
-                arc.sharpen(parameter_speed, arc.bracket(parameter_speed)),
-                index,
-                turns=True,
-            )
-        case (1, True, False, False) if vertical:
-            change = growth_test(index)(arc.end) - growth_test(index)(arc.start)
-            if abs(change) < 1e3 * last.neutral_band:  # nothing moves, so this is noise
+        case (0, False, False, False):
+            if before.unstable < 2 or not pairs_traded_places(first, last):
                 return []
-            event = _event("fold", arc, _locate(arc, index), index)
-        case (1, True, False, False):
-            event = _branch_point(arc, index)
-        case (1, False, True, False) | (2, False, False, False):
-            event = _oscillation(arc, index, abs(after.unstable - before.unstable))
-        case _:
-            event = None
-    return [event] if event else _in_halves(arc, index, turns)
+        case (0, False, False, True):
+            found = _pitchfork_from_its_side(arc)
+        case (1, True, False, True):
+            located = arc.sharpen(parameter_speed, arc.bracket(parameter_speed))
+            found = [_event("fold", arc, located, index, turns=True)]
+        case (1, True, False, False) if vertical:
+            if abs(_rise(arc, index)) < 1e3 * last.neutral_band:  # nothing moves: this is noise
+                return []
+            found = [_event("fold", arc, _locate(arc, index), index)]
+        case (count, _, _, False) if count and _in_step(first, crossed) and _in_step(last, crossed):
+            found = _crossing_together(arc, crossed)
+    return found or _in_halves(arc, turns)
+
+
+def _rise(arc: Arc, index: int) -> float:
+    return growth_test(index)(arc.end) - growth_test(index)(arc.start)
+
+
+def _in_step(solution: Solution, indices: range) -> bool:
+    """Whether these exponents have one real part, as a pair has, or as symmetry can make them."""
+    highest, lowest = solution.exponents[[indices[0], indices[-1]]].real
+    return bool(highest - lowest <= 1e-9 * abs(highest) + 10 * solution.neutral_band)
 
 
 def _locate(arc: Arc, index: int) -> Located:
+    """Where a real part is zero. If it sat at zero in one part of the step, where it leaves it."""
+    growth = growth_test(index)
     band = max(arc.start.linearization.neutral_band, arc.end.linearization.neutral_band)
-    ends = growth_test(index)(arc.start) * growth_test(index)(arc.end)
-    return arc.sharpen(
-        growth_test(index), arc.bracket(growth_test(index, 0.0 if ends < 0 else band))
-    )
+    level = 0.0 if growth(arc.start) * growth(arc.end) < 0 else band
+    return arc.sharpen(growth, arc.bracket(growth_test(index, level)))
 
 
 def _event(kind: str, arc: Arc, located: Located, index: int, *, turns: bool = False) -> Event:
-    station, growth = located.station, growth_test(index)
-    exponent = station.linearization.exponents[index]
+    station = located.station
+    turn = abs(station.linearization.exponents[index].imag)
     special = Special(
-        kind, solution_at(station), float(located.error[-1]),
-        exponent=0j if kind in ("fold", "branch_point") else 1j * abs(exponent.imag),
-        tangent=station.tangent, speed=(growth(arc.end) - growth(arc.start)) / arc.length,
-    )  # fmt: skip
+        kind,
+        solution_at(station),
+        float(located.error[-1]),
+        exponent=1j * {"fold": 0.0, "branch_point": 0.0, "period_doubling": np.pi}.get(kind, turn),
+        tangent=station.tangent,
+        speed=_rise(arc, index) / arc.length,
+    )
     return Event(located.place, station, special, turns)
 
 
-def _oscillation(arc: Arc, index: int, count: int) -> Event | None:
-    try:
-        located = _locate(arc, index)
-    except NoSolution:
-        return None
-    solution = located.station.linearization
-    kind = crossing_kind(solution.exponents[index], solution)
-    if kind not in (("period_doubling",) if count == 1 else ("hopf", "torus")):
-        return None
-    # Rounding can split a double real exponent into a pair with no real frequency.
-    turn = abs(solution.exponents[index].imag)
-    if kind == "torus":
-        turn = min(turn, np.pi - turn)
-    if count == 2 and turn < 30 * solution.neutral_band:
-        return None
-    _check_is_zero(arc, located, index)
-    return _event(kind, arc, located, index)
-
-
-def _check_is_zero(arc: Arc, located: Located, index: int) -> None:
-    """A sign change that is a jump means that the step has changed branch, or passed a kink."""
-    growth, band = growth_test(index), located.station.linearization.neutral_band
-    change = abs(growth(arc.end) - growth(arc.start))
-    if abs(growth(located.station)) > 1e-3 * change + 100 * band:
-        raise StepTooLong(
-            "stability changes with a jump, as it can where the equations have a kink"
-        )
-
-
-def _branch_point(arc: Arc, index: int) -> Event:
-    across = [
-        Census.of(station.linearization.exponents_by_part[1], station.linearization)
-        for station in (arc.start, arc.end)
-    ]
+def _crossing_together(arc: Arc, crossed: range) -> list[Event]:
+    """The events where all these exponents cross at once, or none if on a closer look they don't."""
+    first, last, index = arc.start.linearization, arc.end.linearization, crossed.start
+    real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
     # With absent states pinned, the equations stay regular where one of them invades.
-    invasion = across[0].unstable != across[1].unstable
-    located = _locate(arc, index) if invasion else arc.locate_singular(growth_test(index))
-    _check_is_zero(arc, located, index)
-    return _event("branch_point", arc, located, index)
+    across = [Census.of(s.exponents_by_part[1], s).unstable for s in (first, last)]
+    try:
+        singular = real and across[0] == across[1]
+        located = arc.locate_singular(growth_test(index)) if singular else _locate(arc, index)
+    except NoSolution:
+        if len(crossed) == 1:
+            raise
+        return []
+    solution = located.station.linearization
+    largest = 1e-3 * abs(_rise(arc, index)) + 100 * solution.neutral_band
+    if abs(solution.exponents[index].real) > largest:
+        raise StepTooLong(_JUMP)
+    if abs(solution.exponents[crossed[-1]].real) > 1e-4 * largest + 100 * solution.neutral_band:
+        return []
+    return _events_at(arc, located, crossed)
 
 
-def _pitchfork_from_its_side(arc: Arc) -> Event | None:
+def _events_at(arc: Arc, located: Located, indices: Iterable[int], *, turns: bool = False) -> list[Event]:
+    """One event for each distinct critical exponent, marked as multiple if it is repeated."""
+    solution, events = located.station.linearization, list[Event]()
+    for index in indices:
+        exponent = solution.exponents[index]
+        kind = crossing_kind(exponent, solution)
+        if exponent.imag < 0 and kind in ("hopf", "torus"):
+            continue
+        event = _event(kind, arc, located, index, turns=turns)
+        twins = [e.special for e in events if e.special and event.special and e.special.is_same(event.special)]
+        for twin in twins:
+            twin.multiple = True
+        events += [] if twins else [event]
+    return events
+
+
+def _pitchfork_from_its_side(arc: Arc) -> list[Event]:
     """The parameter turns back while an exponent only touches zero."""
     try:
         located = arc.locate_singular(parameter_speed)
     except NoSolution:
-        return None
-    sizes = np.abs(located.station.linearization.exponents)
-    index = int(sizes.argmin())
+        return []
+    solution = located.station.linearization
+    sizes = np.abs(solution.exponents)
     at_ends = max(np.abs(s.linearization.exponents).min() for s in (arc.start, arc.end))
-    if sizes[index] > 1e-3 * at_ends + 100 * located.station.linearization.neutral_band:
-        return None
-    return _event("branch_point", arc, located, index, turns=True)
+    critical = np.flatnonzero(sizes <= 1e-3 * at_ends + 100 * solution.neutral_band)
+    return _events_at(arc, located, critical, turns=True)
 
 
-def _in_halves(arc: Arc, index: int, turns: bool) -> list[Event]:
+def _in_halves(arc: Arc, turns: bool) -> list[Event]:
     cut = 0.47
     try:
         if arc.length < _NARROWEST:
-            return _simultaneous(arc, index, turns)
+            return _inseparable(arc, turns)
         middle = arc.at(cut)
     except NoSolution:
         if arc.length > 1e-3:
             raise
-        return _simultaneous(arc, index, turns)
+        return _inseparable(arc, turns)
     early, late = _events(Arc(arc.start, middle)), _events(Arc(middle, arc.end))
     return [e._replace(place=cut * e.place) for e in early] + [
         e._replace(place=cut + (1 - cut) * e.place) for e in late
     ]
 
 
-def _simultaneous(arc: Arc, index: int, turns: bool) -> list[Event]:
-    """Crossings that cannot be told apart: one degenerate point for each kind among them."""
+def _inseparable(arc: Arc, turns: bool) -> list[Event]:
+    """Whatever happens within an arc that cannot be cut further, as degenerate points."""
     first, last = arc.start.linearization, arc.end.linearization
-    counts = _census(first).unstable, _census(last).unstable
-    crossed = (first.exponents.real > first.neutral_band) != (
-        last.exponents.real > last.neutral_band
-    )
-    indices = (
-        np.flatnonzero(crossed)
-        if counts[0] != counts[1]
-        else [np.abs(last.exponents.real).argmin()]
-    )
-    a, b = growth_test(indices[0])(arc.start), growth_test(indices[0])(arc.end)
+    crossed = range(*sorted((_census(first).unstable, _census(last).unstable)))
+    indices = list(crossed) or [int(np.abs(last.exponents.real).argmin())]
     # Real parts that truly cross within so short an arc are tiny at its ends.
     rest = np.abs(np.delete(first.exponents, indices))
-    usual = 1.0 if first.period else rest.max() if len(rest) else np.inf
-    if max(abs(a), abs(b)) > 100 * first.neutral_band + 1e-3 * usual:
-        raise StepTooLong(
-            "stability changes with a jump, as it can where the equations have a kink"
-        )
-    place = min(max(a / (a - b), 0.0), 1.0) if a != b else 0.5
-    u, problem = arc.interpolate(place), arc.start.problem.tightened()
-    located = Located(
-        place, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord)
-    )
-    events: dict[str, Event] = {}
-    for k in indices:
-        exponent = last.exponents[k]
-        nearly_real = abs(exponent.imag) < 30 * last.neutral_band
-        kind = "branch_point" if nearly_real else crossing_kind(exponent, last)
-        event = events.setdefault(kind, _event(kind, arc, located, int(k), turns=turns))
-        assert event.special is not None
-        event.special.multiple = True
-    return list(events.values())
+    usual = 1.0 if first.period else rest.max() if len(rest) else 0.0
+    growth = growth_test(indices[0])
+    if max(abs(growth(arc.start)), abs(growth(arc.end))) > 100 * first.neutral_band + 1e-3 * usual:
+        raise StepTooLong(_JUMP)
+    u, problem = arc.interpolate(0.5), arc.start.problem.tightened()
+    middle = Located(0.5, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord))
+    events = _events_at(arc, middle, indices, turns=turns)
+    for special in (event.special for event in events if event.special):
+        special.multiple = True
+    return events

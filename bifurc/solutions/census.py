@@ -37,12 +37,16 @@ class Census(NamedTuple):
 
 
 def crossing_kind(exponent: complex, solution: Solution) -> str:
-    """The bifurcation that this exponent makes on the imaginary axis; ``"real"`` if it is zero."""
-    if exponent.imag == 0:
-        return "real"
+    """The bifurcation that this exponent makes on the imaginary axis, if the branch goes straight on.
+
+    Rounding can split a double real exponent into a pair, so a tiny frequency counts as none.
+    """
+    turn, noise = abs(exponent.imag), 10 * solution.neutral_band
+    if turn <= noise:
+        return "branch_point"
     if solution.problem.on == "equilibrium":
         return "hopf"
-    return "period_doubling" if abs(exponent.imag) == math.pi else "torus"
+    return "period_doubling" if turn >= math.pi - noise else "torus"
 
 
 def pairs_traded_places(before: Solution, after: Solution) -> bool:

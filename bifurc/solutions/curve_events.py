@@ -17,17 +17,18 @@ from bifurc.solutions.census import Census, crossing_kind, margins
 from bifurc.solutions.curves import CurvePoint
 from bifurc.solutions.special import Special
 
-# What a curve meets when another exponent crosses. A second exponent of the curve's own real kind
+# What a curve meets when another exponent crosses; a fold counts as a branch point.
+# A second exponent of the curve's own real kind
 # is found by `_doubleness` instead, because a double eigenvalue is known to only half the digits.
 _MEETINGS = {
-    ("real", "hopf"): "zero_hopf",
-    ("real", "period_doubling"): "fold_flip",
-    ("real", "torus"): "fold_torus",
-    ("period_doubling", "real"): "fold_flip",
+    ("branch_point", "hopf"): "zero_hopf",
+    ("branch_point", "period_doubling"): "fold_flip",
+    ("branch_point", "torus"): "fold_torus",
+    ("period_doubling", "branch_point"): "fold_flip",
     ("period_doubling", "torus"): "flip_torus",
-    ("hopf", "real"): "zero_hopf",
+    ("hopf", "branch_point"): "zero_hopf",
     ("hopf", "hopf"): "double_hopf",
-    ("torus", "real"): "fold_torus",
+    ("torus", "branch_point"): "fold_torus",
     ("torus", "period_doubling"): "flip_torus",
     ("torus", "torus"): "double_torus",
 }
@@ -68,8 +69,8 @@ def _cubic(point: CurvePoint) -> float:
 def _cubic_without_poles(point: CurvePoint) -> float:
     """Times whatever vanishes at its poles, so that a zero beside a pole is not hidden by it."""
     others = _others(point)
-    real = others[others.imag == 0].real
-    value = _cubic(point) * np.prod(np.sign(real)) * np.abs(real).min(initial=1.0)
+    nearest = np.abs(others[others.imag == 0].real).min(initial=1.0)
+    value = _cubic(point) * (-1) ** Census.of(others, point.solution).real * nearest
     if point.problem.kind == "torus":
         return value * (point.exponent.imag - 2 * math.pi / 3)
     return value if point.problem.rotates else value * _doubleness(point)
@@ -143,9 +144,9 @@ class CurveEvents:
     def _meetings(self, arc: Arc) -> Iterator[Event]:
         first, last = arc.start.linearization, arc.end.linearization
         before, after = (Census.of(_others(point), point.solution) for point in (first, last))
-        own = "real" if self.kind in ("fold", "branch_point") else self.kind
+        own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
-        if count == 1 and (own == "real" and real or own == "period_doubling" and flipping):
+        if count == 1 and (own == "branch_point" and real or own == "period_doubling" and flipping):
             return
         index, stop = sorted((before.unstable, after.unstable))
         while index < stop:

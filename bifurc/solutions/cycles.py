@@ -17,6 +17,7 @@ from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Collapse
+from bifurc.solutions.floquet import normal_bases
 from bifurc.solutions.shooting import (
     MERGED_GROWTH,
     MOST_GROWTH,
@@ -174,16 +175,37 @@ class CycleProblem(ShootingProblem):
         return self.posed(states, starts, shot.parameters)
 
     def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
-        blocks, shares = shot.scaled_blocks(), self.durations(shot.u)
-        shares /= shares.sum()
-        growth, joined = largest_entries(blocks), largest_entries(blocks @ np.roll(blocks, 1, 0))
+        blocks, durations = shot.scaled_blocks(), self.durations(shot.u)
+        shares, present = durations / durations.sum(), ~self.chart.face.absent
+        sizes = self.chart.sizes(self.coordinates(shot.u))[self.successors]
+        velocities = (shot.flow.slopes / self.chart.stretch(shot.flow.ends) / sizes)[:, present]
+        before = np.roll(velocities, 1, axis=0)
+        growth, delay = _sensitivities(blocks, before, velocities)
+        pairs = blocks @ np.roll(blocks, 1, axis=0)
+        joined, joined_delay = _sensitivities(pairs, np.roll(before, 1, axis=0), velocities)
         # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
         balance = np.log(growth + 1e-300).sum()
-        hidden = (growth < 1e-6) & (balance > -6)
-        halved = ((growth > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
-        mild = (joined < MERGED_GROWTH) & ((joined > 1e-4) | (balance < -20))
+        hidden = (growth < 3e-4) & (balance > -12)
+        # Expansion followed by contraction within one segment shows only in the arrival time. Any
+        # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
+        amplitude = min(1.0, np.max(np.ptp(self.coordinates(shot.u), axis=0) / sizes.max(axis=0)))
+        weight = 20 * amplitude / durations.sum()
+        worst = np.maximum(growth, weight * delay)
+        halved = ((worst > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
+        mild = np.maximum(joined, weight * joined_delay) < MERGED_GROWTH
+        mild &= ((joined > 3e-3) | (balance < -30))
         short = shares + np.roll(shares, 1) < 0.2
         return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)
+
+
+def _sensitivities(blocks: Array, first: Array, last: Array) -> tuple[Array, Array]:
+    """How far a push across the flow moves a segment's end across it, and its time of arrival.
+
+    `first` and `last` are the velocities at its start and end.
+    """
+    pushed = blocks @ normal_bases(first)
+    delays = (last[:, None, :] @ pushed) / (last**2).sum(axis=1)[:, None, None]
+    return largest_entries(normal_bases(last).transpose(0, 2, 1) @ pushed), largest_entries(delays)
 
 
 def _rounding_metric(centred: Array, weights: Array) -> Array:

@@ -19,13 +19,12 @@ _MOST_SEGMENTS = 400
 _UNRESOLVED = -17.0  # a fall in the logarithm, per segment, that is lost in integration error
 
 
-def across_the_flow(matrices: Array, end_slopes: Array) -> Array:
-    """The matrices as maps between hyperplanes normal to the flow, without the trivial multiplier."""
-    unit = end_slopes / np.linalg.norm(end_slopes, axis=1, keepdims=True)
+def normal_bases(vectors: Array) -> Array:
+    """For each row, orthonormal columns that span the hyperplane normal to it (by Householder)."""
+    unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     unit[:, 0] += np.copysign(1.0, unit[:, 0])
     weight = 1 / np.abs(unit[:, :1, None])
-    bases = (np.eye(unit.shape[1]) - weight * unit[:, :, None] * unit[:, None, :])[:, :, 1:]
-    return bases.transpose(0, 2, 1) @ matrices @ np.roll(bases, 1, axis=0)
+    return (np.eye(unit.shape[1]) - weight * unit[:, :, None] * unit[:, None, :])[:, :, 1:]
 
 
 def _diagonal_blocks(flow: Flow, absent: Mask, autonomous: bool) -> list[Array]:
@@ -37,8 +36,9 @@ def _diagonal_blocks(flow: Flow, absent: Mask, autonomous: bool) -> list[Array]:
     blocks = [matrices, matrices[:, :0, :0]]
     if absent.any():
         blocks = [matrices[:, part][:, :, part] for part in (~absent, absent)]
-    if autonomous:
-        blocks[0] = across_the_flow(blocks[0], (flow.slopes / following)[:, ~absent])
+    if autonomous:  # between hyperplanes across the flow there is no trivial multiplier
+        bases = normal_bases((flow.slopes / following)[:, ~absent])
+        blocks[0] = bases.transpose(0, 2, 1) @ blocks[0] @ np.roll(bases, 1, axis=0)
     return blocks
 
 

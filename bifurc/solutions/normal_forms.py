@@ -183,9 +183,9 @@ class NormalForm:
         )
 
     @cached_property
-    def length(self) -> float:
+    def length(self) -> np.floating:
         """The Euclidean length of `vector` at the first node, in the model's own units."""
         solution = self.mode.solution
         problem = solution.problem
         change = problem.coordinates(self.vector)[0] * problem.chart.stretch(solution.states[0])
-        return float(np.linalg.norm(problem.system.reduction.matrix @ change))
+        return np.linalg.norm(problem.system.reduction.matrix @ change)

@@ -10,7 +10,7 @@ import cmath
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -98,17 +98,22 @@ class Shot(Solution):
     def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
         problem, chart = self.problem.tightened(), self.problem.chart
         jets = chart.jets(self.states, problem.coordinates(direction))
-        options = {"program": problem.system.code.jets, "tolerance": 10 * problem.tolerance}
         times, kept = problem.spans(self.u), problem.system.reduction.kept
         stretches = direction[self.states.size :]
+
+        def run(part: slice) -> Segments:
+            attempt = partial(
+                problem.run, self.states[part], times[part], self.parameters,
+                jets=jets[part], stretch=stretches[part].sum(), tolerance=10 * problem.tolerance,
+            )  # fmt: skip
+            program = problem.system.code.jets
+            try:
+                return attempt(program=program, most_steps=2000 * len(times[part]))
+            except NoSolution:  # beside a removable singularity, high derivatives are only noise
+                return attempt(program=program._replace(controlled=1), tolerance=problem.tolerance)
+
         parts = [slice(i, i + 1) for i in range(len(stretches))] or [slice(None)]
-        runs = [
-            problem.run(
-                self.states[part], times[part], self.parameters,
-                jets=jets[part], stretch=stretches[part].sum(), **options,
-            )
-            for part in parts
-        ]  # fmt: skip
+        runs = [run(part) for part in parts]
         ends = np.concatenate([run.ends for run in runs])[:, kept]
         columns = np.concatenate([run.columns for run in runs])[:, kept]
         first, second, third = np.moveaxis(columns, -1, 0) / chart.stretch(ends)
@@ -138,12 +143,7 @@ class Shot(Solution):
         )
         following = sizes[problem.successors]
         blocks = self.blocks[:, :, : len(present)] * sizes[:, None, :] / following[:, :, None]
-        blocks = blocks[:, present][:, :, present]
-        if problem.timed:
-            return floquet.across_the_flow(
-                blocks, (self.blocks[:, :, len(present)] / following)[:, present]
-            )
-        return blocks
+        return blocks[:, present][:, :, present]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

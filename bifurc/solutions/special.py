@@ -101,6 +101,17 @@ def _is_nonzero(
     return abs(abs(coefficient(_nudged(form)).value.real) - abs(value.real)) < 0.1 * abs(value.real)
 
 
+def _crosses_kink(form: NormalForm) -> bool:
+    """Whether second derivatives along a trajectory miss the impulse that a kink gives them."""
+    solution, direction = form.mode.solution, form.vector.real
+    problem, step = solution.problem.tightened(), np.zeros(len(solution.u))
+    step[: len(direction)] = 1e-3 * direction
+    ahead, behind = (problem.linearize(solution.u + s).operator(0j) for s in (step, -step))
+    exact = solution.derivatives_along(direction)[0] / form.mode.scale
+    measured = (ahead @ direction - behind @ direction) / 2e-3 / form.mode.scale
+    return bool(np.abs(measured - exact).max() > 1e-3 * np.abs(exact).max() + 1e-6)
+
+
 def classify(point: Special) -> None:
     """Fill in the type, the direction and the coefficients of a bifurcation in one parameter."""
     if point.multiple:
@@ -118,13 +129,17 @@ def _classify(point: Special, form: NormalForm) -> None:
     usual = float(np.abs(solution.exponents).max()) if solution.period is None else 1.0
     usual = max(usual, abs(point.speed))
     deciding = None
+    if solution.period is not None and solution.problem.system.has_kinks and _crosses_kink(form):
+        if point.kind == "fold":
+            return
+        raise NoSolution("the solution crosses a kink in the equations")
     if not point.exponent:
-        point.coefficients["quadratic"] = form.quadratic.value.real / form.length
+        point.coefficients["quadratic"] = float(form.quadratic.value.real / form.length)
         if _is_nonzero(form, lambda f: f.quadratic, usual):
             deciding = form.quadratic.value.real
             point.type = "transcritical" if point.kind == "branch_point" else None
     if deciding is None and point.kind != "fold":
-        point.coefficients["cubic"] = form.cubic.value.real / form.length**2
+        point.coefficients["cubic"] = float(form.cubic.value.real / form.length**2)
         if _is_nonzero(form, lambda f: f.cubic, usual):
             deciding = form.cubic.value.real
             criticality = "supercritical" if deciding < 0 else "subcritical"

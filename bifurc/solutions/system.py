@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from symengine import Piecewise
 
 from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
@@ -78,7 +79,7 @@ class System:
         names = list(model.symbolic.parameters)
         self._slots = np.array([self.code.switch_count + names.index(k) for k in self.free], int)
         timing = self._dynamics.schedule_parameters
-        self._moves_breaks = [name in timing for name in self.free]
+        self.moves_breaks = [name in timing for name in self.free]
         self._period_varies = self.forced and any(
             model.symbolic.parameters[name] in self.forcing.period.free_symbols  # type: ignore[union-attr]
             for name in self.free
@@ -115,6 +116,11 @@ class System:
             )
         return tuple(notes)
 
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Whether the equations change form with the states or parameters."""
+        return any(rate.atoms(Piecewise) for rate in self._dynamics.rhs)
+
     def values(self, free: Array) -> dict[str, float]:
         """All parameters by name."""
         return {**self.model.parameters, **dict(zip(self.free, free.tolist(), strict=True))}
@@ -139,7 +145,7 @@ class System:
         return constants
 
     def timetable(self, free: Array) -> Timetable:
-        return self._timetable(tuple(free) if any(self._moves_breaks) else None)
+        return self._timetable(tuple(free) if any(self.moves_breaks) else None)
 
     def _make_timetable(self, free: tuple[float, ...] | None) -> Timetable:
         if not self.forced:
@@ -216,8 +222,8 @@ class System:
         found, kept = run(free, self.code.variational), self.reduction.kept
         found.columns[:, :, : found.units.shape[1]] /= found.units[:, None, :]
         derivatives = self.reduction.restrict(found.columns, free)
-        for index, moves_breaks in enumerate(self._moves_breaks):
-            if moves_breaks:  # the variational equations know nothing of a moving switch
+        for index, moves in enumerate(self.moves_breaks):
+            if moves:  # the variational equations know nothing of a moving switch
                 low, high = self.ranges[self.free[index]]
                 up, down = free.copy(), free.copy()
                 up[index] = min(high, free[index] + 1e-6 * (high - low))

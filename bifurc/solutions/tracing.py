@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bifurc.continuation import Arc, Located, NoSolution, Stalled, Station, StepTooLong, follow
-from bifurc.continuation.loop import Bounds
+from bifurc.continuation.loop import Bounds, past_corner
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event
@@ -18,6 +18,8 @@ from bifurc.solutions.endings import Ending, Endings, at_bound
 from bifurc.solutions.special import Special
 
 _FINEST_DIP = 2e-3  # no step is made shorter than this to look for two crossings within it
+_MOST_CORNERS = 30
+_INTERRUPTED = "The computation was interrupted."
 
 
 class Detector(Protocol):
@@ -114,7 +116,7 @@ class Tracer:
         self._start, self._detector, self._window, self._tick = start, detector, window, tick
         described = detector.describe(start)
         first = solution_at(start)
-        interrupted = Ending("interrupted", "The computation was interrupted.", first.parameters)
+        interrupted = Ending("interrupted", _INTERRUPTED, first.parameters)
         self.path = Path([Sample(first, *described)], interrupted)
         self._endings = Endings(first, window.bounds, window.marks)
         self._last: Arc | None = None
@@ -130,17 +132,50 @@ class Tracer:
                 "range", "It reaches the end of the range.", path.ending.parameters
             )
             return path
-        try:
-            follow(self._start, self, bounds, step=step)
-        except Stalled as failure:
-            here = path.samples[-1].solution.parameters
-            if at_bound(self._last.end if self._last else self._start, bounds, 1e-6):
-                path.ending = Ending(
-                    "range", "It reaches the end of the range, where it degenerates.", here
-                )
-            else:
-                path.ending = Ending("failure", f"It cannot be followed further: {failure}.", here)
+        start: Station | None = self._start
+        for _ in range(_MOST_CORNERS):
+            try:
+                if start is not None:
+                    follow(start, self, bounds, step=step)
+                break
+            except Stalled as failure:
+                path.ending = self._stalled(failure)
+                start, step = self._round_corner(failure.station), 1e-3
         return path
+
+    def _stalled(self, failure: Stalled) -> Ending:
+        here = self.path.samples[-1].solution.parameters
+        if at_bound(failure.station, self._window.bounds, 1e-6):
+            return Ending("range", "It reaches the end of the range, where it degenerates.", here)
+        return Ending("failure", f"It cannot be followed further: {failure}.", here)
+
+    def _round_corner(self, before: Station) -> Station | None:
+        """Go on past a kink in the equations, and record what changed there."""
+        corner, path = solution_at(before), self.path
+        # Integration smooths a kink in the states, but not a switch that moves past a node.
+        system = corner.problem.system
+        cornered = system.has_kinks if corner.period is None else any(system.moves_breaks)
+        if self._detector.kind != "regular" or not cornered:
+            return None
+        after = past_corner(before)
+        if after is None or not self._window.holds(solution_at(after).parameters):
+            return None
+        described = self._detector.describe(after)
+        if before.tangent[-1] * after.tangent[-1] < 0:
+            trouble = "the branch turns at a kink in the equations, where no normal form applies"
+            fold = Special("fold", corner, 1e-6 * before.scale[-1], type="degenerate", trouble=trouble)
+            unstable = min(described[0], path.samples[-1].unstable)
+            path.samples[-1] = Sample(corner, unstable, special=fold)
+        elif described[0] != path.samples[-1].unstable:
+            where = system.where(corner.parameters)
+            path.troubles.append(
+                f"Its stability changes at {where}, at a kink in the equations. Solutions that are "
+                "born there were not followed."
+            )
+        path.samples.append(Sample(solution_at(after), *described))
+        path.ending = replace(path.ending, reason="interrupted", message=_INTERRUPTED)
+        self._last, self._margins = None, []
+        return after
 
     def longest_step(self, station: Station) -> float:
         return min(self._endings.longest_step(), self._detector.longest_step(station))
