@@ -159,7 +159,8 @@ class Line(Atlas):
                 continue
             solution = solution_at(station)
             wanted = self.window.holds(solution.parameters) and solution.is_inside_domain()
-            if wanted and not self.covers(solution, self.index):
+            # Very near the point, the old branch could pass for the new one.
+            if wanted and not (step > 0.01 and self.covers(solution, self.index)):
                 trace = self.trace(station, BranchEvents(), point, step=step)
                 if onward:
                     self._meet(trace)

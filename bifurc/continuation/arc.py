@@ -54,7 +54,7 @@ class Arc:
         )
         return self.start.u + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
 
-    def at(self, s: float, *, near: Located | None = None, tight: bool = False) -> Station:
+    def at(self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0) -> Station:
         """The solution at a place. A solution `near` it improves the guess."""
         guess = self.interpolate(s)
         if near is not None:
@@ -62,7 +62,7 @@ class Arc:
         problem = self.start.problem.tightened() if tight else self.start.problem
         return correct(
             problem, guess, self.chord / self.scale**2, self.scale,
-            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 0.01 * self.length),
+            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 0.01 * self.length, precision),
         )  # fmt: skip
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:
@@ -152,7 +152,7 @@ class Arc:
         centre, spacing = min(max(low / (low - high), 0.0), 1.0), min(0.3, 0.03 / self.length)
         for _ in range(8):
             offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
-            stations = [self.at(centre + offset, tight=True) for offset in offsets]
+            stations = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
             values = np.array([test(station) for station in stations])
             points = np.array([station.u for station in stations])
             shift, u, tangent = _interpolate_to_zero(offsets, values, points)

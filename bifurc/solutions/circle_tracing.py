@@ -59,7 +59,7 @@ class CircleTrace:
         return False
 
     def longest_step(self, station: Station) -> float:
-        """No step may shrink the circle through a point, or pass a lock and come back."""
+        """No step may shrink the circle by more than half, lest it pass through a point."""
         problem = station.problem
         change = problem.extent(station.u + 0.01 * station.tangent) / problem.extent(station.u) - 1
         return 0.005 / -change if change < 0 else 1.0
@@ -84,11 +84,18 @@ class CircleTrace:
         if not self._range[0] < after < self._range[1]:
             return self._end("range", "The end of the range.")
         first = self.stations[0]
-        if problem.extent(arc.end.u) < 0.9 * first.problem.extent(first.u):
+        if self._has_shrunk(arc, first):
             return self._end("joined", "The circle shrinks onto an orbit at a torus point.")
         if len(self.stations) > _MOST_CIRCLES:
             return self._end("failure", f"The family has not ended after {_MOST_CIRCLES} circles.")
         return True
+
+    @staticmethod
+    def _has_shrunk(arc: Arc, first: Station) -> bool:
+        """Whether the circle is shrinking, and is about as small as it began."""
+        problem = arc.end.problem
+        before, after = problem.extent(arc.start.u), problem.extent(arc.end.u)
+        return bool(after < min(before, first.problem.extent(first.u)))
 
     def _first_lock(self, arc: Arc) -> tuple[Fraction, Station] | None:
         """Where a periodic orbit of at most the longest period is first born on the circle."""

@@ -9,6 +9,7 @@ and locking can be read from the circle map h. A node moves only across the curv
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -22,17 +23,13 @@ from bifurc.numerics.linear import Entries
 from bifurc.solutions.chart import Chart
 from bifurc.solutions.system import System
 
-FEWEST_NODES = 21  # always odd, so that interpolation is unique
-MOST_UNKNOWNS = 1600
+_FEWEST_NODES = 21  # always odd, so that interpolation is unique
+_MOST_UNKNOWNS = 1600
 _MOST_NODES = 321
-_FIRST_RADIUS = 0.005  # in the chart's sizes
+_FIRST_RADII = (5e-3, 5e-4, 5e-5)  # in the chart's sizes
 _FINE_TAIL = 1e-7  # the highest harmonics, as a share of the circle's extent
 _COARSEST_TAIL = 2e-5
 _AVERAGED_TURNS = 1000
-
-
-class Wrinkled(NoSolution):
-    """The circle is no longer smooth enough for the most nodes that are allowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,14 +153,14 @@ class CircleProblem:
     def adapt(self, station: Station) -> Station:
         """Make this circle the reference, with nodes evenly spread and enough of them."""
         count = self.count
-        most = min(_MOST_NODES, MOST_UNKNOWNS // (len(self.sizes) + 1))
+        most = min(_MOST_NODES, _MOST_UNKNOWNS // (len(self.sizes) + 1))
         while True:
             adapted = self._respaced(station, count)
             roughness, more = adapted.problem.roughness(adapted.u), min(int(1.4 * count), most) | 1
             if roughness < _FINE_TAIL or (more <= count and roughness < _COARSEST_TAIL):
                 return adapted
             if more <= count:
-                raise Wrinkled(f"{count} nodes no longer resolve it")
+                raise NoSolution(f"{count} nodes no longer resolve it")
             count = more
 
     def _respaced(self, station: Station, count: int) -> Station:
@@ -178,7 +175,11 @@ class CircleProblem:
             return np.concatenate([(values @ self.nodes(u)).ravel(), preimages, u[-1:]])
 
         u = converted(station.u)
-        problem = replace(self, reference=u[: -count - 1].reshape(count, -1).copy())
+        nodes = u[: -count - 1].reshape(count, -1).copy()
+        problem = replace(
+            self, reference=nodes, sizes=np.maximum(self.sizes, 2 * np.ptp(nodes, axis=0)),
+            chart=self.chart.grown(np.abs(self.chart.states(nodes)).max(axis=0)),
+        )  # fmt: skip
         scale, direction = problem.scale(u), converted(station.u + 1e-4 * station.tangent) - u
         return correct(problem, u, direction / scale**2, scale, reach=0.3)
 
@@ -196,7 +197,7 @@ def first_circle(
     system: System, chart: Chart, centre: Array, parameter: float, multiple: int, angle: float
 ) -> Station:
     """The small circle around an orbit at a torus point, with its tangent towards larger ones."""
-    if (len(centre) + 1) * FEWEST_NODES > MOST_UNKNOWNS:
+    if (len(centre) + 1) * _FEWEST_NODES > _MOST_UNKNOWNS:
         raise NoSolution(f"a circle in {len(centre)} states has too many unknowns")
     flow = system.flow(
         centre[None], np.array([[0.0, multiple]]), np.array([parameter]),
@@ -207,11 +208,22 @@ def first_circle(
     units = sizes * chart.stretch(centre)
     multipliers, vectors = np.linalg.eig(flow.derivatives[0, :, :-1] * units / units[:, None])
     vector = vectors[:, np.abs(multipliers - np.exp(1j * angle)).argmin()] * sizes
-    outward = (np.exp(1j * angles(FEWEST_NODES))[:, None] * vector).real
-    nodes = middle + _FIRST_RADIUS * outward
-    problem = CircleProblem(
-        system=system, chart=chart, multiple=multiple, sizes=sizes, reference=nodes
-    )
-    u = np.concatenate([nodes.ravel(), angles(FEWEST_NODES) - angle, [parameter]])
-    scale, direction = problem.scale(u), np.append(outward, np.zeros(FEWEST_NODES + 1))
-    return problem.adapt(correct(problem, u, direction / scale**2, scale, reach=3.0))
+    outward = (np.exp(1j * angles(_FEWEST_NODES))[:, None] * vector).real
+    direction = np.append(outward, np.zeros(_FEWEST_NODES + 1))
+
+    def of_radius(radius: float) -> Station:
+        nodes = middle + radius * outward
+        problem = CircleProblem(
+            system=system, chart=chart, multiple=multiple, sizes=sizes, reference=nodes
+        )
+        u = np.concatenate([nodes.ravel(), angles(_FEWEST_NODES) - angle, [parameter]])
+        scale = problem.scale(u)
+        return problem.adapt(correct(problem, u, direction / scale**2, scale, reach=3.0))
+
+    # The sizes are a guess. A circle that is small enough has hardly moved the parameter.
+    for radius in _FIRST_RADII[:-1]:
+        with suppress(NoSolution):
+            first = of_radius(radius)
+            if abs(first.u[-1] - parameter) < 2e-3 * system.widths[0]:
+                return first
+    return of_radius(_FIRST_RADII[-1])

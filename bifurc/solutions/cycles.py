@@ -24,6 +24,7 @@ from bifurc.solutions.shooting import (
     ShootingProblem,
     Shot,
     droppable,
+    is_mere_shear,
     largest_entries,
 )
 
@@ -133,7 +134,10 @@ class CycleProblem(ShootingProblem):
         spread, sizes = np.ptp(coordinates, axis=0), self.chart.sizes(coordinates).max(axis=0)
         if not (spread > 0).any():
             raise NoSolution("the cycle has shrunk to a point")
-        spread = np.maximum(spread, 0.01 * sizes * np.max(spread / sizes))
+        # Each state counts by its own swing. In a small cycle, though, a state that hardly swings
+        # may drift by more than that, and must not carry the sections with it.
+        amplitude = np.max(spread / sizes)
+        spread = np.maximum(spread, sizes * amplitude * (0.01 + 1 / (1 + (amplitude / 0.05) ** 2)))
         weights = (durations + np.roll(durations, 1)) / (2 * durations.sum())
         metric = _rounding_metric((coordinates - weights @ coordinates) / spread, weights)
         normals = velocities / self.chart.stretch(states) / spread @ metric
@@ -190,7 +194,7 @@ class CycleProblem(ShootingProblem):
         # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
         amplitude = min(1.0, np.max(np.ptp(self.coordinates(shot.u), axis=0) / sizes.max(axis=0)))
         weight = 20 * amplitude / durations.sum()
-        worst = np.maximum(growth, weight * delay)
+        worst = np.maximum(growth, weight * delay) * ~(is_mere_shear(blocks) & (shares < 0.004))
         halved = ((worst > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
         mild = np.maximum(joined, weight * joined_delay) < MERGED_GROWTH
         mild &= ((joined > 3e-3) | (balance < -30))

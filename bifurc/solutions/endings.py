@@ -110,6 +110,10 @@ class Endings:
         # A curve of folds is singular to a higher order than a branch, and must stop sooner.
         room = 1 if len(self._bounds) == 1 else 4
         near = room * max(min(0.005, 0.03 * self._widest), 1e-4)
+        # Any nearer, and the exponent that vanishes at the meeting would be lost in noise.
+        faint = np.abs(solution.exponents).min() < 300 * solution.neutral_band
+        if room == 1 and faint and new < 0.2 * self._widest:
+            near = 2 * new
         if new > near or new > 0.8 * old or (self._mark_ahead(here, meeting) and new > 0.03 * near):
             return None
         simpler = "a branch of shorter period" if collapse.divisor else "a branch of equilibria"

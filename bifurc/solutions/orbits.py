@@ -17,6 +17,7 @@ from bifurc.solutions.shooting import (
     ShootingProblem,
     Shot,
     droppable,
+    is_mere_shear,
     largest_entries,
 )
 
@@ -101,8 +102,9 @@ class OrbitProblem(ShootingProblem):
 
     def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
         blocks = shot.scaled_blocks()
-        # A pulse can magnify at an instant, however short its segment is made.
-        halved = (largest_entries(blocks) > MOST_GROWTH) & (np.diff(self.mesh) > 2.0**-24)
+        halved = largest_entries(blocks) > MOST_GROWTH
+        if halved.any():  # a pulse can magnify at an instant, however short its segment is made
+            halved &= np.diff(self.mesh) > np.where(is_mere_shear(blocks), 2.0**-3, 2.0**-24)
         if not self._optional.any():
             return halved, self._optional
         joined = largest_entries(blocks @ np.roll(blocks, 1, axis=0))

@@ -283,6 +283,11 @@ def largest_entries(blocks: Array) -> Array:
     return np.abs(blocks).max(axis=(1, 2), initial=0.0)
 
 
+def is_mere_shear(blocks: Array) -> Mask:
+    """Which segments magnify only because the sizes chosen for two states are out of proportion."""
+    return largest_entries(blocks * blocks.transpose(0, 2, 1)) < 4
+
+
 def droppable(wanted: Mask, halved: Mask) -> Mask:
     """Of the nodes that one would drop, those that touch no halved segment nor each other."""
     dropped = wanted & ~halved & ~np.roll(halved, 1)

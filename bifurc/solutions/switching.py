@@ -20,7 +20,7 @@ from bifurc.numerics.linear import Factors, SingularError
 from bifurc.solutions.base import Solution, SolutionProblem, adapted
 from bifurc.solutions.cycles import FIRST_NODE_COUNT
 from bifurc.solutions.endings import Ending
-from bifurc.solutions.normal_forms import generic_vector
+from bifurc.solutions.normal_forms import Coefficient, generic_vector
 from bifurc.solutions.posing import chart_on, pose, settle, starts_of
 from bifurc.solutions.special import Special, entering_states, enters_domain
 from bifurc.solutions.tracing import Window
@@ -78,6 +78,11 @@ def depart(point: Special, guesser: Guesser, window: Window) -> tuple[Station, f
     return adapted(found[0]), found[1]
 
 
+def _strength(coefficient: Coefficient) -> float:
+    """Where its terms nearly cancel, the amplitude must still be small beside each of them."""
+    return max(abs(coefficient.value.real), 1e-2 * coefficient.terms)
+
+
 def _amplitude(point: Special) -> float:
     """Where the nonlinear terms have moved the critical exponent by a small, safe amount."""
     form, solution = point.form, point.solution
@@ -86,11 +91,11 @@ def _amplitude(point: Special) -> float:
         shift = min(max(shift, 100 * solution.neutral_band), 1e-3)
     elif point.exponent:
         shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
-    limits = [] if point.exponent else [shift / (form.quadratic.terms + 1e-300)]
+    limits = []
+    if not point.exponent and point.type != "pitchfork":
+        limits.append(shift / (_strength(form.quadratic) + 1e-300))
     if point.type != "transcritical":
-        # Where its terms nearly cancel, the amplitude must still be small beside each of them.
-        cubic = max(abs(form.cubic.value.real), 1e-2 * form.cubic.terms)
-        limits.append(math.sqrt(shift / (cubic + 1e-300)))
+        limits.append(math.sqrt(shift / (_strength(form.cubic) + 1e-300)))
     amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
     # The size of a state that is zero here is only a guess, and sets no limit.
     moving = np.abs(solution.problem.coordinates(form.vector / form.mode.scale)).max(axis=0) > 0.01
