@@ -18,25 +18,26 @@ HERE = Path(__file__).parent
 _RUBELLA = "diagram rubella-seir-ir --vary beta=1:6"
 _MEASLES = "diagram measles-seasonal --vary beta1=0:0.3"
 
+# A child's peak memory starts at its parent's, so a small process must stand between.
+_METER = """
+import json, resource, subprocess, sys, time
+began = time.perf_counter()
+output = subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.PIPE, check=True).stdout
+seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([{"seconds": seconds, "megabytes": peak / 1024}, output.decode()]))
+"""
+
 
 def _process(arguments, **environment):
-    """Run Python in a scratch folder. Return the wall time, the peak memory and the output."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as said:
-        began = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, *arguments],
-            cwd=folder,
-            env=os.environ | environment,
-            stdout=subprocess.PIPE,
-            stderr=said,
-        ) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        elapsed = time.perf_counter() - began
-        if status:
-            said.seek(0)
-            raise RuntimeError(f"{' '.join(arguments)} failed:\n{said.read().decode()}")
-    return {"seconds": elapsed, "megabytes": usage.ru_maxrss / 1024}, output
+    """Run Python in a scratch folder. Return its wall time and peak memory, and its output."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _METER, *arguments]
+        done = subprocess.run(
+            command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+        )
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} failed:\n{done.stderr}")
+    return json.loads(done.stdout)
 
 
 def start_up():

@@ -196,7 +196,7 @@ class Survey:
         if peaks.size and peaks.min() < _NEARLY_ABSENT:
             return "joins a boundary"
         if leg.found and self._has_stalled(leg.found[-1].profile, profile):
-            return "nears a homoclinic orbit"
+            return "only its period grows"
         if found.type in ("LP", "BP") and profile.on != "equilibrium":
             # Where a branch returns to the one that it was born from, AUTO sees it turn.
             sizes = coordinates.sizes(profile)
@@ -208,7 +208,7 @@ class Survey:
         return None
 
     def _has_stalled(self, earlier: Profile, later: Profile) -> bool:
-        """Whether only the period still grows. AUTO would report its rounding errors as folds."""
+        """Near a homoclinic orbit AUTO would go on for ever, and report rounding as folds."""
         is_near = abs(later.value - earlier.value) <= 10 * self._reach
         return is_near and later.period > 1.1 * earlier.period
 

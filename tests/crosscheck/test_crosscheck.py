@@ -118,7 +118,7 @@ def test_a_homoclinic_end_gives_no_false_folds():
     model = bifurc.load(MODELS / "ab-reactor.toml")
     result = bifurc.crosscheck(model, vary={"Da": (0.001, 0.3)}, search=False)
     assert [point.status for point in result.points] == ["agree"] * 3
-    assert [run.end for run in result.runs if run.on == "cycle"] == ["nears a homoclinic orbit"]
+    assert [run.end for run in result.runs if run.on == "cycle"] == ["only its period grows"]
 
 
 def test_an_interrupted_crosscheck_confirms_nothing(bautin):
