@@ -209,8 +209,8 @@ class Survey:
 
     def _has_stalled(self, earlier: Profile, later: Profile) -> bool:
         """Near a homoclinic orbit AUTO would go on for ever, and report rounding as folds."""
-        is_near = abs(later.value - earlier.value) <= 10 * self._reach
-        return is_near and later.period > 1.1 * earlier.period
+        growth = later.period / earlier.period - 1 if later.on == "cycle" else 0
+        return growth > 0.01 and abs(later.value - earlier.value) <= 100 * self._reach * growth
 
     def _hand_over(self, leg: Leg) -> str | None:
         """Once a branch has left a boundary, go on from AUTO's own solution in logarithms."""
