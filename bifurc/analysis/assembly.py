@@ -14,10 +14,10 @@ from bifurc.errors import InputError
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem, by_falling_real_part
 from bifurc.solutions.endings import Ending
+from bifurc.solutions.paths import Sample
 from bifurc.solutions.posing import chart_on, pose
 from bifurc.solutions.special import Special
 from bifurc.solutions.system import System
-from bifurc.solutions.tracing import Sample
 
 _PREFIXES = {
     "fold": "LP", "branch_point": "BP", "hopf": "H", "period_doubling": "PD", "torus": "NS",

@@ -10,8 +10,9 @@ import numpy as np
 from bifurc.continuation import Station
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.endings import Ending
+from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
 from bifurc.solutions.special import Special
-from bifurc.solutions.tracing import Detector, Path, Sample, Tracer, Window, passage, sample_at
+from bifurc.solutions.tracing import Detector, Tracer
 
 Progress = Callable[[str], None]
 

@@ -10,11 +10,11 @@ from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, adapted, solution_at
 from bifurc.solutions.branch_events import BranchEvents
 from bifurc.solutions.normal_forms import generic_vector
+from bifurc.solutions.paths import Window, sample_at
 from bifurc.solutions.special import Special
 from bifurc.solutions.starts import Finder, Start
 from bifurc.solutions.switching import depart, guessers, simpler_solutions
 from bifurc.solutions.system import System
-from bifurc.solutions.tracing import Window, sample_at
 
 # Where in the range to look for starts. None is round, since bifurcations often are.
 _PLACES = (0.0113, 0.1487, 0.2913, 0.4391, 0.5773, 0.7181, 0.8573, 0.9891)

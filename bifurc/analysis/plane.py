@@ -10,10 +10,11 @@ from bifurc.continuation import NoSolution
 from bifurc.solutions.base import Solution
 from bifurc.solutions.curve_events import CurveEvents
 from bifurc.solutions.curves import start_curve
+from bifurc.solutions.endings import Ending
+from bifurc.solutions.paths import Sample, Window, sample_at
 from bifurc.solutions.special import Special
 from bifurc.solutions.starts import Finder
 from bifurc.solutions.system import System
-from bifurc.solutions.tracing import Sample, Window, sample_at
 
 _SLICES = (0.5113, 0.0213, 0.9787, 0.2591, 0.7573)
 _PLACES_IN_A_SLICE = (0.0713, 0.3591, 0.6473, 0.9391)
@@ -42,6 +43,7 @@ class Plane(Atlas):
         self.system, self.max_period = system, max_period
         self.slices = self.passed_over = 0
         self._starts: list[Solution] = []
+        self._unfinished: list[Ending] = []
         self._surrounded = 0
 
     def explore(self, finder: Finder, *, search: bool) -> None:
@@ -56,6 +58,13 @@ class Plane(Atlas):
             self._surrounded += 1
             self._surround(self.specials[self._surrounded - 1])
         self.link_ends()
+        if self._unfinished:
+            first = self._unfinished[0]
+            self.warnings.append(
+                f"In the slices, {len(self._unfinished)} branches stopped early, so curves that only "
+                f"they would have met are missing. The first stopped at "
+                f"{self.system.where(first.parameters)}. {first.message}"
+            )
 
     def has_isolated_solutions(self, finder: Finder) -> bool:
         return finder.has_isolated(self._starts)
@@ -85,18 +94,15 @@ class Plane(Atlas):
         def progress(text: str) -> None:
             self.progress(f"Slice {self.slices}, {text[0].lower()}{text[1:]}")
 
-        line = Line(self.system, values, Window({index: interval}), self.max_period, progress)
+        line = Line(
+            self.system, values, Window({index: interval}, hasty=True), self.max_period, progress
+        )
         line.leaves_unstable = False
         return line
 
     def _seed_from(self, line: Line) -> None:
-        for trace in line.traces:
-            for ending in trace.endings():
-                if ending.reason == "failure":
-                    self.warnings.append(
-                        f"A branch in a slice stops at {self.system.where(ending.parameters)}, so "
-                        f"curves beyond it may be missing. {ending.message}"
-                    )
+        endings = [ending for trace in line.traces for ending in trace.endings()]
+        self._unfinished += [ending for ending in endings if ending.reason == "failure"]
         self.warnings += line.warnings
         for point in line.specials:
             if sample_at(point).unstable and (point.solution.problem.multiple or 1) > 2:

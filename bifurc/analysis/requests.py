@@ -8,8 +8,8 @@ from numbers import Integral, Real
 
 from bifurc.errors import InputError
 from bifurc.model import Model
+from bifurc.solutions.paths import Window
 from bifurc.solutions.system import System, system_of
-from bifurc.solutions.tracing import Window
 
 Ranges = Mapping[str, tuple[float, float]]
 Marks = Mapping[str, float | Sequence[float]]

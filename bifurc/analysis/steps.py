@@ -16,10 +16,10 @@ from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.solutions.base import Solution
+from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import settle
 from bifurc.solutions.special import Special
 from bifurc.solutions.system import System
-from bifurc.solutions.tracing import Window
 
 _ANY_PERIOD = 2**20
 

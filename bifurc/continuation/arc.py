@@ -54,7 +54,9 @@ class Arc:
         )
         return self.start.u + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
 
-    def at(self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0) -> Station:
+    def at(
+        self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
+    ) -> Station:
         """The solution at a place. A solution `near` it improves the guess."""
         guess = self.interpolate(s)
         if near is not None:

@@ -96,7 +96,9 @@ def nonnegative_states(model: Model, probe: Probe) -> Mask:
             return kept
 
 
-def conserved_totals(model: Model, probe: Probe, live: list[int], nonnegative: Mask) -> dict[int, Floats]:
+def conserved_totals(
+    model: Model, probe: Probe, live: list[int], nonnegative: Mask
+) -> dict[int, Floats]:
     """Linear combinations of states that no sample changes, each solved for a state of its own."""
     n, random = len(model.states), np.random.default_rng(1)
     batches = []

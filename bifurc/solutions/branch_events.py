@@ -29,8 +29,8 @@ class Event(NamedTuple):
 
     place: float
     station: Station
-    special: Special | None
-    turns: bool
+    special: Special | None = None
+    turns: bool = False
 
 
 def parameter_speed(station: Station, index: int = -1) -> float:
@@ -152,7 +152,9 @@ def _crossing_together(arc: Arc, crossed: range) -> list[Event]:
     return _events_at(arc, located, crossed)
 
 
-def _events_at(arc: Arc, located: Located, indices: Iterable[int], *, turns: bool = False) -> list[Event]:
+def _events_at(
+    arc: Arc, located: Located, indices: Iterable[int], *, turns: bool = False
+) -> list[Event]:
     """One event for each distinct critical exponent, marked as multiple if it is repeated."""
     solution, events = located.station.linearization, list[Event]()
     for index in indices:
@@ -161,7 +163,11 @@ def _events_at(arc: Arc, located: Located, indices: Iterable[int], *, turns: boo
         if exponent.imag < 0 and kind in ("hopf", "torus"):
             continue
         event = _event(kind, arc, located, index, turns=turns)
-        twins = [e.special for e in events if e.special and event.special and e.special.is_same(event.special)]
+        twins = [
+            e.special
+            for e in events
+            if e.special and event.special and e.special.is_same(event.special)
+        ]
         for twin in twins:
             twin.multiple = True
         events += [] if twins else [event]
@@ -209,7 +215,9 @@ def _inseparable(arc: Arc, turns: bool) -> list[Event]:
     if max(abs(growth(arc.start)), abs(growth(arc.end))) > 100 * first.neutral_band + 1e-3 * usual:
         raise StepTooLong(_JUMP)
     u, problem = arc.interpolate(0.5), arc.start.problem.tightened()
-    middle = Located(0.5, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord))
+    middle = Located(
+        0.5, Station.at(problem, u, arc.chord, problem.linearize(u)), np.abs(arc.chord)
+    )
     events = _events_at(arc, middle, indices, turns=turns)
     for special in (event.special for event in events if event.special):
         special.multiple = True

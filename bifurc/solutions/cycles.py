@@ -197,7 +197,7 @@ class CycleProblem(ShootingProblem):
         worst = np.maximum(growth, weight * delay) * ~(is_mere_shear(blocks) & (shares < 0.004))
         halved = ((worst > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
         mild = np.maximum(joined, weight * joined_delay) < MERGED_GROWTH
-        mild &= ((joined > 3e-3) | (balance < -30))
+        mild &= (joined > 3e-3) | (balance < -30)
         short = shares + np.roll(shares, 1) < 0.2
         return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifurc.continuation import Arc, Station, StepTooLong
+from bifurc.continuation import Arc, Stalled, Station, StepTooLong
 from bifurc.continuation.loop import Bounds
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
@@ -15,6 +15,8 @@ from bifurc.solutions.base import Collapse, Solution
 from bifurc.solutions.special import Special
 
 _SETTLED = 1e-6  # the share of its range within which a parameter counts as having converged
+_NEARLY = 5e-3  # or as nearly having done so
+_MOST_STANDING_STEPS = 40
 _LONGEST_PERIOD = 1e5  # times the first
 
 
@@ -51,22 +53,29 @@ def at_bound(station: Station, bounds: Bounds, slack: float = 0.0) -> bool:
     )
 
 
+def end_of_range(solution: Solution, *, degenerate: bool = False) -> Ending:
+    where = ", where it degenerates" if degenerate else ""
+    return Ending("range", f"It reaches the end of the range{where}.", solution.parameters)
+
+
 class Endings:
     """Watches one branch for every way of ending that is not an event within a step.
 
     Where a branch runs into a simpler one the equations are singular, and the logarithm of a
-    vanishing state never gets there. Such a meeting is approached in shrinking steps, never crossed.
+    vanishing state never gets there. Such a meeting is approached in shrinking steps, not crossed.
     """
 
-    def __init__(self, first: Solution, bounds: Bounds, marks: list[tuple[int, float]]) -> None:
-        self._bounds, self._marks = bounds, marks
-        self._first, self._history = first, [first]
+    def __init__(
+        self, first: Solution, bounds: Bounds, marks: list[tuple[int, float]], hasty: bool
+    ) -> None:
+        self._bounds, self._marks, self._hasty = bounds, marks, hasty
+        self._widths = first.problem.system.widths
+        self._history = [first]
         self._collapse = first.collapse()
         self._widest = _size(self._collapse)
-        self._longest_step, self._was_vanishing = math.inf, False
-
-    def longest_step(self) -> float:
-        return self._longest_step
+        self._vanishing_speed = math.nan
+        self._nearly: Ending | None = None  # the end that is in sight, should the steps give out
+        self.longest_step = math.inf
 
     def check(self, solution: Solution) -> Collapse | None:
         """Refuse a step that went through a simpler solution. Nothing is recorded."""
@@ -81,19 +90,30 @@ class Endings:
     def after(self, arc: Arc, solution: Solution, collapse: Collapse | None) -> Ending | None:
         """Record an accepted step, and say whether the branch ends there."""
         if at_bound(arc.end, self._bounds):
-            return Ending("range", "It reaches the end of the range.", solution.parameters)
+            return end_of_range(solution)
         ending = (
             self._collapsing(arc, solution, collapse)
             or self._vanishing(arc, solution)
             or self._slowing(solution)
             or self._growing(arc, solution)
+            or self._standing(solution)
         )
         self._history.append(solution)
         self._collapse = collapse
         if ending and ending.divisor is None and at_bound(arc.end, self._bounds, 30 * _SETTLED):
-            ending.reason, ending.vanishing = "range", None
-            ending.message = "It reaches the end of the range, where it degenerates."
+            return end_of_range(solution, degenerate=True)
         return ending
+
+    def after_stalling(self, failure: Stalled) -> Ending:
+        last, nearly = self._history[-1], self._nearly
+        if at_bound(failure.station, self._bounds, _SETTLED):
+            return end_of_range(last, degenerate=True)
+        if nearly and self._gap(nearly.parameters, last.parameters) < _NEARLY:
+            return nearly
+        return Ending("failure", f"It cannot be followed further: {failure}.", last.parameters)
+
+    def _gap(self, one: Array, other: Array) -> float:
+        return float((np.abs(one - other) / self._widths).max())
 
     def _mark_ahead(self, here: Array, there: Array) -> bool:
         """Whether a marked value lies in what is left of the branch."""
@@ -101,40 +121,46 @@ class Endings:
 
     def _collapsing(self, arc: Arc, solution: Solution, collapse: Collapse | None) -> Ending | None:
         old, new = _size(self._collapse), _size(collapse)
-        self._widest, self._longest_step = max(self._widest, new), math.inf
+        self._widest, self.longest_step = max(self._widest, new), math.inf
         if collapse is None or not new < old:
             return None
-        self._longest_step = 0.6 * arc.length * new / (old - new)
+        self.longest_step = 0.6 * arc.length * new / (old - new)
         here, before = solution.parameters, self._history[-1].parameters
         meeting = here + (here - before) * new**2 / (old**2 - new**2)
-        # A curve of folds is singular to a higher order than a branch, and must stop sooner.
-        room = 1 if len(self._bounds) == 1 else 4
-        near = room * max(min(0.005, 0.03 * self._widest), 1e-4)
-        # Any nearer, and the exponent that vanishes at the meeting would be lost in noise.
-        faint = np.abs(solution.exponents).min() < 300 * solution.neutral_band
-        if room == 1 and faint and new < 0.2 * self._widest:
-            near = 2 * new
-        if new > near or new > 0.8 * old or (self._mark_ahead(here, meeting) and new > 0.03 * near):
-            return None
         simpler = "a branch of shorter period" if collapse.divisor else "a branch of equilibria"
-        return Ending("joined", f"It joins {simpler}.", meeting, divisor=collapse.divisor)
+        ending = Ending("joined", f"It joins {simpler}.", meeting, divisor=collapse.divisor)
+        small = new < 0.2 * self._widest
+        if small:
+            self._nearly = ending
+        if len(self._bounds) > 1:  # a curve of folds is singular to a higher order than a branch
+            close = small and new < 0.1 and self._gap(meeting, here) < 3e-4
+        else:  # any nearer, and the exponent that vanishes at the meeting would be lost in noise
+            close = small and np.abs(solution.exponents).min() < 300 * solution.neutral_band
+        limit = max(min(0.005, 0.03 * self._widest), 1e-4)
+        if self._mark_ahead(here, meeting):
+            close, limit = False, 0.03 * limit
+        return ending if (close or new < limit) and new < 0.9 * old else None
 
     def _vanishing(self, arc: Arc, solution: Solution) -> Ending | None:
+        """States whose logarithms fall steadily while everything else converges."""
         problem, station = solution.problem, arc.end
+        earlier, self._vanishing_speed = self._vanishing_speed, math.nan
+        count = len(problem.varying)
+        speeds = np.abs(station.tangent / station.scale)
+        speed = speeds[-count:].max()
+        if speed > 3e-3:
+            return None
         rates = problem.coordinates(station.tangent).max(axis=0)
         falling = [group for group in problem.chart.face.groups if (rates[group] < -0.1).all()]
-        was_vanishing, self._was_vanishing = self._was_vanishing, False
-        if not falling:
+        vanishing = np.any(falling, axis=0)
+        if not falling or problem.coordinates(speeds)[:, ~vanishing].max(initial=0.0) > 0.2:
             return None
-        vanishing, count = np.any(falling, axis=0), len(problem.varying)
-        speeds = np.abs(station.tangent / station.scale)
-        others = problem.coordinates(speeds)[:, ~vanishing].max(initial=0.0)
-        self._was_vanishing = speeds[-count:].max() < 3e-3 and others < 0.2
-        if not (self._was_vanishing and was_vanishing):
+        self._vanishing_speed = speed
+        if not speed < 0.97 * earlier + 1e-9:
             return None
         meeting = solution.parameters.copy()
         meeting[list(problem.varying)] -= station.tangent[-count:] / rates[vanishing].max()
-        if self._mark_ahead(solution.parameters, meeting) and speeds[-count:].max() > 1e-8:
+        if self._mark_ahead(solution.parameters, meeting) and speed > 1e-8:
             return None
         names = np.array(problem.system.model.states)[problem.system.reduction.kept[vanishing]]
         message = f"It reaches the boundary of the domain, with {', '.join(names[:6])} zero."
@@ -144,37 +170,49 @@ class Endings:
         """A cycle whose period grows while its shape and the parameters stand still."""
         if solution.problem.on != "cycle":
             return None
-        period, widths = solution.period or 0.0, solution.problem.system.widths
-        since = []
-        for earlier in reversed(self._history):
-            since.append(earlier)
-            if (earlier.period or 0.0) < period / 1.2 or (earlier.period or 0.0) > period:
-                break
-        shift = np.ptp([s.parameters for s in (solution, *since)], axis=0)
-        reported = solution.problem.system.reduction.reported
-        box, old_box = (np.array(s.extremes)[:, reported] for s in (solution, since[-1]))
-        still = (np.abs(box - old_box) <= 0.01 * (box[1] - box[0])).all()
-        if (since[-1].period or 0.0) < period / 1.2 and still and (shift < _SETTLED * widths).all():
-            return Ending(
-                "homoclinic",
-                "Its period grows without bound as it nears an orbit that connects equilibria. "
-                f"The parameter has converged to about {shift.max():.0e}.",
-                solution.parameters,
-            )
-        if period > _LONGEST_PERIOD * (self._first.period or 0.0):
+        period = solution.period or 0.0
+        if period > _LONGEST_PERIOD * (self._history[0].period or 0.0):
             message = f"Its period has grown {_LONGEST_PERIOD:.0e}-fold without settling."
             return Ending("period_limit", message, solution.parameters)
-        return None
+        shift = 0.0
+        for earlier in reversed(self._history):
+            shift = max(shift, self._gap(earlier.parameters, solution.parameters))
+            if shift > _NEARLY or (earlier.period or 0.0) > 1.001 * period:
+                return None
+            if (earlier.period or 0.0) < period / 1.2:
+                break
+        else:
+            return None
+        reported = solution.problem.system.reduction.reported
+        box, old_box = (np.array(s.extremes)[:, reported] for s in (solution, earlier))
+        if not (np.abs(box - old_box) <= 0.01 * (box[1] - box[0])).all():
+            return None
+        self._nearly = Ending(
+            "homoclinic",
+            "Its period grows without bound as it nears an orbit that connects equilibria. Its end "
+            f"is uncertain by about {max(3 * shift, 1e-10):.0e} of the range.",
+            solution.parameters,
+        )
+        return self._nearly if shift < _SETTLED * 1e3 ** (len(self._bounds) - 1) else None
 
     def _growing(self, arc: Arc, solution: Solution) -> Ending | None:
-        typical, first = solution.problem.chart.typical, self._first.problem
-        growth = (typical / np.maximum(first.chart.typical, first.system.typical)).max()
-        if growth < 1e4:
+        typical, first = solution.problem.chart.typical, self._history[0].problem
+        if typical is first.chart.typical:
             return None
-        moving = np.abs(arc.end.tangent / arc.end.scale)[-len(first.varying) :].max() > _SETTLED
-        if growth < 1e30 and moving:
+        growth = (typical / np.maximum(first.chart.typical, first.system.typical)).max()
+        speed = np.abs(arc.end.tangent / arc.end.scale)[-len(first.varying) :].max()
+        if growth < (1e30 if speed > _SETTLED else 1e4):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)
+
+    def _standing(self, solution: Solution) -> Ending | None:
+        recent = self._history[-_MOST_STANDING_STEPS:]
+        if not self._hasty or len(recent) < _MOST_STANDING_STEPS:
+            return None
+        if any(self._gap(earlier.parameters, solution.parameters) > _SETTLED for earlier in recent):
+            return None
+        message = "The parameter stands still while the solution changes, as on a canard."
+        return Ending("failure", message, solution.parameters)
 
 
 def _size(collapse: Collapse | None) -> float:

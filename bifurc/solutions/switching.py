@@ -21,9 +21,9 @@ from bifurc.solutions.base import Solution, SolutionProblem, adapted
 from bifurc.solutions.cycles import FIRST_NODE_COUNT
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.normal_forms import Coefficient, generic_vector
+from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import chart_on, pose, settle, starts_of
 from bifurc.solutions.special import Special, entering_states, enters_domain
-from bifurc.solutions.tracing import Window
 
 _FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
 _DIRECTIONS_AT_A_MULTIPLE_POINT = 12
@@ -94,7 +94,10 @@ def _amplitude(point: Special) -> float:
     limits = []
     if not point.exponent and point.type != "pitchfork":
         limits.append(shift / (_strength(form.quadratic) + 1e-300))
-    if point.type != "transcritical":
+    if point.type == "transcritical":  # stay short of a fold, if a backward branch has one nearby
+        fold = abs(form.quadratic.value.real) / (abs(form.cubic.value.real) + 1e-300)
+        limits.append(max(0.1 * fold, 1e-3 * limits[0]))
+    else:
         limits.append(math.sqrt(shift / (_strength(form.cubic) + 1e-300)))
     amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
     # The size of a state that is zero here is only a guess, and sets no limit.
