@@ -19,7 +19,7 @@ from bifurc.model.structure import Structure, nonnegative_states, structure_of
 from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.stepping import Timetable
 
-DEEPEST = 1e-290
+_DEEPEST = 1e-290
 _STEPS_IN_A_SEASON = 12  # at least, however little the state changes
 _MOST_COPIES = 8
 _MOST_STATES_SIDE_BY_SIDE = 32
@@ -150,7 +150,7 @@ class Integrator:
         faces = Faces(self._probe.changes, self._probe.states, self.nonnegative)
         absent, vanishing = faces.staying_absent(zero), faces.staying_absent(self.nonnegative)
         graph = nx.Graph()
-        for group in faces.face(absent).groups:
+        for group in self._smallest_groups(absent, vanishing):
             nx.add_path(graph, np.flatnonzero(group).tolist())
         leaders, carries = np.full(len(zero), -1), np.full(len(zero), -1)
         for members in map(sorted, nx.connected_components(graph)):
@@ -162,6 +162,18 @@ class Integrator:
         imported = np.isin(self.model.states, self.model.infected) & self.nonnegative & ~vanishing
         leaders[imported] = imported.argmax()
         return Layout(absent, leaders, carries, vanishing & ~absent & (leaders < 0))
+
+    def _smallest_groups(self, absent: Mask, candidates: Mask) -> tuple[Mask, ...]:
+        """None holds another: a closed population can vanish whole, but so can its infected."""
+        while True:
+            faces = Faces(self._probe.changes, self._probe.states, candidates)
+            groups, before = faces.face(absent).groups, candidates.copy()
+            for group in groups:
+                rest = np.arange(len(group)) != group.argmax()
+                if (faces.staying_absent((group & rest) | absent) & ~absent).any():
+                    candidates = candidates & rest
+            if (candidates == before).all():
+                return groups
 
     def _is_linear_when_tiny(self, group: Mask, all_groups: Mask) -> bool:
         """False for a ratio of two small states, say, where no exponent may be carried."""
@@ -183,7 +195,7 @@ class Integrator:
         A tangent's error is weighed against the state, which for followers may be far smaller.
         """
         shares = np.where(layout.followers & (not with_tangents), 1e-80, 1e-4)
-        return np.where(layout.leaders >= 0, DEEPEST, shares * self.typical)
+        return np.where(layout.leaders >= 0, _DEEPEST, shares * self.typical)
 
 
 def initial_state(model: Model) -> Array:

@@ -76,7 +76,8 @@ class Run:
         self.layout = integrator.layout(state)
         self.carries, self.floors = self.layout.carries.copy(), integrator.floors(self.layout)
         self.sizes, self.expansion = np.zeros(self.size), np.zeros((self.size, self.size))
-        self.program: Program = integrator.code.plain
+        self.code = integrator.code  # a program is only addresses, valid while its code is held
+        self.program: Program = self.code.plain
         self.recent = Legs(DONE, np.zeros((0, RECORD_ROWS, self.size)), np.zeros(0), 0.0)
         self.report: Callable[[int], None] | None = None
 
@@ -166,7 +167,7 @@ class Run:
 
     def rates(self) -> tuple[Array, Array]:
         """The right-hand side of an autonomous model at the stored state, and its Jacobian."""
-        code, n = self.integrator.code, self.size
+        code, n = self.code, self.size
         outputs = code.sparse[0](np.concatenate([[0.0], self.constants, self.state]))
         rows, columns = code.plain.pattern[: len(outputs) - n].T
         jacobian = np.zeros((n, n + len(self.integrator.varied)))
@@ -205,7 +206,8 @@ def _joined(runs: Sequence[Run]) -> Run:
     joint.layout = joint.layout._replace(absent=absent, leaders=np.concatenate(leaders))
     values = [run.model.parameters[name] for run in runs for name in integrator.varied]
     joint.constants = np.append(joint.constants, values)
-    joint.size, joint.program = len(joint.vector), integrator.side_by_side.plain
+    joint.size, joint.code = len(joint.vector), integrator.side_by_side
+    joint.program = joint.code.plain
     joint.tolerance /= len(runs) ** 0.5  # the error is a root mean square over all states
     joint.most_steps = 20_000
     joint.recent = Legs(DONE, np.zeros((0, RECORD_ROWS, joint.size)), np.zeros(0), 0.0)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bifurc.analysis.atlas import Progress
 from bifurc.analysis.branches import Point
-from bifurc.analysis.integration import DEEPEST, Integrator, initial_state
+from bifurc.analysis.integration import Integrator, initial_state
 from bifurc.analysis.requests import finite
 from bifurc.analysis.runs import SMALLEST, Run
 from bifurc.analysis.storage import Result
@@ -27,6 +27,7 @@ from bifurc.numerics.segments import Segments, integrate
 from bifurc.numerics.stepping import DONE, TOO_MANY_STEPS
 
 _TOLERANCE = 1e-11
+_PRODUCTS_UNDERFLOW = 1e-150
 _MOST_SAMPLES = 5_000_000
 _SAMPLES_AT_ONCE = 500
 
@@ -135,10 +136,10 @@ def simulate(
             f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "
             f"followed accurately, but values below {SMALLEST:g} are given as {SMALLEST:g}."
         )
-    if (lost := ~carried & (deepest < math.log(1e10 * DEEPEST))).any():
+    if (lost := ~carried & (deepest < math.log(_PRODUCTS_UNDERFLOW))).any():
         warnings.append(
-            f"{listed(names[lost])} fell below {1e10 * DEEPEST:g}, where floating point ends, and "
-            "the equations are not linear there. A later recovery is not reliable."
+            f"{listed(names[lost])} fell below {_PRODUCTS_UNDERFLOW:g}, where products "
+            "underflow, and the equations are not linear there. What follows is not reliable."
         )
     return Trajectory(
         model=model, times=times, states=dict(zip(model.states, states.T.copy(), strict=True)),

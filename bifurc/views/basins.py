@@ -66,7 +66,7 @@ def _is_logarithmic(values: Array) -> bool:
 def _edges(values: Array) -> Array:
     """The borders of the cells around evenly spaced values."""
     if _is_logarithmic(values):
-        return np.exp(_edges(np.linspace(*np.log(values[[0, -1]]), len(values))))
+        return np.exp(_edges(np.linspace(np.log(values[0]), np.log(values[-1]), len(values))))
     return np.append(values, 2 * values[-1] - values[-2]) - (values[1] - values[0]) / 2
 
 

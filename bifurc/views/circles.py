@@ -54,7 +54,7 @@ def columns(result: Circles) -> dict[str, list[Any]]:
     for index, family in enumerate(result.families):
         for circle in family.circles:
             count = len(next(iter(circle.points.values())))
-            facts = {
+            facts: dict[str, Any] = {
                 "family": index, **circle.parameters, "rotation_number": circle.rotation_number,
                 "exponent": circle.exponent, **circle.points,
             }  # fmt: skip
@@ -83,7 +83,7 @@ def draw(
         A section from `poincare`, to draw with them.
     """
     from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
+    from matplotlib.colors import Normalize, to_hex
     from matplotlib.lines import Line2D
 
     from bifurc.views.axes import axis_label, set_y_scale
@@ -97,7 +97,7 @@ def draw(
     x, keys = x or y, []
     if under is not None:
         plot(under, ax=ax, x=x, y=y)
-        ax.lines[-1].set(color="black", zorder=1, markersize=3.5, alpha=None)
+        ax.lines[-1].set(color="black", zorder=1, markersize=4, markevery=slice(120))
         keys.append(
             Line2D([], [], marker="o", markersize=3, linestyle="", color="black", label="simulated")
         )
@@ -110,7 +110,9 @@ def draw(
         curves.append(
             [attractors.quantity(model, text, closed, circle.parameters) for text in (x, y)]
         )
-        colour = vocabulary.COLOURS[1] if circle.marked else shading.to_rgba(np.array(value))
+        colour = (
+            vocabulary.COLOURS[1] if circle.marked else to_hex(shading.cmap(shading.norm(value)))
+        )
         line = Line2D(
             *curves[-1], color=colour, linewidth=1.1, linestyle="-" if circle.stable else DASHES
         )
@@ -136,7 +138,9 @@ def _spread(circles: tuple[InvariantCircle, ...], name: str) -> list[InvariantCi
     chosen = {
         int(np.abs(travelled - x).argmin()) for x in np.linspace(0, travelled[-1], _MOST_DRAWN)
     }
-    return [circle for i, circle in enumerate(circles) if circle.marked or i in chosen]
+    marked = travelled[[circle.marked for circle in circles]]
+    crowded = np.abs(travelled[:, None] - marked).min(axis=1, initial=np.inf) < travelled[-1] / 30
+    return [c for i, c in enumerate(circles) if c.marked or (i in chosen and not crowded[i])]
 
 
 def _draw_rotation(result: Circles, ax: Axes) -> None:

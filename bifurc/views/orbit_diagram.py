@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -23,6 +23,20 @@ if TYPE_CHECKING:
 
 _SHADE = "#F6EBD2"
 _DIVERGED = "#EBD5D0"
+
+
+class _Dots(Line2D):
+    """Dots that are left out where a broken logarithmic axis would show them as zero.
+
+    A diagram that is drawn over a sweep chooses the axis afterwards.
+    """
+
+    def draw(self, renderer: Any) -> None:
+        values = np.asarray(self.get_ydata())
+        floor = getattr(self.axes and self.axes.yaxis.get_transform(), "linthresh", 0.0)
+        self.set_ydata(np.where((values > 0) & (values < floor), np.nan, values))
+        super().draw(renderer)
+        self.set_ydata(values)
 
 
 def draw_points(
@@ -86,15 +100,18 @@ def _scatter(
             continue
         is_cloud = words in ("chaotic", "torus", "unresolved") and not size
         dot = size or float(np.clip(450 / count, 1.3, 3.0)) * (0.65 if is_cloud else 1)
-        ax.plot(
-            across[run[own]], values[own], "o", color=colour, markeredgewidth=0, zorder=1.5,
-            markersize=dot * (2.6 if pale and not is_cloud else 1),
-            alpha=0.3 if pale else None, rasterized=bool(own.sum() > 5000),
-        )  # fmt: skip
-        label = f"simulated: {words}" if pale else words
-        keys.append(
-            Line2D([], [], linestyle="", marker="o", markersize=4, color=colour, label=label)
-        )
+        ax.add_line(_Dots(
+            across[run[own]], values[own], linestyle="", marker="o", color=colour, zorder=1.5,
+            markersize=dot * (2 if pale and not is_cloud else 1), markeredgewidth=0,
+            alpha=0.35 if pale else None, rasterized=bool(own.sum() > 5000),
+        ))  # fmt: skip
+        if pale:  # the diagram's legend explains the colours of the periods
+            words = f"simulated, {words if is_cloud else 'regular'}"
+        if words not in [key.get_label() for key in keys]:
+            style: dict[str, Any] = {"color": colour, "markersize": 4}
+            if pale and not is_cloud:
+                style = {"color": "#BBBBBB", "markersize": 6}
+            keys.append(Line2D([], [], linestyle="", marker="o", label=words, **style))
     half = (high - low) / (count - 1) / 2
     bands = {
         "trough below one person": (result.below_one_person, _SHADE),

@@ -24,9 +24,10 @@ _CHAOS = LinearSegmentedColormap.from_list("chaos", ["#8C8C8C", "#000000"])
 _HATCH = "////"
 
 
-def tint(colour: str, strength: float = 0.5) -> tuple[float, ...]:
+def tint(colour: str, strength: float = 0.5) -> tuple[float, float, float]:
     """Paler, so that lines and markers of the full colour stand out on it."""
-    return tuple(1 - strength * (1 - part) for part in to_rgb(colour))
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return red, green, blue
 
 
 def draw_regimes(result: Sweep, ax: Axes) -> None:

@@ -83,4 +83,4 @@ def draw(
     elif result.attractor == "chaotic":
         words.append(f"largest exponent {result.lyapunov[0]:.3g} ± {result.lyapunov_error[0]:.1g}")
     words += ["trough below one person"] if result.below_one_person else []
-    ax.set_title(literal(f"{', '.join(words)}; section at {result.section}"), loc="left")
+    ax.set_title(literal(f"section at {result.section}\n{', '.join(words)}"), loc="left")

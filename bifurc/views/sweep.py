@@ -27,9 +27,9 @@ def report(result: Sweep) -> list[Table | str]:
     rows = []
     for (_, name, _), own in sorted(runs.items()):
         largest = np.fmax.reduce(result.lyapunov[own])
+        spans = ((x[own].min(), x[own].max()) for x in result.parameters.values())
         rows.append([
-            name, f"{len(own):,}",
-            *(f"{number(x[own].min())} to {number(x[own].max())}" for x in result.parameters.values()),
+            name, f"{len(own):,}", *(f"{number(low)} to {number(high)}" for low, high in spans),
             number(largest, 3) if math.isfinite(largest) else "",
             f"{result.below_one_person[own].sum():,}" if len(result.below_one_person) else "",
         ])  # fmt: skip

@@ -103,10 +103,12 @@ def basins(
     effort = Effort(periods=checked_periods(periods), points=256)
     grid = _default_grid(integrator, effort) if over is None else _checked_grid(integrator, over)
     logarithmic = integrator.layout(np.ones(len(model.states))).leaders >= 0
-    axes = {
-        name: (np.geomspace if logarithmic[model.states.index(name)] and axis[0] > 0 else np.linspace)(*axis)
-        for name, axis in grid.items()
-    }  # fmt: skip
+    axes = {}
+    for name, axis in grid.items():
+        spaced = (
+            np.geomspace if logarithmic[model.states.index(name)] and axis[0] > 0 else np.linspace
+        )
+        axes[name] = spaced(*axis)
     survey = Survey(
         model=model, axes=axes, effort=effort, population=checked_population(population)
     )
@@ -166,16 +168,20 @@ class _Catalogue:
 
 
 def _result(survey: Survey, catalogue: _Catalogue, labels: NDArray[np.int64]) -> Basins:
-    model, total, inside = survey.model, math.prod(survey.shape), max((labels != OUTSIDE).sum(), 1)
+    model, total, inside = (
+        survey.model,
+        math.prod(survey.shape),
+        max(int((labels != OUTSIDE).sum()), 1),
+    )
     counts = np.bincount(labels[labels >= 0], minlength=len(catalogue.known))
     order = np.argsort(-counts, kind="stable")
     basin = np.full(total, OUTSIDE)
     basin[: len(labels)] = labels
     basin[basin >= 0] = np.argsort(order)[basin[basin >= 0]]
     attractors = tuple(
-        Basin(count=int(counts[i]), share=counts[i] / inside, **attractor_fields(model, catalogue.known[i]))
-        for i in order
-    )  # fmt: skip
+        Basin(count=count, share=count / inside, **attractor_fields(model, catalogue.known[i]))
+        for i, count in zip(order, counts[order].tolist(), strict=True)
+    )
     warnings = []
     if unresolved := np.count_nonzero(labels == UNRESOLVED):
         warnings.append(f"{unresolved:,} starts are unresolved; more periods may settle them.")
@@ -214,7 +220,7 @@ def _checked_grid(integrator: Integrator, over: Axes) -> dict[str, tuple[float, 
 
 
 def _default_grid(integrator: Integrator, effort: Effort) -> dict[str, tuple[float, float, int]]:
-    """The infectious state and another, well beyond what they do on the way from the model's start."""
+    """The infectious state and another, well beyond their range on the model's own run."""
     model, typical = integrator.model, integrator.typical
     start = initial_state(model)
     run = start_run(integrator, model, start, effort)
@@ -224,7 +230,7 @@ def _default_grid(integrator: Integrator, effort: Effort) -> dict[str, tuple[flo
         lows = highs = start
     leaders, free = integrator.layout(np.ones(len(start))).leaders, integrator.independent
     first = model.states.index(leading_state(model, free))
-    others = [i for i in np.flatnonzero(free) if i != first]
+    others = [i for i in np.flatnonzero(free).tolist() if i != first]
     others.sort(key=lambda i: leaders[i] == leaders[first] >= 0)
     grid = {}
     for i in sorted([first, *others[:1]]):

@@ -54,7 +54,7 @@ def fate_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Fate:
     if is_maximum.any():  # a leg between two maxima would hide the lower one
         highs[:, is_maximum] = ends[:, is_maximum]
     negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.integrator.typical
-    findings = {"absent": run.layout.absent, "log10_trough": _trough(run, legs)} | findings
+    findings = {"absent": run.layout.absent, "log10_trough": trough_on(run, legs)} | findings
     return Fate(
         attractor=attractor, ends=ends, lows=lows, highs=highs,
         leaves_domain=bool((negative & run.integrator.nonnegative).any()),
@@ -62,8 +62,8 @@ def fate_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Fate:
     )  # fmt: skip
 
 
-def _trough(run: Run, legs: Legs) -> float:
-    """The members' minima are added, although they need not fall at quite the same time."""
+def trough_on(run: Run, legs: Legs) -> float:
+    """`Fate.log10_trough`. The members' minima are added, though not quite simultaneous."""
     if not len(legs.records) or not legs.are_whole:
         return math.nan
     sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.layout.groups]

@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from bifurc.analysis.attractors.exponents import Growth, measure
-from bifurc.analysis.attractors.fate import Fate, fate_on
+from bifurc.analysis.attractors.fate import Fate, fate_on, trough_on
 from bifurc.analysis.attractors.regular import tiny_groups
 from bifurc.analysis.runs import Legs, Run
+from bifurc.model.faces import Mask
 from bifurc.numerics.averages import sharpened_frequency, strongest_frequencies
 from bifurc.numerics.field import Array
 from bifurc.numerics.ledger import HIGH, LOG_END
@@ -52,6 +53,8 @@ def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
         growth.run.count,
     )
     shown = run
+    if not dying.any():  # the longer stretch has the deeper troughs
+        findings["log10_trough"] = trough_on(run, growth.legs)
     if findings["attractor"] != "unresolved" and dying.any():
         shown = run.without(dying)
         findings["reason"] = "The exponents of the states that die out are not included."
@@ -61,7 +64,7 @@ def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
     )  # fmt: skip
 
 
-def _decays(legs: Legs, dying: Array) -> Array:
+def _decays(legs: Legs, dying: Mask) -> Array:
     """The change of the dying states' logarithms in each half of the legs."""
     logarithms = legs.records[[0, len(legs.records) // 2, -1], LOG_END][:, dying]
     return np.diff(logarithms, axis=0)

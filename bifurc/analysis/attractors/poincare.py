@@ -31,7 +31,7 @@ from bifurc.numerics.field import Array
 from bifurc.numerics.ledger import HIGH, LOW
 
 _TOLERANCE = 1e-10
-_PERIODS = (1000, 8000, 64_000)  # by default a run goes on to the next while it is in doubt
+_PERIODS = (8000, 64_000)  # by default a run goes on to the second if it is unresolved
 _MOST_EXPONENTS = 12
 _POINTS = 4000
 _PILOT_LEGS = 200
@@ -161,19 +161,14 @@ def poincare(
     notes, where = notes_on(integrator), "t = 0 in each forcing period"
     if run.layout.absent.any():
         notes.append(
-            f"{listed(np.array(model.states)[run.layout.absent])} started at zero and stayed there. "
+            f"Zero from the start: {listed(np.array(model.states)[run.layout.absent])}. "
             "Whether a small amount would grow was not tested."
         )
     if not integrator.forced:
         where = _choose_section(run, plane, section)
     for count in rounds:
-        is_first_look = count == rounds[0] and periods is None
-        [fate] = fates_of(
-            [run], replace(effort, periods=count, points=16 if is_first_look else _POINTS)
-        )
-        # A first look settles only what is regular: a chaotic transient can outlast it.
-        doubtful = ("unresolved", "chaotic", "torus") if is_first_look else ("unresolved",)
-        if fate.attractor not in doubtful or not run.recent.are_whole:
+        [fate] = fates_of([run], replace(effort, periods=count))
+        if fate.attractor != "unresolved" or not run.recent.are_whole:
             break
     return Section(
         model=model, section=where, periods=run.count, notes=tuple(notes),
@@ -183,7 +178,7 @@ def poincare(
 
 
 def _warnings(run: Run, fate: Fate, wanted: int, by_default: bool) -> tuple[str, ...]:
-    warnings, found, possible = [], len(fate.exponents), np.count_nonzero(run.sizes)
+    warnings, found, possible = [], len(fate.exponents), int(np.count_nonzero(run.sizes))
     if fate.attractor == "unresolved":
         warnings.append(f"The attractor is unresolved after {run.count:,} periods. {fate.reason}")
     elif 0 < found < min(wanted, possible) and not (fate.reason and fate.absent.any()):
@@ -225,11 +220,11 @@ def _choose_section(run: Run, plane: Array | None, text: str | None) -> str:
         index = int(np.argmax(np.where(run.sizes > 0, np.nan_to_num(swings), -1.0)))
         # A level that most turns pass, so that the number of crossings counts the turns.
         low, high = np.quantile(lows[:, index], 0.75), np.quantile(highs[:, index], 0.25)
-        level = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2
+        middle = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2
         digits = (
             2 - math.floor(math.log10(abs(high - low))) if 0 < abs(high - low) < math.inf else 12
         )
-        level = round(float(level), digits) + 0.0
+        level = round(float(middle), digits) + 0.0
         plane, text = np.zeros(2 * run.size + 1), f"{run.model.states[index]} = {level:.12g}"
         plane[index], plane[-1] = 1.0, -level
     run.section = plane

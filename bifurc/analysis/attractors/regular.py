@@ -46,7 +46,7 @@ class _Linear(NamedTuple):
 
 
 def regular_fate(run: Run, wanted: int) -> Fate | None:
-    """The equilibrium or orbit that the run has come near, with `wanted` exponents if it has them."""
+    """The equilibrium or orbit that the run has come near, with up to `wanted` exponents."""
     if not run.integrator.forced:
         for start in _starts(run, run.recent.records[-1, END]):
             if fate := _equilibrium(start):
@@ -124,7 +124,7 @@ def _at_rest(run: Run, units: Array) -> _Linear:
     exponents, rounding = np.sort(spectrum.real)[::-1], 1e-12 * np.abs(spectrum).max()
     if not rates[measured].any() and exponents[0] <= rounding:  # as on a line of equilibria
         return _Linear(0 * exponents, 1.0, exponents, np.full(len(spectrum), rounding))
-    step = np.linalg.solve(matrix, -(rates / units)[measured])
+    step = np.linalg.solve(matrix, -(rates / units)[measured]).astype(float)
     errors = rounding + np.abs(step).max() * np.abs(spectrum[np.argsort(-spectrum.real)])
     return _Linear(step, float(np.min(-spectrum.real / np.abs(spectrum))), exponents, errors)
 

@@ -17,6 +17,7 @@ from bifurc.analysis.requests import finite
 from bifurc.analysis.runs import Run, go_together
 from bifurc.errors import InputError
 from bifurc.model import Model
+from bifurc.model.faces import Mask
 from bifurc.model.names import listed
 from bifurc.numerics.field import Array
 from bifurc.numerics.ledger import END, HIGH, LOW
@@ -28,6 +29,7 @@ _STEPS_TO_A_RETURN = 6000
 _MOST_MISSED_RETURNS = 12
 _ESCAPED = 1e12  # times a state's initial size
 _FEWEST_MEASURED = 128
+_PROBATION = 5  # chaos must last this many times as long again as a run had to settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +78,8 @@ def _long_run_integrator(
         raise InputError(f"{integrator.forcing.reason} Such a model can only be simulated.")
     if integrator.forcing.jumps_with_state:
         raise InputError(
-            "The equations jump when a state crosses a level. Lyapunov exponents across such a jump "
-            "are not computed, so the model can only be simulated. A steep smooth step works."
+            "The equations jump when a state crosses a level. Exponents across such a jump are "
+            "not computed, so the model can only be simulated. A steep smooth step works."
         )
     if not integrator.independent.any():
         raise InputError("The model has no attractor: no state acts on its own rate of change.")
@@ -118,7 +120,7 @@ def start_run(integrator: Integrator, model: Model, state: Array, effort: Effort
     return run
 
 
-def leading_state(model: Model, among: Array) -> str:
+def leading_state(model: Model, among: Mask) -> str:
     """The infectious state, or else the first."""
     names = [name for name, chosen in zip(model.states, among, strict=True) if chosen]
     infected = [name for name in model.infected if name in names]
@@ -132,26 +134,51 @@ def _end_at_maxima(run: Run, state: int) -> None:
 
 
 def fates_of(runs: Sequence[Run], effort: Effort) -> list[Fate]:
-    """Follow runs of one integrator, together where that is quicker, until each has a verdict."""
-    fates: dict[int, Fate | None] = dict.fromkeys(range(len(runs)))
-    thresholds, missed = [*(_THRESHOLDS if effort.stop_early else ())], 0
-    for i, run in enumerate(runs):
-        if not run.sizes.any():
-            fates[i] = fate_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
-    while going := [i for i, fate in fates.items() if not fate and runs[i].count < effort.periods]:
-        threshold = thresholds.pop(0) if thresholds else 0.0
-        go_together([runs[i] for i in going], effort.periods, threshold=threshold)
-        missed += 1
+    """Follow runs of one integrator until each has a verdict.
+
+    1. Let them settle, and confirm equilibria and periodic orbits.
+    2. Measure the rest with tangents, for a torus or chaos.
+    3. Follow what looks chaotic much further, since most such transients end in a periodic orbit.
+    """
+    settled = _settle(runs, effort.periods, effort)
+    fates = [fate or _measured(run, effort) for run, fate in zip(runs, settled, strict=True)]
+    if doubted := [i for i, fate in enumerate(fates) if fate.attractor == "chaotic"]:
+        until = runs[doubted[0]].count + _PROBATION * effort.periods
+        for i, fate in zip(
+            doubted, _settle([runs[i] for i in doubted], until, effort), strict=True
+        ):
+            fates[i] = fate or fates[i]
+    return fates
+
+
+def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Fate | None]:
+    """The verdict on each run that becomes regular, or fails, within so many legs in all."""
+    fates = [None if run.count else _at_first_sight(run) for run in runs]
+    thresholds, rounds = [*(_THRESHOLDS if effort.stop_early else ())], 0
+    while going := [i for i, fate in enumerate(fates) if not fate and runs[i].count < until]:
+        threshold, rounds = thresholds.pop(0) if thresholds else 0.0, rounds + 1
+        go_together([runs[i] for i in going], until, threshold=threshold)
         for i in going:
             fates[i] = _failure(runs[i]) or regular_fate(runs[i], effort.exponents)
             if not fates[i] and not runs[i].integrator.forced:
-                fates[i] = _review_section(runs[i], may_go_on=missed < _MOST_MISSED_RETURNS)
-    return [fate or _unsettled(runs[i], effort) for i, fate in fates.items()]
+                fates[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
+    return fates
 
 
-def _unsettled(run: Run, effort: Effort) -> Fate:
+def _at_first_sight(run: Run) -> Fate | None:
+    """The verdict on a run that soon comes to rest, which would wait long for a return."""
+    if not run.sizes.any():
+        return fate_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
+    if run.integrator.forced:
+        return None
+    scout = run.copy()
+    scout.most_steps = _STEPS_TO_A_RETURN // 20
+    return regular_fate(scout, 1) if scout.go(4).status == NO_RETURN else None
+
+
+def _measured(run: Run, effort: Effort) -> Fate:
     count = max(effort.periods // 2, _FEWEST_MEASURED)
-    fate = irregular_fate(run, count, effort.exponents, effort.points)
+    fate = irregular_fate(run, count, effort.exponents, min(effort.points, count))
     return _failure(run) or regular_fate(run, effort.exponents) or fate
 
 
