@@ -9,6 +9,7 @@ import numpy as np
 
 from bifurc.analysis.atlas import Atlas, Trace
 from bifurc.analysis.branches import Branch, End, Point, multipliers_from
+from bifurc.analysis.filling import filled
 from bifurc.continuation import NoSolution
 from bifurc.errors import InputError
 from bifurc.numerics.field import Array
@@ -69,7 +70,8 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         on=problem.on, period_multiple=problem.multiple, stable=stable, absent=_absent(problem),
         parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
         state=_by_name(system, _all_states(solution)[0]),
-        minimum=_by_name(system, solution.extremes[0]), maximum=_by_name(system, solution.extremes[1]),
+        minimum=_by_name(system, solution.extremes[0]),
+        maximum=_by_name(system, solution.extremes[1]),
         **details,
     )  # fmt: skip
 
@@ -165,11 +167,15 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
                 stable = mark.unstable == 0 and trace.kind == "regular"
                 marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
+    branches = []
+    for trace, samples in zip(atlas.traces, all_samples, strict=True):
+        branch = _branch(trace, samples, labels)
+        if atlas.window.points and (branch.on, branch.kind) == ("equilibrium", "regular"):
+            solutions = [sample.solution for sample in samples]
+            branch = filled(branch, solutions, system.widths[0] / atlas.window.points)
+        branches.append(branch)
     return {
-        "branches": tuple(
-            _branch(t, samples, labels)
-            for t, samples in zip(atlas.traces, all_samples, strict=True)
-        ),
+        "branches": tuple(branches),
         "points": tuple(points),
         "marks": tuple(marks),
         "warnings": tuple(dict.fromkeys(warnings)),
@@ -203,7 +209,7 @@ def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:
         raise InputError("The point is not a solution of this model.")
     values = np.array([point.parameters.get(k, model.parameters[k]) for k in system.free])
     states, starts = np.array([[point.state[name] for name in names]]), None
-    if point.on != "equilibrium":
+    if point.period is not None:
         nodes = np.array(point.nodes)
         states, starts = nodes[:, 1:][:, kept], np.append(nodes[:, 0], point.period)
         if system.forced:

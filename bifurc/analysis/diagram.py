@@ -36,6 +36,7 @@ def diagram(
     marks: Marks | None = None,
     max_period: int = 8,
     search: bool = True,
+    points: int | None = None,
     progress: Progress | None = None,
 ) -> Diagram:
     """Compute the bifurcation diagram of a model in one parameter or two.
@@ -54,6 +55,8 @@ def diagram(
         The longest period to follow, in forcing periods or in turns of a cycle.
     search
         Whether to look for branches that are not connected to the first ones found.
+    points
+        The least number of solutions across the range, for a finer table. It changes no accuracy.
     progress
         Called often with a line of text.
 
@@ -70,7 +73,10 @@ def diagram(
         If the model has no isolated solution that can be found.
     """
     ranges, progress = checked_ranges(model, vary), progress or silent
-    window, max_period = checked_window(model, ranges, marks), checked_max_period(max_period)
+    window, max_period = (
+        checked_window(model, ranges, marks, points),
+        checked_max_period(max_period),
+    )
     system = solvable_system(model, ranges)
     # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
     sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
@@ -103,8 +109,8 @@ def diagram_from(
         atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
     if system.forcing.jumps_with_state:
         atlas.warnings.append(
-            "The equations jump when a state crosses a level. Only equilibria away from the jump are "
-            "shown: cycles and sliding solutions are not computed."
+            "The equations jump when a state crosses a level. Only equilibria away from the jump "
+            "are shown: cycles and sliding solutions are not computed."
         )
     return Diagram(
         model=system.model, vary=system.ranges, max_period=max_period, search=search,

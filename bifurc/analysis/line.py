@@ -127,7 +127,8 @@ class Line(Atlas):
             start = adapted(tangent_at(problem, u, problem.linearize(u), border))
         except NoSolution as failure:
             self.warnings.append(
-                f"A solution at {self.system.where(solution.parameters)} cannot be continued: {failure}."
+                f"A solution at {self.system.where(solution.parameters)} cannot be continued: "
+                f"{failure}."
             )
             return
         trace = self.trace(start, BranchEvents(), origin)
@@ -166,8 +167,9 @@ class Line(Atlas):
                     self._meet(trace)
         if failures and (not point.multiple or len(failures) >= len(ways)):
             self.warnings.append(
-                f"A branch leaves the {point.kind.replace('_', ' ')} at {self.system.where(point.solution.parameters)} "
-                f"but could not be entered: {failures[0]}. A narrower range around it may help."
+                f"A branch leaves the {point.kind.replace('_', ' ')} at "
+                f"{self.system.where(point.solution.parameters)} but could not be entered: "
+                f"{failures[0]}. A narrower range around it may help."
             )
 
     def _meet(self, trace: Trace | None) -> None:
@@ -205,7 +207,10 @@ class Line(Atlas):
         ]
 
     def _is_full(self) -> bool:
-        message = f"Tracing stopped after {_MOST_BRANCHES} branches. Lower --max-period or narrow the range."
+        message = (
+            f"Tracing stopped after {_MOST_BRANCHES} branches. Lower --max-period or narrow the "
+            "range."
+        )
         if len(self.traces) >= _MOST_BRANCHES and message not in self.warnings:
             self.warnings.append(message)
         return len(self.traces) >= _MOST_BRANCHES

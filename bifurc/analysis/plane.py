@@ -61,8 +61,8 @@ class Plane(Atlas):
         if self._unfinished:
             first = self._unfinished[0]
             self.warnings.append(
-                f"In the slices, {len(self._unfinished)} branches stopped early, so curves that only "
-                f"they would have met are missing. The first stopped at "
+                f"In the slices, {len(self._unfinished)} branches stopped early, so curves that "
+                "only they would have met are missing. The first stopped at "
                 f"{self.system.where(first.parameters)}. {first.message}"
             )
 
@@ -71,9 +71,9 @@ class Plane(Atlas):
 
     def search_text(self, finder: Finder, search: bool) -> str:
         return (
-            f"Curves were seeded from {self.slices} slices of the plane, and from short ones beside "
-            f"points of codimension 2; a closed curve between slices is missed. On each slice: "
-            f"{finder.text(search)}"
+            f"Curves were seeded from {self.slices} slices of the plane, and from short ones "
+            "beside points of codimension 2; a closed curve between slices is missed. On each "
+            f"slice: {finder.text(search)}"
         )
 
     def notes(self) -> list[str]:
@@ -123,8 +123,9 @@ class Plane(Atlas):
             return self.trace(start_curve(point), CurveEvents(point), "slice")
         except NoSolution as failure:
             self.warnings.append(
-                f"The {point.kind.replace('_', ' ')} at {self.system.where(point.solution.parameters)} cannot be "
-                f"followed in two parameters: {failure}."
+                f"The {point.kind.replace('_', ' ')} at "
+                f"{self.system.where(point.solution.parameters)} cannot be followed in two "
+                f"parameters: {failure}."
             )
             return None
 
@@ -150,7 +151,7 @@ class Plane(Atlas):
                 self.trace_through(found)
 
     def _beside(self, point: Special) -> list[tuple[Sample, np.ndarray]]:
-        """The first samples on each side that are clear of the point, with the curve's direction."""
+        """The first sample on each side that is clear of the point, with the curve's direction."""
         found = []
         for trace in self.traces:
             samples = trace.samples()

@@ -14,6 +14,8 @@ from bifurc.solutions.system import System, system_of
 Ranges = Mapping[str, tuple[float, float]]
 Marks = Mapping[str, float | Sequence[float]]
 
+_MOST_POINTS = 2000
+
 
 def finite(value: object, what: str) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
@@ -34,13 +36,21 @@ def checked_ranges(model: Model, vary: Ranges) -> dict[str, tuple[float, float]]
         low, high = (finite(end, f"Each end of the range of {name}") for end in ends)
         if not high - low > 1e-10 * max(abs(low), abs(high)):
             raise InputError(
-                f"The range of {name}, from {low:g} to {high:g}, is empty. Give the lower end first."
+                f"The range of {name}, from {low:g} to {high:g}, is empty. Give the lower end "
+                "first."
             )
         ranges[name] = low, high
     return ranges
 
 
-def checked_window(model: Model, ranges: Ranges, marks: Marks | None) -> Window:
+def checked_window(
+    model: Model, ranges: Ranges, marks: Marks | None, points: int | None = None
+) -> Window:
+    if points is not None and not (isinstance(points, Integral) and 1 <= points <= _MOST_POINTS):
+        raise InputError(
+            f"The number of points must be a whole number from 1 to {_MOST_POINTS:,}, not "
+            f"{points!r}."
+        )
     marked = []
     for given, values in (marks or {}).items():
         name = model.parameter_name(given)
@@ -53,7 +63,7 @@ def checked_window(model: Model, ranges: Ranges, marks: Marks | None) -> Window:
                     f"The mark {name} = {value:g} is outside the range {low:g} to {high:g}."
                 )
             marked.append((list(ranges).index(name), float(value)))
-    return Window(dict(enumerate(ranges.values())), sorted(set(marked)))
+    return Window(dict(enumerate(ranges.values())), sorted(set(marked)), points=points)
 
 
 def checked_max_period(max_period: int) -> int:
@@ -69,7 +79,8 @@ def solvable_system(model: Model, ranges: Ranges) -> System:
     system = system_of(model, ranges)
     if system.forcing.jumps_with_state and system.forced:
         raise InputError(
-            "The equations jump when a state crosses a level. Multipliers across such a jump are not "
-            "computed, so the model can only be simulated. A steep smooth step, such as tanh, works."
+            "The equations jump when a state crosses a level. Multipliers across such a jump are "
+            "not computed, so the model can only be simulated. A steep smooth step, such as "
+            "tanh, works."
         )
     return system

@@ -12,7 +12,7 @@ from bifurc.analysis.line import Line
 from bifurc.analysis.plane import Plane
 from bifurc.analysis.requests import Marks, Ranges, checked_ranges, checked_window, solvable_system
 from bifurc.analysis.results import Diagram
-from bifurc.continuation import NoSolution
+from bifurc.continuation import NoSolution, norm
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.solutions.base import Solution
@@ -25,7 +25,7 @@ _ANY_PERIOD = 2**20
 
 
 def _prepare(
-    model: Model, point: Point, vary: Ranges, marks: Marks | None, count: int
+    model: Model, point: Point, vary: Ranges, marks: Marks | None, points: int | None, count: int
 ) -> tuple[System, Window, Solution]:
     """The system, and the point as a guess that has not yet been corrected."""
     ranges = checked_ranges(model, vary)
@@ -33,7 +33,7 @@ def _prepare(
         raise InputError(f"Vary exactly {('one parameter', 'two parameters')[count - 1]} here.")
     fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
     system = solvable_system(model.with_parameters(**fixed), ranges)
-    window = checked_window(model, ranges, marks)
+    window = checked_window(model, ranges, marks, points)
     try:
         problem, u = problem_for(system, point)
         if not window.holds(problem.values):
@@ -44,10 +44,24 @@ def _prepare(
 
 
 def _relocated(point: Point, guess: Solution, window: Window) -> Special:
-    """The special point again, with what it takes to leave it, from a short branch across it."""
+    """The special point again, with what it takes to leave it or to follow it."""
     if point.kind not in ("fold", "branch_point", "hopf", "period_doubling", "torus"):
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
     system = guess.problem.system
+    turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
+    rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
+    at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
+        1 if guess.period else rate
+    )
+    critical = np.abs(guess.exponents - 1j * turn).min() < 1e-4 * rate
+    if point.kind != "branch_point" and len(point.parameters) == 1 and at_rest and critical:
+        [name] = point.parameters
+        if name in system.free:
+            problem, u = guess.problem.freeing((system.free.index(name),), guess.u)
+            special = Special(point.kind, problem.linearize(u), point.error or 0.0, 1j * turn)
+            special.type, special.speed, special.coefficients = point.type, rate, point.coefficients
+            return special
+    # Leaving a branch point takes the tangent of the old branch, so a short piece of it is traced.
     for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
         here, reach = guess.parameters[index], 0.01 * system.widths[index]
         low, high = window.ranges[index]
@@ -66,7 +80,7 @@ def _relocated(point: Point, guess: Solution, window: Window) -> Special:
 @np.errstate(all="ignore")
 def follow_branch(
     model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
-    progress: Progress | None = None,
+    points: int | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the one branch through a solution, in both directions, without switching.
 
@@ -74,10 +88,10 @@ def follow_branch(
     ----------
     start
         A solution from `solve`, a mark, or ``branch[i]``.
-    vary, marks, progress
+    vary, marks, points, progress
         As for `diagram`, with one parameter.
     """
-    system, window, guess = _prepare(model, start, vary, marks, 1)
+    system, window, guess = _prepare(model, start, vary, marks, points, 1)
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
 
     def work() -> None:
@@ -96,7 +110,7 @@ def follow_branch(
 @np.errstate(all="ignore")
 def switch_branch(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    progress: Progress | None = None,
+    points: int | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the branches born at a branch point, Hopf point or doubling, and no others.
 
@@ -104,12 +118,12 @@ def switch_branch(
     ----------
     point
         One of a diagram's `points`.
-    vary, marks, progress
+    vary, marks, points, progress
         As for `diagram`, with one parameter.
     """
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
-    system, window, guess = _prepare(model, point, vary, marks, 1)
+    system, window, guess = _prepare(model, point, vary, marks, points, 1)
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
     line.specials.append(_relocated(point, guess, window))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
@@ -120,7 +134,7 @@ def switch_branch(
 @np.errstate(all="ignore")
 def follow_curve(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    progress: Progress | None = None,
+    points: int | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow one bifurcation as a curve in two parameters.
 
@@ -128,10 +142,10 @@ def follow_curve(
     ----------
     point
         One of the `points` of a diagram in one parameter. The other has the model's value there.
-    vary, marks, progress
+    vary, marks, points, progress
         As for `diagram`, with two parameters.
     """
-    system, window, guess = _prepare(model, point, vary, marks, 2)
+    system, window, guess = _prepare(model, point, vary, marks, points, 2)
     plane = Plane(system, window, _ANY_PERIOD, progress or silent)
     special = _relocated(point, guess, window)
     complete = run_to_interrupt(lambda: plane.trace_through(special))

@@ -15,7 +15,6 @@ from typing import Any
 import click
 
 import bifurc
-from bifurc.cli.interrupts import protect_interrupts
 from bifurc.cli.messages import INTERRUPTED, say, show_log
 from bifurc.errors import BifurcError, InputError
 
@@ -57,7 +56,6 @@ class _Commands(click.Group):
         # for garbage, on the way and again at exit, would take a sixth of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
-        protect_interrupts()
         return super().__call__(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

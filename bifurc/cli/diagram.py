@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 @click.option(
     "--mark", multiple=True, metavar="P=V", help="Solve at this value on every branch. Repeatable."
 )
+@click.option(
+    "--points", type=int, metavar="N", help="At least this many solutions across the range."
+)
 @options.max_period_option
 @options.search_option
 @options.axis_options
@@ -37,6 +40,7 @@ def command(
     model: Model,
     vary: Sequence[str],
     mark: Sequence[str],
+    points: int | None,
     max_period: int,
     search: bool,
     output: Output,
@@ -49,6 +53,12 @@ def command(
         marks.setdefault(name, []).extend(values)
     with progress() as report:
         result = bifurc.diagram(
-            model, vary=ranges, marks=marks, max_period=max_period, search=search, progress=report
+            model,
+            vary=ranges,
+            marks=marks,
+            max_period=max_period,
+            search=search,
+            points=points,
+            progress=report,
         )
     output.deliver(result, **figure)

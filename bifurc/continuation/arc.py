@@ -64,7 +64,8 @@ class Arc:
         problem = self.start.problem.tightened() if tight else self.start.problem
         return correct(
             problem, guess, self.chord / self.scale**2, self.scale,
-            reach=0.5 * self.length + 1e-4, precision=min(problem.precision, 0.01 * self.length, precision),
+            reach=0.5 * self.length + 1e-4,
+            precision=min(problem.precision, 0.01 * self.length, precision),
         )  # fmt: skip
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:
@@ -124,25 +125,35 @@ class Arc:
         The estimate adds the secant step not taken to a share of the distance between the zeros of
         the ordinary and the tightened problem.
         """
-        here = rough._replace(station=self.at(rough.place, near=rough, tight=True))
-        value = test(here.station)
-        drift, bias = here.station.u - rough.station.u, value - test(rough.station)
         slope = rough.slope or test(self.end) - test(self.start)
-        for _ in range(6):
-            shift = -value / slope
-            if not 1e-13 < abs(shift) < 0.01:
-                break
+        value, here = test(rough.station), rough
+        enough, disagreement = 0.1 * self.start.problem.tightened().precision / self.length, None
+        for _ in range(7):
+            shift = -value / slope if abs(value) < 0.01 * abs(slope) else 0.0
             station = self.at(here.place + shift, near=here, tight=True)
             closer = test(station)
-            if not abs(closer) < 0.9 * abs(value):
+            if disagreement is None:
+                expected = (
+                    here.station.u
+                    + self.interpolate(here.place + shift)
+                    - self.interpolate(here.place)
+                )
+                disagreement = np.abs(station.u - expected), abs(closer)
+            elif abs(closer) < 0.9 * abs(value):
+                slope = (closer - value) / shift
+            else:
                 break
-            slope = (closer - value) / shift
             here, value = Located(here.place + shift, station, here.error), closer
-            if abs(value) < 0.1 * _TIGHT_OVER_LOOSE * abs(bias):
+            if abs(value) <= enough * abs(slope):
                 break
+        assert disagreement is not None
         speed = np.abs(here.station.tangent) * self.length / abs(slope)
-        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (np.abs(drift) + abs(bias) * speed)
-        return here._replace(error=error + _ROUNDING * (np.abs(here.station.u) + self.scale))
+        # The test was evaluated before Newton's last correction.
+        unseen = norm(here.station.u - here.station.linearization.u, self.scale) * self.scale
+        error = 2 * abs(value) * speed + unseen + _ROUNDING * (np.abs(here.station.u) + self.scale)
+        return here._replace(
+            error=error + _TIGHT_OVER_LOOSE * (disagreement[0] + disagreement[1] * speed)
+        )
 
     def locate_singular(self, test: Test) -> Located:
         """A zero at which branches cross, so that Newton's method fails near it.

@@ -22,8 +22,8 @@ _SHORTEST = 1e-8
 _AIMED_TURN = 0.22  # radians between one tangent and the next
 _SHARPEST_TURN = 0.55
 _NOISY = 1e-3  # a step that fails although it is this short may have failed from noise
-_MOST_STEPS = 3000
-_MOST_CRAWLING_STEPS = 150
+_MOST_STEPS = 6000
+_MOST_CRAWLING_STEPS = 80
 
 Bounds = Mapping[int, tuple[float, float]]
 
@@ -135,10 +135,11 @@ def _take_step(
     there = correct(here.problem, guess, border, here.scale, reach=0.6 * step + 1e-5)
     if pinned is not None:
         there.u[pinned] = guess[pinned]
-    turn = math.acos(min(1.0, max(-1.0, there.tangent @ normal)))
     arc = Arc(here, there)
+    cosine = float(there.tangent @ normal)
     if arc.length > 1e-4:  # an S-bend can leave the tangents parallel, but not the chord
-        turn = max(turn, math.acos(min(1.0, max(-1.0, arc.chord @ normal / arc.length))))
+        cosine = min(cosine, float(arc.chord @ normal) / arc.length)
+    turn = math.acos(min(1.0, max(-1.0, cosine)))
     if not turn <= _SHARPEST_TURN:
         raise StepTooLong("the branch has a corner")
     for index, (low, high) in bounds.items():

@@ -18,6 +18,9 @@ class Linearization(Protocol):
     """The equations and their derivative at one point. A problem may attach more."""
 
     @property
+    def u(self) -> Array: ...
+
+    @property
     def residual(self) -> Array: ...
 
     @property

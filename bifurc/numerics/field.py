@@ -152,5 +152,7 @@ def weigh(field: Field, work: Workspace) -> None:
                 absent = max(absent, size)
             else:
                 ordinary = max(ordinary, size)
+        # The columns' error is mostly that of their first, fast transient, which decays with it.
+        slack = 10 * ordinary
         for i in range(n):
-            allowed[n + i * k + c] = allowed[i] * (absent if work.roles[i] == ABSENT else ordinary)
+            allowed[n + i * k + c] = allowed[i] * (absent if work.roles[i] == ABSENT else slack)

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import logging
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -18,9 +22,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the machine code beside the package or in the user's cache."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither folder can be written to
         return numba.njit(**_OPTIONS)(function)
+    # Numba notices changes to a kernel's own file only, not to the files of what it calls.
+    with suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = _digest_of_sources()
+    return compiled
+
+
+@cache
+def _digest_of_sources() -> int:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return zlib.crc32(b"".join(source.read_bytes() for source in sources))
 
 
 def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:

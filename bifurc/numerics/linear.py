@@ -34,11 +34,12 @@ class Entries(NamedTuple):
     def transposed(self) -> Entries:
         return Entries(self.columns, self.rows, self.values, self.shape[::-1])
 
-    def leading(self, columns: int) -> Entries:
-        """The first columns."""
-        kept = self.columns < columns
-        shape = (self.shape[0], columns)
-        return Entries(self.rows[kept], self.columns[kept], self.values[kept], shape)
+    def with_column(self, index: int, column: Vector) -> Entries:
+        """Fill a column that has no entries yet."""
+        rows, columns = np.arange(len(column)), np.full(len(column), index)
+        parts = zip(self[:3], (rows, columns, column), strict=True)
+        rows, columns, values = (np.append(old, new) for old, new in parts)
+        return Entries(rows, columns, values, self.shape)
 
     def bordered(self, *, right: Vector | None = None, below: Vector | None = None) -> Entries:
         """Append dense columns and then dense rows, each given as a list of vectors."""

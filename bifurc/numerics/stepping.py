@@ -98,7 +98,7 @@ def _pace(work: Workspace) -> float:
 
 @inner
 def _review_method(field: Field, work: Workspace, time: float) -> None:
-    """Go implicit when a rate that changes nothing limits the step, and back when that does not pay."""
+    """Go implicit when a rate that changes nothing limits the step; back if that does not pay."""
     control = work.control
     reach = control[STEP] * _fastest_rate(field, work, time)
     if control[IS_STIFF]:

@@ -232,7 +232,7 @@ class SolutionProblem(ABC):
     @cached_property
     def _spread(self) -> float:
         """Makes the length of a step the root mean square of its changes in the states."""
-        present = max(1, np.count_nonzero(~self.chart.face.absent))
+        present = max(1, int(np.count_nonzero(~self.chart.face.absent)))
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
@@ -283,7 +283,12 @@ def adapted(station: Station) -> Station:
         if remeshed is None:
             break
         problem, u, border = remeshed
+        count = len(evaluation.solution.problem.varying)
+        heading = (station.tangent / station.scale)[-count:]
         station = correct(problem, u, border, problem.scale(u))
+        # Where the nodes that remain hardly move, the parameters are the better guide.
+        if heading @ (station.tangent / station.scale)[-count:] < -1e-5:
+            station = station.reversed()
     return station
 
 

@@ -1,9 +1,9 @@
 """Finding the bifurcations within one step of a branch in one parameter.
 
 Three things are compared between the ends of a step: the number of unstable exponents, the parity
-of the real and of the flipping ones, and the direction in which the parameter moves. A step in which
-they do not spell exactly one bifurcation is cut in two. A crossing is then located as a zero of the
-k-th largest real part, so a neutral saddle is never mistaken for one.
+of the real and of the flipping ones, and the direction in which the parameter moves. A step in
+which they do not spell exactly one bifurcation is cut in two. A crossing is then located as a zero
+of the k-th largest real part, so a neutral saddle is never mistaken for one.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation import Arc, Located, NoSolution, Station, StepTooLong
-from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.census import Census, crossing_kind, margins, pairs_traded_places
 from bifurc.solutions.special import Special, classify
@@ -46,7 +45,7 @@ class BranchEvents:
 
     kind = "regular"
 
-    def margins(self, station: Station) -> Array:
+    def margins(self, station: Station) -> list[float]:
         return margins(station.linearization.exponents, station.linearization)
 
     def describe(self, station: Station) -> tuple[int, str]:
@@ -131,7 +130,7 @@ def _event(kind: str, arc: Arc, located: Located, index: int, *, turns: bool = F
 
 
 def _crossing_together(arc: Arc, crossed: range) -> list[Event]:
-    """The events where all these exponents cross at once, or none if on a closer look they don't."""
+    """The events where all these exponents cross at once; none if on a closer look they don't."""
     first, last, index = arc.start.linearization, arc.end.linearization, crossed.start
     real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
     # With absent states pinned, the equations stay regular where one of them invades.

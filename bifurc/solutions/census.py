@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bifurc.numerics.field import Array
 from bifurc.solutions.base import Exponents, Solution
 
 
@@ -37,7 +37,7 @@ class Census(NamedTuple):
 
 
 def crossing_kind(exponent: complex, solution: Solution) -> str:
-    """The bifurcation that this exponent makes on the imaginary axis, if the branch goes straight on.
+    """The bifurcation that this exponent makes on the imaginary axis, unless the branch turns.
 
     Rounding can split a double real exponent into a pair, so a tiny frequency counts as none.
     """
@@ -66,34 +66,39 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
     )
 
 
-def margins(exponents: Exponents, solution: Solution) -> Array:
+def margins(exponents: Exponents, solution: Solution) -> list[float]:
     """Functions along a branch that are zero at a bifurcation, and smooth on the way to it.
 
     Real parts alone would not do for multipliers: a pair can circle at a fixed modulus, meet on the
     real axis, and send one member out through the unit circle and back within a short stretch.
     """
     if solution.problem.on == "equilibrium":
-        return exponents.real
-    growth = np.minimum(np.maximum(exponents.real, -30.0), 30.0)
-    multipliers = np.exp(growth + 1j * exponents.imag)
-    size = np.sqrt(1 + np.exp(2 * growth))
-    ends = ((1 - multipliers) / size).prod().real, ((1 + multipliers) / size).prod().real
-    return np.append(np.tanh(growth), ends)
+        return exponents.real.tolist()
+    values, fold, flip = [], 1 + 0j, 1 + 0j
+    for exponent in exponents.tolist():
+        multiplier = cmath.rect(math.exp(min(exponent.real, 30.0)), exponent.imag)
+        size = math.hypot(1.0, abs(multiplier))
+        fold, flip = fold * (1 - multiplier) / size, flip * (1 + multiplier) / size
+        values.append(math.tanh(exponent.real))
+    return [*values, fold.real, flip.real]
 
 
-def may_dip_through_zero(values: list[Array], lengths: tuple[float, float], band: float) -> bool:
+def may_dip_through_zero(
+    values: list[list[float]], lengths: tuple[float, float], band: float
+) -> bool:
     """Whether a margin with the same sign at both ends of a step may have crossed zero twice.
 
     `values` are the margins one step earlier and at both ends. The parabola through them is tried
     with twice its bend. A margin that is merely decaying exponentially is let pass.
     """
-    (before, start, end), (behind, ahead) = values, lengths
-    bend = ((end - start) / ahead - (start - before) / behind) * (ahead**2 / (ahead + behind))
-    sign = np.sign(start)
-    a, b, bend = sign * start, sign * end, 2 * sign * bend
-    # a(1 - s) + b s - bend s(1 - s) has a zero inside if and only if this holds:
-    suspect = (a > band) & (b > band) & (bend > a + b + 2 * np.sqrt(np.abs(a * b)))
-    if not suspect.any():
-        return False
-    rates = np.log(start / before)[suspect] / behind, np.log(end / start)[suspect] / ahead
-    return not (np.abs(rates[1] - rates[0]) * ahead < 0.2).all()
+    behind, ahead = lengths
+    for before, start, end in zip(*values, strict=True):
+        if start < 0:
+            before, start, end = -before, -start, -end
+        bend = 2 * ((end - start) / ahead - (start - before) / behind) * ahead**2 / (ahead + behind)
+        # start (1 - s) + end s - bend s (1 - s) has a zero inside if and only if this holds.
+        if start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
+            rate = math.log(start / before) / behind if before > 0 else math.inf
+            if not abs(math.log(end / start) - rate * ahead) < 0.2:
+                return True
+    return False

@@ -105,10 +105,10 @@ class CurveEvents:
             self._known[point] = np.array([test(point) for test in self._tests.values()])
         return self._known[point]
 
-    def margins(self, station: Station) -> Array:
+    def margins(self, station: Station) -> list[float]:
         point = station.linearization
         deciding = [_cubic(point)] if self._by_cubic else []
-        return np.append(margins(_others(point), point.solution), deciding)
+        return margins(_others(point), point.solution) + deciding
 
     def describe(self, station: Station) -> tuple[int, str]:
         point = station.linearization
@@ -150,7 +150,7 @@ class CurveEvents:
             return
         index, stop = sorted((before.unstable, after.unstable))
         while index < stop:
-            growth = partial(_at_station, lambda point, k=index: float(_others(point)[k].real))
+            growth = partial(_at_station, partial(_other_growth, index))
             rough = arc.bracket(growth)
             point = rough.station.linearization
             other = crossing_kind(_others(point)[index], point.solution)
@@ -196,6 +196,10 @@ class CurveEvents:
         return Special(
             self._double_kind(1j * gap[0]), problem.base.linearize(u), float(error[-2:].max())
         )
+
+
+def _other_growth(index: int, point: CurvePoint) -> float:
+    return float(_others(point)[index].real)
 
 
 def _angle_from(angle: float, point: CurvePoint) -> float:

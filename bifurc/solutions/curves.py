@@ -115,7 +115,8 @@ class CurveProblem:
             shape=(size, len(u)),
         )
         if self.rotates:
-            gradient = self._outer(gradient, 1j * mode.left @ solution.drift(exponent, mode.right))
+            by_frequency = 1j * np.dot(mode.left, solution.drift(exponent, mode.right))
+            gradient = self._outer(gradient, by_frequency)
             values, rows = [defect.real, defect.imag], [gradient.real, gradient.imag]
         elif self.crossing is None:
             values, rows = [defect], [gradient]
@@ -124,8 +125,7 @@ class CurveProblem:
             second = self._gradient(whole, mode.left, np.append(answer[:-1], self.crossing))
             values, rows = [defect, answer[-1]], [self._outer(gradient, 0), self._outer(second, 0)]
             residual = residual + u[-3] * self.column
-            unfolding = np.arange(size), np.full(size, size), self.column
-            jacobian = Entries(*map(np.append, jacobian[:3], unfolding), jacobian.shape)  # type: ignore[call-arg]
+            jacobian = jacobian.with_column(size, self.column)
         jacobian = jacobian.bordered(below=np.array(rows))
         return CurvePoint(self, u, np.append(residual, values), jacobian, solution, mode)
 

@@ -148,9 +148,9 @@ class CycleProblem(ShootingProblem):
     def posed(
         self, states: Array, starts: Array, values: Array, velocities: Array | None = None
     ) -> tuple[Self, Array]:
-        """The problem and its unknowns for nodes at these times, the last of which is the period."""
+        """The problem and its unknowns for nodes at these times; the last is the period."""
         if velocities is None:
-            velocities = np.array([self.system.rates(state, values)[0] for state in states])
+            velocities = self.system.rates(states, values)[0]
         parts = (
             self.chart.coordinates(states).ravel(),
             np.log(np.diff(starts)),

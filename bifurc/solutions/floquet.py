@@ -73,7 +73,9 @@ def sharp_exponents(
         condition = np.max([np.maximum(s[:, 0], 1.0) / (s[:, -1] + 1e-300) for s in singular], 0)
         worst = np.maximum.reduceat(condition, np.cumsum(pieces) - pieces)
         needed = np.log(np.minimum(worst, 1e16)) / np.log(_WORST_CONDITION)
-        finer = np.ceil(pieces * np.where(needed > 1, 1.3 * needed, 1)).astype(int)
+        # A condition number this large is only a lower bound.
+        factor = np.where(worst > 1e12, 6.0, np.where(needed > 1, 1.2 * needed, 1.0))
+        finer = np.ceil(pieces * factor).astype(int)
         if (finer == pieces).all() or pieces.sum() >= _MOST_SEGMENTS:
             break
         pieces = finer

@@ -31,11 +31,14 @@ class Window:
     ----------
     hasty
         Whether to give up on a branch along which the parameter stands still, as on a canard.
+    points
+        How many solutions a branch that crosses a whole range is to have, at least.
     """
 
     ranges: dict[int, tuple[float, float]]
     marks: list[tuple[int, float]] = field(default_factory=list)
     hasty: bool = False
+    points: int | None = None
 
     @cached_property
     def bounds(self) -> Bounds:

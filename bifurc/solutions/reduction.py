@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from bifurc.errors import InputError
@@ -52,23 +50,24 @@ class Reduction:
 
     def _offset(self, free: Array) -> Array:
         """The constant part of the map, and in further columns its derivatives by parameters."""
-        offset = np.zeros((len(self._constant), 1 + len(free)))
-        offset[:, 0] = self._constant
+        offset = np.zeros((*free.shape[:-1], len(self._constant), 1 + free.shape[-1]))
+        offset[..., 0] = self._constant
         for state, expressions in self._totals.items():
-            values: Mapping = self._fixed | dict(zip(self._symbols, free, strict=True))
-            offset[state] = [value_of(expression, values) for expression in expressions]
+            values = self._fixed | dict(zip(self._symbols, free.T, strict=True))
+            for column, expression in enumerate(expressions):
+                offset[..., state, column] = value_of(expression, values)
         return offset
 
     def expand(self, independent: Array, free: Array) -> Array:
         """All states from the independent ones, along the last axis."""
         if self.is_identity:
             return independent
-        return independent @ self.matrix.T + self._offset(free)[:, 0]
+        return independent @ self.matrix.T + self._offset(free)[..., 0]
 
     def restrict(self, derivatives: Array, free: Array) -> Array:
         """Derivatives by all states and the free parameters, to those of the independent states."""
         if self.is_identity:
             return derivatives
         by_state, by_parameter = np.split(derivatives[..., self.kept, :], [len(self.matrix)], -1)
-        by_parameter = by_parameter + by_state @ self._offset(free)[:, 1:]
+        by_parameter = by_parameter + by_state @ self._offset(free)[..., 1:]
         return np.concatenate([by_state @ self.matrix, by_parameter], axis=-1)

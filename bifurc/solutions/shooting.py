@@ -96,7 +96,7 @@ class Shot(Solution):
         return result
 
     def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
-        problem, chart = self.problem.tightened(), self.problem.chart
+        problem, chart = self.problem, self.problem.chart
         jets = chart.jets(self.states, problem.coordinates(direction))
         times, kept = problem.spans(self.u), problem.system.reduction.kept
         stretches = direction[self.states.size :]
@@ -104,13 +104,13 @@ class Shot(Solution):
         def run(part: slice) -> Segments:
             attempt = partial(
                 problem.run, self.states[part], times[part], self.parameters,
-                jets=jets[part], stretch=stretches[part].sum(), tolerance=10 * problem.tolerance,
+                jets=jets[part], stretch=stretches[part].sum(), tolerance=problem.tolerance,
             )  # fmt: skip
             program = problem.system.code.jets
             try:
                 return attempt(program=program, most_steps=2000 * len(times[part]))
             except NoSolution:  # beside a removable singularity, high derivatives are only noise
-                return attempt(program=program._replace(controlled=1), tolerance=problem.tolerance)
+                return attempt(program=program._replace(controlled=1))
 
         parts = [slice(i, i + 1) for i in range(len(stretches))] or [slice(None)]
         runs = [run(part) for part in parts]
@@ -178,7 +178,7 @@ class ShootingProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return 1e-8 if self.tight else 1e-5
+        return 1e-9 if self.tight else 1e-5
 
     @cached_property
     def successors(self) -> Integers:

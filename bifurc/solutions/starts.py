@@ -11,7 +11,7 @@ from bifurc.continuation import NoSolution, converge
 from bifurc.errors import ComputationError
 from bifurc.model.faces import MOST_FACES, Face
 from bifurc.numerics.field import Array
-from bifurc.solutions.base import Solution
+from bifurc.solutions.base import Solution, SolutionProblem
 from bifurc.solutions.chart import Chart
 from bifurc.solutions.orbits import NODES_IN_A_PERIOD
 from bifurc.solutions.posing import chart_on, pose, settle, starts_of
@@ -78,7 +78,7 @@ class Finder:
             chart.face.logarithmic & (self._guess <= 0), 1e-3 * chart.typical, self._guess
         )
         yield False, self._constant(guess)
-        present = np.count_nonzero(~chart.face.absent)
+        present = int(np.count_nonzero(~chart.face.absent))
         if not (present or forced and not found):
             return
         if forced:
@@ -233,7 +233,10 @@ class Finder:
         faces = len(self.system.faces.all) - 1
         where = f", inside the domain and on {faces} of its boundaries" if faces else ""
         if not search:
-            return f"Newton's method from the initial state{where}. The search for other solutions was off."
+            return (
+                f"Newton's method from the initial state{where}. The search for other solutions "
+                "was off."
+            )
         returns = (
             f"from close returns of period up to {self.max_period} in trajectories of "
             f"{_PERIODS_SIMULATED} periods"
@@ -241,8 +244,9 @@ class Finder:
             else "from the rest points and cycles that trajectories settle on"
         )
         return (
-            f"Newton's method from the initial state, from random states, and {returns}, with up to "
-            f"{self.attempts} seeded starts of each sort{where}. No search proves that nothing is left."
+            f"Newton's method from the initial state, from random states, and {returns}, with up "
+            f"to {self.attempts} seeded starts of each sort{where}. No search proves that nothing "
+            "is left."
         )
 
     def warnings(self) -> list[str]:
@@ -263,18 +267,19 @@ class Finder:
         what = "periodic orbit" if self.system.forced else "equilibrium"
         if self.degenerate:
             return ComputationError(
-                "The model has no isolated solutions: they form a continuum, so which one is reached "
-                "depends on the initial state and there is no branch to follow. In an epidemic model "
-                "this happens without births or loss of immunity. It can still be simulated."
+                "The model has no isolated solutions: they form a continuum, so which one is "
+                "reached depends on the initial state and there is no branch to follow. In an "
+                "epidemic model this happens without births or loss of immunity. It can still be "
+                "simulated."
             )
         if self._runs and self._blow_ups >= self._runs / 2:
             return ComputationError(
-                f"No {what} was found, and trajectories blow up or reach states where the equations "
-                "are undefined. Check the signs in the equations, and the initial values."
+                f"No {what} was found, and trajectories blow up or reach states where the "
+                "equations are undefined. Check the signs in the equations, and the initial values."
             )
         return ComputationError(
-            f"No {what} was found inside the domain. Give a nearer guess under [initial], try other "
-            "parameter values, or simulate the model to see what it does."
+            f"No {what} was found inside the domain. Give a nearer guess under [initial], try "
+            "other parameter values, or simulate the model to see what it does."
         )
 
 
@@ -288,10 +293,10 @@ def _is_singular(solution: Solution) -> bool:
     return bool((np.abs(within) <= 3 * solution.neutral_band).any())
 
 
-def _rests_at(problem: object, u: Array) -> bool:
+def _rests_at(problem: SolutionProblem, u: Array) -> bool:
     """Whether a guess at which Newton's method fails is a solution already."""
     try:
-        solution = problem.linearize(u)  # type: ignore[attr-defined]
+        solution = problem.linearize(u)
         jacobian = solution.jacobian
         terms = jacobian._replace(values=np.abs(jacobian.values)) @ solution.problem.scale(u)
         return bool((np.abs(solution.residual) <= 1e-7 * terms).all()) and _is_singular(solution)

@@ -1,7 +1,8 @@
 """Leaving a bifurcation along the branches born there, and finding the branch that one runs into.
 
 A new branch is entered on a hyperplane a short way along the critical eigenvector, which the old
-branch does not cross. How far follows from the normal form, so that it suits the model's own scales.
+branch does not cross. How far follows from the normal form, so that it suits the model's own
+scales.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from bifurc.solutions.endings import Ending
 from bifurc.solutions.normal_forms import Coefficient, generic_vector
 from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import chart_on, pose, settle, starts_of
+from bifurc.solutions.shooting import Shot
 from bifurc.solutions.special import Special, entering_states, enters_domain
 
 _FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
@@ -170,13 +172,13 @@ def _from_centre(problem: SolutionProblem, u: Array, change: Array) -> Guess:
 
 def _doubling(point: Special, amplitude: float) -> Guess:
     solution, old, starts = point.solution, point.solution.problem, starts_of(point.solution)
-    assert starts is not None
+    assert starts is not None and isinstance(solution, Shot)
     vector = amplitude * point.form.vector
     change = np.vstack([old.coordinates(vector), -old.coordinates(vector)])
     states = old.chart.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
     stretch = vector[solution.states.size :] if old.on == "cycle" else 0.0
     durations = np.append(np.diff(starts) * np.exp(stretch), np.diff(starts) * np.exp(-stretch))
-    velocities = np.tile(np.roll(solution.flow.slopes, 1, axis=0), (2, 1))  # type: ignore[attr-defined]
+    velocities = np.tile(np.roll(solution.flow.slopes, 1, axis=0), (2, 1))
     problem, u = pose(
         old.system, old.chart, solution.parameters, states, np.append(0.0, np.cumsum(durations)),
         varying=old.varying, multiple=2 * (old.multiple or 1), velocities=velocities,

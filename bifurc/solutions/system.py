@@ -81,8 +81,8 @@ class System:
         timing = self._dynamics.schedule_parameters
         self.moves_breaks = [name in timing for name in self.free]
         self._period_varies = self.forced and any(
-            model.symbolic.parameters[name] in self.forcing.period.free_symbols  # type: ignore[union-attr]
-            for name in self.free
+            model.symbolic.parameters[name] in self.forcing.period.free_symbols  # type:
+            ignore[union-attr] for name in self.free
         )
         self._timetable = lru_cache(maxsize=8)(self._make_timetable)
 
@@ -156,19 +156,30 @@ class System:
         levels, pulses = schedule.levels.copy(), schedule.pulses.copy()
         return Timetable(schedule.breaks / period, levels, pulses, 1 / _STEPS_IN_A_SEASON)
 
-    def _inputs(self, state: Array, free: Array) -> Array:
-        return np.concatenate(([0.0], self.constants(free), self.reduction.expand(state, free)))
+    def _inputs(self, states: Array, free: Array) -> Array:
+        inputs = np.zeros((*states.shape[:-1], 1 + len(self._constants) + len(self.model.states)))
+        constants = inputs[..., 1 : 1 + len(self._constants)]
+        constants[...] = self._constants
+        constants[..., self._slots] = free
+        inputs[..., 1 + len(self._constants) :] = self.reduction.expand(states, free)
+        return inputs
 
-    def rates(self, state: Array, free: Array) -> tuple[Array, Array]:
-        """An autonomous right-hand side, and its derivatives by the states and free parameters."""
+    def rates(self, states: Array, free: Array) -> tuple[Array, Array]:
+        """An autonomous right-hand side, and its derivatives by the states and free parameters.
+
+        The arguments are one point, or one in each row.
+        """
         n, (functions, pattern, *_) = len(self.model.states), self.code.plain
-        count = functions[0, -1]
-        outputs, derivatives = np.empty(n + count), np.zeros((n, n + len(free)))
-        self.code.sparse[0].unsafe_real(self._inputs(state, free), outputs)
-        if not math.isfinite(outputs.sum()):
-            raise NoSolution("the equations or their derivatives are not finite")
-        derivatives[pattern[:count, 0], pattern[:count, 1]] = outputs[n:]
-        return outputs[self.reduction.kept], self.reduction.restrict(derivatives, free)
+        count, inputs, shape = functions[0, -1], self._inputs(states, free), states.shape[:-1]
+        derivatives = np.zeros((*shape, n, n + len(self.free)))
+        if shape:
+            outputs = self.code.sparse[0](inputs).reshape(*shape, -1)
+        else:
+            self.code.sparse[0].unsafe_real(inputs, outputs := np.empty(n + count))
+            if not math.isfinite(outputs.sum()):
+                raise NoSolution("the equations or their derivatives are not finite")
+        derivatives[..., pattern[:count, 0], pattern[:count, 1]] = outputs[..., n:]
+        return outputs[..., self.reduction.kept], self.reduction.restrict(derivatives, free)
 
     def rate_jets(self, state: Array, jets: Array, free: Array) -> Array:
         """The first three derivatives of the rates along a curve of states with these (n by 3)."""

@@ -8,11 +8,11 @@ from typing import Protocol
 
 from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, follow
 from bifurc.continuation.loop import past_corner
-from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
 from bifurc.solutions.census import may_dip_through_zero
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
+from bifurc.solutions.equilibria import EquilibriumProblem
 from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
 from bifurc.solutions.special import Special
 
@@ -25,7 +25,7 @@ class Detector(Protocol):
 
     kind: str
 
-    def margins(self, station: Station) -> Array:
+    def margins(self, station: Station) -> list[float]:
         """Smooth functions whose zeros are special points."""
 
     def describe(self, station: Station) -> tuple[int, str]:
@@ -49,7 +49,7 @@ class Tracer:
         self.path = Path([self._sample(start)])
         self._endings = Endings(solution_at(start), window.bounds, window.marks, window.hasty)
         self._last_length = 0.0
-        self._margins: list[Array] = []
+        self._margins: list[list[float]] = []
         self._leading = max(
             window.ranges, key=lambda i: abs(parameter_speed(start, window.position(i)))
         )
@@ -71,7 +71,17 @@ class Tracer:
         return path
 
     def longest_step(self, station: Station) -> float:
-        return min(self._endings.longest_step, self._detector.longest_step(station))
+        step, window = (
+            min(self._endings.longest_step, self._detector.longest_step(station)),
+            self._window,
+        )
+        # Branches of equilibria are filled in afterwards, which is much quicker.
+        if window.points and not isinstance(station.problem, EquilibriumProblem):
+            for position, (low, high) in window.bounds.items():
+                step = min(
+                    step, 0.95 * (high - low) / window.points / abs(station.tangent[position])
+                )
+        return step
 
     def accept(self, arc: Arc) -> bool:
         margins = self._checked_margins(arc)
@@ -107,7 +117,7 @@ class Tracer:
         unstable, type = self._detector.describe(station)
         return Sample(solution_at(station), unstable, type)
 
-    def _checked_margins(self, arc: Arc) -> list[Array]:
+    def _checked_margins(self, arc: Arc) -> list[list[float]]:
         """The margins up to the end of the step, unless they hint at two crossings within it."""
         earlier = self._margins or [self._detector.margins(arc.start)]
         margins = [*earlier, self._detector.margins(arc.end)]
@@ -141,7 +151,7 @@ class Tracer:
         for piece in pieces if len(self.path.arcs) > 2 else ():
             if located := passage(piece, first, self._leading, self._window):
                 offset = (located.station.u - arc.start.u) / arc.scale
-                stop = Event(offset @ (arc.chord / arc.scale) / arc.length**2, located.station)
+                stop = Event(np.dot(offset, arc.chord / arc.scale) / arc.length**2, located.station)
                 if piece.chord[position] * self._start.tangent[position] > 0:
                     return stop, Ending("closed", "It closes on itself.", first.parameters)
                 message = "It turned back on itself at a point that was not recognised."

@@ -213,7 +213,7 @@ def test_a_terminal_without_greek_letters_gets_the_table_all_the_same():
 def test_ctrl_c_inside_a_kernel_is_still_an_interrupt():
     script = """
 import ctypes, signal, numba, numpy
-from bifurc.cli.interrupts import protect_interrupts
+from bifurc.numerics.jit import interruptibly
 
 send = getattr(ctypes.CDLL(None), "raise")
 send.argtypes, send.restype = [ctypes.c_int], ctypes.c_int
@@ -225,9 +225,8 @@ def kernel(number):
 
 kernel(0)
 signal.signal(signal.SIGINT, signal.default_int_handler)
-protect_interrupts()
 try:
-    kernel(int(signal.SIGINT))
+    interruptibly(kernel, int(signal.SIGINT))
     print("not interrupted")
 except KeyboardInterrupt:
     print("interrupted")

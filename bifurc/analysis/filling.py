@@ -1,0 +1,86 @@
+"""Filling in a traced branch of equilibria, all new points at once.
+
+Tracing takes the few steps that detection needs. Points that are wanted only for a table lie
+between known neighbours, so they can share each Newton iteration and each eigenvalue computation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurc.analysis.branches import Branch
+from bifurc.numerics.field import Array
+from bifurc.solutions.base import Solution, SolutionProblem
+
+
+def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
+    """The branch with about `spacing` at most between neighbouring values of its parameter."""
+    problem, [(name, values)] = solutions[len(solutions) // 2].problem, branch.parameters.items()
+    same = np.array([solution.problem.chart.face is problem.chart.face for solution in solutions])
+    parts = np.where(same[1:] & same[:-1], np.ceil(np.abs(np.diff(values)) / spacing), 1).astype(
+        int
+    )
+    gaps = np.repeat(np.arange(len(parts)), np.maximum(parts - 1, 0))
+    if not len(gaps):
+        return branch
+    shares = (1 + np.arange(len(gaps)) - np.searchsorted(gaps, gaps)) / parts[gaps]
+    known = np.array([solution.u for solution in solutions])
+    scales = np.array([problem.scale(u) for u in known])[gaps]
+    chords = np.diff(known, axis=0)[gaps]
+    u, jacobians, converged = _solve(
+        problem, known[gaps] + shares[:, None] * chords, chords, scales
+    )
+    u, gaps = u[converged], gaps[converged]
+    spectrum = np.sort(_eigenvalues(problem, jacobians[converged]), axis=1)[:, ::-1]
+    system = problem.system
+    states = system.reduction.expand(problem.chart.states(u[:, :-1]), u[:, -1:])
+    state = {
+        k: np.insert(column, gaps + 1, states[:, system.model.states.index(k)])
+        for k, column in branch.state.items()
+    }
+    band = problem.tolerance * np.abs(spectrum).max(axis=1, keepdims=True)
+    return replace(
+        branch,
+        parameters={name: np.insert(values, gaps + 1, u[:, -1])},
+        state=state,
+        minimum=state,
+        maximum=state,
+        unstable=np.insert(branch.unstable, gaps + 1, (spectrum.real >= -band).sum(axis=1)),
+        spectrum=np.insert(branch.spectrum, gaps + 1, spectrum, axis=0),
+        labels=tuple(np.insert(np.array(branch.labels, object), gaps + 1, "")),
+    )
+
+
+def _solve(
+    problem: SolutionProblem, u: Array, normals: Array, scales: Array
+) -> tuple[Array, Array, np.ndarray]:
+    """Newton's method on the hyperplanes through the guesses, with absent states held at zero."""
+    chart, n = problem.chart, problem.size
+    present = np.flatnonzero(~chart.face.absent)
+    moving = np.append(present, n)
+    matrices = np.empty((len(u), len(moving), len(moving)))
+    matrices[:, -1] = (normals / scales**2)[:, moving]
+    right = np.zeros((len(u), len(moving), 1))
+    for _ in range(8):
+        states = chart.states(u[:, :n])
+        rates, derivatives = problem.system.rates(states, u[:, n:])
+        stretch = np.column_stack([chart.stretch(states), np.ones(len(u))])[:, moving]
+        matrices[:, :-1] = derivatives[:, present[:, None], moving] * stretch[:, None, :]
+        right[:, :-1, 0] = rates[:, present]
+        correction = np.linalg.solve(matrices, right)[:, :, 0]
+        u[:, moving] -= correction
+        converged = np.abs(correction / scales[:, moving]).max(axis=1) < problem.precision
+        if converged.all():
+            break
+    return u, derivatives[:, :, :n], converged
+
+
+def _eigenvalues(problem: SolutionProblem, jacobians: Array) -> np.ndarray:
+    """Block by block, since the cost grows with the cube of the size."""
+    system = problem.system
+    blocks = system.structure.blocks if system.reduction.is_identity else [range(system.size)]
+    parts = [jacobians[:, np.array(block)[:, None], np.array(block)] for block in blocks]
+    values = [part[:, 0] if part.shape[1] == 1 else np.linalg.eigvals(part) for part in parts]
+    return np.concatenate(values, axis=1).astype(complex)
