@@ -80,10 +80,8 @@ class System:
         self._slots = np.array([self.code.switch_count + names.index(k) for k in self.free], int)
         timing = self._dynamics.schedule_parameters
         self.moves_breaks = [name in timing for name in self.free]
-        self._period_varies = self.forced and any(
-            model.symbolic.parameters[name] in self.forcing.period.free_symbols  # type:
-            ignore[union-attr] for name in self.free
-        )
+        in_period = set() if self.forcing.period is None else self.forcing.period.free_symbols
+        self._period_varies = any(model.symbolic.parameters[k] in in_period for k in self.free)
         self._timetable = lru_cache(maxsize=8)(self._make_timetable)
 
     @cached_property

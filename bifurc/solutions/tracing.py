@@ -151,7 +151,9 @@ class Tracer:
         for piece in pieces if len(self.path.arcs) > 2 else ():
             if located := passage(piece, first, self._leading, self._window):
                 offset = (located.station.u - arc.start.u) / arc.scale
-                stop = Event(np.dot(offset, arc.chord / arc.scale) / arc.length**2, located.station)
+                stop = Event(
+                    float(offset @ (arc.chord / arc.scale)) / arc.length**2, located.station
+                )
                 if piece.chord[position] * self._start.tangent[position] > 0:
                     return stop, Ending("closed", "It closes on itself.", first.parameters)
                 message = "It turned back on itself at a point that was not recognised."
