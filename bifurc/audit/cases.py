@@ -159,6 +159,9 @@ class Case:
             elif name in self.definitions:
                 inner = Source(self.definitions[name], f"The definition of {name}")
                 meanings[name] = self._translated(inner, (*within, name))
+            elif name in COMPUTED and not model.infected:
+                message = f"{name} needs the model's list of 'infected' states."
+                raise source.error(message, node.position)
             elif name in COMPUTED:
                 meanings[name] = COMPUTED[name]
             else:

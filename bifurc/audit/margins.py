@@ -22,17 +22,17 @@ def along(case: Case, slices: Mapping[str, Diagram]) -> Finding:
     curves, names, is_forced = [], set(), False
     for label, found in slices.items():
         ((across, (low, high)),) = found.vary.items()
-        rows = []
+        rows = list[tuple[float, float]]()
         for branch in _main_branches(found):
             is_forced = branch.on == "orbit"
             for index in np.unique(np.linspace(0, len(branch) - 1, _MOST_PROBES).astype(int)):
                 value, name = _leading(found.model, branch[index])
-                rows.append((branch.parameters[across][index], value))
+                rows.append((float(branch.parameters[across][index]), value))
                 names.add(name)
             rows.append((np.nan, np.nan))
         if rows:
             x, y = np.array(rows).T
-            curves.append(Curve(label=label, x=x, y=y))
+            curves.append(Curve(label=label, x=x, y=y, style="samples"))
     if not curves:
         return Finding()
     leading = "largest modulus" if is_forced else "largest real part"
@@ -42,9 +42,11 @@ def along(case: Case, slices: Mapping[str, Diagram]) -> Finding:
         f"The {subject} lies between {number(np.nanmin(y), 2)} and {number(np.nanmax(y), 3)}, "
         f"which it reaches at {across} = {x[np.nanargmax(y)]:.3g}."
     ]
+    shown = {branch.absent for found in slices.values() for branch in _main_branches(found)}
     for point in observing.solutions(case.model, search=False)[:1]:
-        if point.stable and point.on != "cycle":
-            evidence.append(f"At {case.where} it is {number(_leading(case.model, point)[0], 6)}.")
+        if point.stable and point.on != "cycle" and point.absent in shown:
+            here = case.at({across: case.model.parameters[across]})
+            evidence.append(f"At {here.where} it is {number(_leading(case.model, point)[0], 6)}.")
     edge = Curve(
         label="unit circle" if is_forced else "imaginary axis", style="level",
         x=np.array([low, high]), y=np.full(2, float(is_forced)),

@@ -13,13 +13,14 @@ from symengine import Expr
 
 from bifurc.analysis.branches import Branch, Point
 from bifurc.analysis.diagram import diagram
+from bifurc.analysis.reproduction import invasion_of
 from bifurc.analysis.requests import Ranges
 from bifurc.analysis.results import Diagram
 from bifurc.analysis.simulation import poincare_map, trajectory_of
 from bifurc.analysis.solve import solve
 from bifurc.audit import wording
 from bifurc.audit.cases import Case
-from bifurc.errors import ComputationError, InputError
+from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model, name_of
 from bifurc.model.names import listed
 from bifurc.numerics.field import Array
@@ -29,12 +30,24 @@ MEASURES = ("mean", "max", "min", "range", "start")
 _SAMPLES_IN_A_PERIOD = 2048
 _MOST_SHOWN = 10
 _NEUTRAL = 1e-9
+_ROUNDING = 1e-15
 
 
 @lru_cache(maxsize=64)
 def solutions(model: Model, *, search: bool = True) -> tuple[Point, ...]:
     """Stable ones first. Without `search`, one on each boundary and one inside."""
-    return solve(model, max_period=8 if search else 1, search=search).solutions
+    found = solve(model, max_period=8 if search else 1, search=search).solutions
+    if not any(is_disease_free(model, point) for point in found) and _has_r0(model):
+        # A claim must not be refuted by the absence of what is known to exist.
+        raise ComputationError("The search for solutions missed the disease-free one.")
+    return found
+
+
+def _has_r0(model: Model) -> bool:
+    try:
+        return invasion_of(model).rest.isolated
+    except BifurcError:
+        return False
 
 
 def diagram_of(case: Case, ranges: Ranges, **options: Any) -> Diagram:
@@ -90,8 +103,9 @@ class Selector:
 
 
 def is_disease_free(model: Model, solution: Point | Branch) -> bool:
-    present = [name for name in model.infected if name in solution.state]
-    return bool(present) and all(name in solution.absent for name in present)
+    sizes = {name: np.abs(high).max() for name, high in solution.maximum.items()}
+    infected = [size for name, size in sizes.items() if name in model.infected]
+    return bool(infected) and max(infected) <= _ROUNDING * max(sizes.values())
 
 
 def is_neutral(point: Point) -> bool:

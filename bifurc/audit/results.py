@@ -25,7 +25,7 @@ class Curve:
     label: str
     x: NDArray[np.float64]
     y: NDArray[np.float64]
-    style: Literal["line", "dashed", "dots", "crosses", "level"] = "line"
+    style: Literal["line", "samples", "dashed", "dots", "crosses", "level"] = "line"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,7 +95,7 @@ class StudyResult:
     name: str
     citation: str
     reading: str = ""
-    settings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, str] = field(default_factory=dict)
     claims: tuple[ClaimResult, ...]
 
 

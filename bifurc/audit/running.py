@@ -88,7 +88,7 @@ def _tested(study: Study, claim: Claim) -> ClaimResult:
     finding = merged(check.guarded() for check in claim.checks)
     again = ["bifurc", "audit", study.source, "--claim", claim.id]
     for name, value in study.settings.items():
-        again += ["--set", f"{name}={value:.15g}"]
+        again += ["--set", f"{name}={value}"]
     assert finding.verdict is not None
     return ClaimResult(
         id=claim.id, statement=claim.statement, reading=claim.reading, verdict=finding.verdict,

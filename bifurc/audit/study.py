@@ -55,7 +55,7 @@ class Study:
     def __init__(self, source: str | os.PathLike[str], settings: Mapping[str, float | str]) -> None:
         self.source, self._path = str(source), _located(source)
         self.name = self._path.stem
-        self.settings: dict[str, float] = {}  # those that applied
+        self.settings: dict[str, str] = {}  # those that applied, as they were given
         self.models: dict[str, Model] = {}
         self._given = {canonical(name): value for name, value in settings.items()}
         data = read_toml(self._path)
@@ -74,7 +74,7 @@ class Study:
                     self.claims.append(self._claim(entry))
             for section in ("parameters", "ranges"):
                 for name in keys.get(section, dict, {}):
-                    if not any(canonical(name) in names_of(m) for m in self.models.values()):
+                    if not any(self._is_for(name, m) for m in self.models.values()):
                         known = [key for model in self.models.values() for key in model.parameters]
                         raise InputError(f"[{section}]: {unknown_name(name, known, 'parameter')}")
 
@@ -138,10 +138,10 @@ class Study:
         with placed("--set"):
             settings = {k: x for k, x in self._given.items() if self._is_for(k, model)}
             case, applied = _with_values(case, settings)
-        self.settings |= applied
+        self.settings |= {name: str(self._given[name]) for name in applied}
         if isinstance(at, str) and len(values) > _MOST_SPELT_OUT:
             case, values = replace(case, name=at), {}
-        ranges = {}
+        ranges: dict[str, tuple[float, float]] = {}
         with placed("[ranges]"):
             for name, ends in self._keys.get("ranges", dict, {}).items():
                 ranges |= case.varied({name: ends}, 1) if self._is_for(name, model) else {}

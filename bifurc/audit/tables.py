@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from bifurc.errors import InputError
-from bifurc.model.names import finite_number, listed, shown, unknown_name
+from bifurc.model.names import listed, shown, unknown_name
 
 T = TypeVar("T")
 
@@ -48,19 +48,17 @@ class Keys:
         """The value of a key, which is required unless it has a default."""
         if key not in self.data and default is not None:
             return default
-        if key not in self.data:
-            raise InputError(f"The key '{key}' is missing.")
-        value = self.data[key]
+        value = self.required(key)
         if type(value) is not kind:
             raise InputError(f"'{key}' must be {_WANTED[kind]}, not {shown(value)}.")
         if default is None and kind in (str, dict, list) and not value:
             raise InputError(f"'{key}' is empty.")
         return value
 
-    def number(self, key: str) -> float:
+    def required(self, key: str) -> Any:
         if key not in self.data:
             raise InputError(f"The key '{key}' is missing.")
-        return finite_number(self.data[key], f"'{key}'")
+        return self.data[key]
 
     def one_or_more(self, key: str) -> list[Any]:
         """A list, for which a single value may stand; empty if the key is absent."""

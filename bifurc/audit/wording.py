@@ -57,6 +57,13 @@ def real_number(text: object, where: str) -> Printed:
     return numbers[0]
 
 
+def rounding_in(formula: str) -> float:
+    """The relative error that rounding may have left in a formula's longer decimals."""
+    decimals = re.findall(rf"(?<![\w.])(?=\d*\.){_REAL}", formula)
+    rounded = [text for text in decimals if len(Decimal(text).as_tuple().digits) >= 3]
+    return sum(_slack(text) / float(text) for text in rounded)
+
+
 def _slack(text: str) -> float:
     """Half a unit of the last digit, or from three digits on a whole one, since many truncate."""
     _, digits, exponent = Decimal(text).as_tuple()

@@ -144,7 +144,7 @@ def _data_address(figure: Figure) -> str:
 
 
 def _settings(study: StudyResult) -> str:
-    values = ", ".join(f"{name} = {value:.10g}" for name, value in study.settings.items())
+    values = ", ".join(f"{name} = {value}" for name, value in study.settings.items())
     return f"(with {values})" if values else ""
 
 

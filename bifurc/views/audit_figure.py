@@ -23,6 +23,7 @@ _DOTS_PER_INCH = 130
 _DECADES_SHOWN = 9
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
+    "samples": {"linewidth": 0.9, "marker": ".", "markersize": 3.5},
     "dashed": {"linestyle": figures.DASHES, "linewidth": 1.2, "color": COLOURS[1]},
     "dots": {"linestyle": "none", "marker": "o", "markersize": 4.5, "color": INK, "zorder": 5},
     "crosses": {"linestyle": "none", "marker": "x", "markersize": 9, "color": COLOURS[1]},
@@ -68,9 +69,9 @@ def _draw(ax: Axes, panel: Panel, *, legend: bool) -> None:
     if "y" in panel.log and (peak := max(np.nanmax(curve.y) for curve in panel.curves)) > 0:
         ax.set_yscale("log")
         ax.set_ylim(max(ax.get_ylim()[0], peak * 10.0**-_DECADES_SHOWN), 2 * peak)
-    if panel.diagram is None and panel.curves[0].style == "line":
+    if panel.diagram is None and panel.curves[0].style != "dots":
         ax.margins(x=0)
-    ax.set_title(figures.literal(panel.title), loc="left", fontsize=9)
+    ax.set_title(", ".join(map(_label, panel.title.split(", "))), loc="left", fontsize=9)
     if legend and (len(keys) > 1 or panel.diagram is not None):
         named = zip(keys, panel.curves, strict=False)
         figures.add_legend(ax, [key for key, curve in named if curve.label])

@@ -61,18 +61,18 @@ def columns(result: Reproduction) -> dict[str, list[Any]]:
 
 def draw(result: Reproduction, ax: Axes) -> None:
     """Draw the elasticities as bars, the largest on top."""
-    from bifurc.views.figures import literal
+    from bifurc.views.axes import axis_label
 
     ranked = _ranked(result)
     colours = ["#D55E00" if value > 0 else "#0072B2" for _, value in ranked]
     bars = ax.barh(range(len(ranked)), [value for _, value in ranked], color=colours, height=0.6)
     ax.bar_label(bars, [f"{value:.3g}".replace("-", "−") for _, value in ranked], padding=3)
-    ax.set_yticks(range(len(ranked)), [literal(name) for name, _ in ranked])
+    ax.set_yticks(range(len(ranked)), [axis_label(name) for name, _ in ranked])
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.7)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
-    ax.set_xlabel(f"elasticity of $R_0$ = {number(result.r0)}")
+    ax.set_xlabel(f"elasticity of $R_0$, at $R_0$ = {number(result.r0)}")
 
 
 def _ranked(result: Reproduction) -> list[tuple[str, float]]:

@@ -99,9 +99,9 @@ def _attracts(solution: Solution) -> bool:
 def _solutions(system: System, thorough: bool) -> list[Solution]:
     """Those on the fullest boundary without infection that has any, attracting ones first."""
     finder = Finder(system, 1, lambda: None)
-    for face in reversed(system.faces.all):
-        if not face.absent[system.infected].all():
-            continue
+    faces = [face for face in reversed(system.faces.all) if face.absent[system.infected].all()]
+    # The list lacks this boundary if the infected are not declared nonnegative.
+    for face in dict.fromkeys([*faces, system.faces.face(system.infected)]):
         for search in (True,) if thorough else (False, True):
             found = [start.solution for start in finder.at(_NO_PARAMETERS, face, search=search)]
             found = [solution for solution in found if solution.problem.on != "cycle"]

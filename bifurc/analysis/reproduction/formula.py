@@ -60,6 +60,8 @@ def factored(expression: Expr) -> Expr:
     """A product of irreducible factors; the expression as it is if that would take too long."""
     if len(str(expression)) > _LONGEST_UNSIMPLIFIED or not is_algebraic(expression):
         return expression
+    if expression.is_Pow:
+        return factored(expression.args[0]) ** expression.args[1]
     if not all(map(can_expand, expression.as_numer_denom())):
         return expression
     return se.Add(_factored(expression))
@@ -102,6 +104,8 @@ def formula_text(expression: Expr) -> str | None:
 
 def _without_leading_minus(expression: Expr) -> Expr:
     """Turn ``-a*(p - 1)`` into ``a*(1 - p)``."""
+    if expression.is_Pow:
+        return _without_leading_minus(expression.args[0]) ** expression.args[1]
     factors = expression.args if expression.is_Mul else ()
     if factors and factors[0].is_Number and factors[0] < 0:
         for factor in factors:

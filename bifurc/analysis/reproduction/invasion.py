@@ -12,7 +12,9 @@ from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bifurc.analysis.integration import Integrator
 from bifurc.analysis.reproduction.disease_free import disease_free, infected_mask
 from bifurc.analysis.reproduction.linearization import (
     WEIGHT,
@@ -22,11 +24,9 @@ from bifurc.analysis.reproduction.linearization import (
 )
 from bifurc.errors import ComputationError
 from bifurc.model import Model, name_of
-from bifurc.model.compilation import compiled
-from bifurc.model.probing import typical_sizes
 from bifurc.numerics.field import Array, Field
 from bifurc.numerics.segments import Segments, integrate
-from bifurc.numerics.stepping import DONE, Timetable
+from bifurc.numerics.stepping import DONE
 
 _TOLERANCE = 1e-12
 _GAUSS_POINTS = 8
@@ -142,19 +142,21 @@ class Invasion:
             )
         return tuple(found)
 
+    @cached_property
+    def _integrator(self) -> Integrator:
+        return Integrator(self._weighted, limit=True)
+
     def _run(self, times: Array, weight: float | None = None) -> Segments:
         """Follow the disease-free orbit; with a `weight`, its variational equations too."""
-        code, schedule = compiled(self._weighted, self.linearization.dynamics), self._schedule
-        constants = code.constants(self._weighted.with_parameters(**{WEIGHT: weight or 0.0}))
-        breaks = np.append(schedule.breaks[:-1], math.inf)
+        integrator = self._integrator
+        code, model = integrator.code, self._weighted.with_parameters(**{WEIGHT: weight or 0.0})
         starts = np.full((len(times) - 1, len(self._infected)), np.nan)
         starts[0] = self.rest.state
         found = integrate(
             Field(*(code.plain if weight is None else code.variational)),
-            Timetable(breaks, schedule.levels.copy(), schedule.pulses.copy(), times[-1] / 12),
-            constants, starts, np.stack([times[:-1], times[1:]], axis=1),
-            floors=1e-4 * typical_sizes(self.model)[None], roles=self._infected.astype(np.int64),
-            tolerance=_TOLERANCE,
+            integrator.season(model)[1], code.constants(model), starts,
+            np.stack([times[:-1], times[1:]], axis=1), floors=1e-4 * integrator.typical[None],
+            roles=self._infected.astype(np.int64), tolerance=_TOLERANCE,
         )  # fmt: skip
         if found.status != DONE:
             raise ComputationError(
@@ -215,8 +217,8 @@ class Invasion:
         return {name_of(states[i]): float(self.rest.state[i]) for i in shown}
 
 
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
+def _radius(matrix: ArrayLike) -> float:
+    return float(np.abs(np.linalg.eigvals(np.asarray(matrix))).max())
 
 
 def _never_recover() -> ComputationError:
@@ -232,7 +234,7 @@ def _next_generation(infection: Array, transition: Array) -> float:
     return _radius(np.linalg.solve(transition, infection))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 @np.errstate(all="ignore")
 def invasion_of(model: Model) -> Invasion:
     """The model's `Invasion`, remembered for a while."""

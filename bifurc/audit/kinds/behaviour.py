@@ -18,7 +18,7 @@ from bifurc.audit.tables import Keys
 from bifurc.audit.wording import assignments, joined, number, spans
 from bifurc.errors import InputError
 from bifurc.model import unknown_name
-from bifurc.numerics.field import Array
+from bifurc.numerics.field import Array, Integers
 
 _BEHAVIOURS = ("period doubling", "subharmonic", "torus", "chaos", "cycle", "bistability")
 _BORN_AT = {"period_doubling": "period doubling", "torus": "torus", "hopf": "cycle"}
@@ -127,9 +127,11 @@ class Behaviour(Check):
             if what := _SIMULATED_AS.get(section.attractor):
                 exponent = f"with the largest Lyapunov exponent {number(section.lyapunov[0], 1)}"
                 sightings.append((what, f"at {place.where}, {exponent}"))
+                if what in self._wanted:
+                    break  # that decides the claim, and irregular runs are slow
         tally = joined(f"{fates.count(fate)} {fate}" for fate in dict.fromkeys(fates))
         finding.evidence.append(
-            f"The attractors reached from a grid of {len(fates)} points: {tally}."
+            f"The attractors reached at {len(fates)} points of a grid: {tally}."
         )
         return "unresolved" in fates
 
@@ -158,11 +160,12 @@ class Behaviour(Check):
             x=self._across, y=self._up, diagram=plane,
             curves=(searched, Curve(label="the study", x=x, y=y, style="dots")),
         )  # fmt: skip
-        figure = Figure(caption="The plane that was searched.", panels=(panel,))
+        caption = f"The plane that was searched. {evidence[0]} Close ones may hide each other."
+        figure = Figure(caption=caption, panels=(panel,))
         return Finding(evidence=evidence, figures=[figure])
 
 
-def _stable_steps(branch: Branch) -> Array:
+def _stable_steps(branch: Branch) -> Integers:
     """The index at which each stable step of a branch begins."""
     return np.flatnonzero((branch.unstable[:-1] == 0) & (branch.unstable[1:] == 0))
 

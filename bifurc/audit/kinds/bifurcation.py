@@ -144,8 +144,8 @@ def _description(found: Diagram, point: Point) -> str:
     coefficients = point.coefficients
     if point.type == "transcritical" and "quadratic" in coefficients:
         line += (
-            f" The quadratic coefficient of its normal form is {number(coefficients['quadratic'], 4)}"
-            "; at a pitchfork it would be zero."
+            " The quadratic coefficient of its normal form is "
+            f"{number(coefficients['quadratic'], 4)}; at a pitchfork it would be zero."
         )
     elif "cubic" in coefficients:
         line += f" The cubic coefficient of its normal form is {number(coefficients['cubic'], 4)}."

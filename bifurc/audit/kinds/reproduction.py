@@ -58,10 +58,9 @@ class R0Formula(Check):
             wrong = self._test(finding, "the next-generation R0", averaged=False, algebra=True)
         elif wrong := self._test(finding, "the periodic R0", averaged=False, algebra=False):
             name = "R0 of the time-averaged model"
-            if invasion.averaged is not None:
-                if not self._test(finding, name, averaged=True, algebra=True):
-                    finding.verdict = "qualified"
-                    finding.evidence.append("That is not the R0 of the forced model.")
+            if invasion.averaged and not self._test(finding, name, averaged=True, algebra=True):
+                finding.verdict = "qualified"
+                finding.evidence.append("That is not the R0 of the forced model.")
         if wrong and finding.verdict == "confirmed":
             self._explain(finding, wrong)
         shown = self.cases if wrong is None or wrong in self.cases else [wrong, *self.cases]
@@ -71,10 +70,10 @@ class R0Formula(Check):
 
     def _test(self, finding: Finding, name: str, *, averaged: bool, algebra: bool) -> Case | None:
         """Say how the formula was found to be this number, or return a counterexample."""
-        if algebra and self._true is not None:
-            if when := generality.proof(self.case, [self._true - self._printed]):
-                finding.evidence.append(f"Symbolically, the formula is {name} {when}.")
-                return None
+        is_known = algebra and self._true is not None
+        if is_known and (when := generality.proof(self.case, [self._true - self._printed])):
+            finding.evidence.append(f"Symbolically, the formula is {name} {when}.")
+            return None
 
         def holds(case: Case) -> bool | None:
             invasion, printed = invasion_of(case.model), float(case.value(self._printed))
@@ -94,7 +93,7 @@ class R0Formula(Check):
     def _explain(self, finding: Finding, wrong: Case) -> None:
         name = "R0" if invasion_of(wrong.model).period is None else "The time-averaged R0"
         finding.verdict = "refuted"
-        finding.evidence.append("The formula is not R0.")
+        finding.evidence.append("The formula is not the R0 of these equations.")
         if self._true is not None and (text := formula_text(self._true)):
             finding.evidence.append(f"{name} is {text}.")
             ratio = formula_text(factored(self._true / self._printed))

@@ -29,7 +29,8 @@ class Simulation(Check):
 
     def read(self, keys: Keys) -> None:
         model = self.case.model
-        self._until, self._log = keys.number("until"), keys.get("log", bool, False)
+        self._until = self.case.number(keys.required("until"), "'until'")
+        self._log = keys.get("log", bool, False)
         names = keys.texts("y", required=False) or model.states[:_MOST_STATES]
         self._quantities = {text: self.case.formula(text, "'y'") for text in names}
         if self._until <= 0:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import cycle
 
 from symengine import Expr
 
 from bifurc.analysis.branches import Point
 from bifurc.analysis.reproduction import invasion_of
+from bifurc.analysis.solve import solve
 from bifurc.audit import generality, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
@@ -62,8 +64,12 @@ class Stability(Check):
             and self._multiple in (None, point.period_multiple)
         ]
 
-    def _holds(self, case: Case, *, search: bool = True) -> bool:
-        everything = observing.solutions(case.model, search=search)
+    def _solutions(self, case: Case) -> tuple[Point, ...]:
+        return observing.solutions(case.model, search=not self._is_plainly_stable(case))
+
+    def _holds(self, case: Case) -> bool:
+        """That a solution is unstable also holds, in a way, if it does not exist."""
+        everything = self._solutions(case)
         meant = self._meant(case, everything)
         if any(point.stable for point in meant):
             return self._stable
@@ -73,11 +79,11 @@ class Stability(Check):
             raise ComputationError(
                 f"At {case.where} no such {self._selector} was found, and no other stable one."
             )
-        return bool(meant) and not self._stable
+        return not self._stable
 
     def _here(self, case: Case) -> Finding:
         verdict = self._holds(case)
-        model, everything = case.model, observing.solutions(case.model)
+        model, everything = case.model, self._solutions(case)
         meant = self._meant(case, everything)
         others = [] if verdict else [p for p in everything if p.stable and p not in meant]
         clauses = [observing.description(model, p) for p in [*meant, *others][:_MOST_DESCRIBED]]
@@ -87,7 +93,7 @@ class Stability(Check):
         evidence = [f"At {case.where}{r0}, {clauses[0]}."]
         evidence += [f"{sentence(clause)}." for clause in clauses[1:]]
         return Finding(
-            verdict="confirmed" if verdict else "refuted",
+            verdict="refuted" if not verdict else "confirmed" if meant else "qualified",
             evidence=[*evidence, *([] if meant else self._outside(case)), *warnings],
             commands=[case.command("solve")],
         )
@@ -96,33 +102,36 @@ class Stability(Check):
         """The solution that the authors may have meant, if it has negative states."""
         free = Model.from_dict(case.model.to_dict() | {"nonnegative": []})
         try:
-            found = [p for p in observing.solutions(free) if min(p.minimum.values()) < 0]
+            found = [p for p in solve(free, max_period=1).solutions if min(p.minimum.values()) < 0]
         except ComputationError:
             return []
         scale = 1e-9 * max((abs(x) for p in found for x in p.state.values()), default=0.0)
         found = [p for p in found if any(p.minimum.get(k, 0) < -scale for k in free.infected)]
         return [f"Outside the domain, {observing.description(free, p)}." for p in found[:1]]
 
-    def _quickly_holds(self, case: Case) -> bool | None:
-        if case.model.infected:
+    def _is_plainly_stable(self, case: Case) -> bool:
+        """Whether a stable one of this sort is among the first found, which spares a search."""
+        with suppress(ComputationError):
+            first = observing.solutions(case.model, search=False)
+            return any(point.stable for point in self._meant(case, first))
+        return False
+
+    def _holds_if_meaningful(self, case: Case) -> bool | None:
+        is_plain = self._periodic is None and self._multiple is None
+        with suppress(BifurcError):  # not every model has an R0
             invasion = invasion_of(case.model)
             if invasion.has_negative_infection and case not in self.cases:
                 return None  # a draw has put a share above 1
-            if self._selector.text == "disease-free" and not invasion.warnings:
-                if self._periodic is None and self._multiple is None:
-                    growth = invasion.growth()
-                    return None if abs(invasion.r0 - 1) < 1e-9 else (growth < 0) == self._stable
-        try:
-            if self._stable and self._holds(case, search=False):
-                return True
-        except ComputationError:
-            pass
+            if self._selector.text == "disease-free" and is_plain and not invasion.warnings:
+                is_stable = invasion.growth() < 0  # from the spectrum, not from R0
+                return None if abs(invasion.r0 - 1) < 1e-9 else is_stable == self._stable
         return self._holds(case)
 
     def _in_general(self) -> Finding:
         when, assumed = self._conditions["when"], self._conditions.get("assuming")
         wrong, passed = self._counterexample(when)
         claim = f"the {self._selector} is {'stable' if self._stable else 'unstable'}"
+        claim += "" if self._stable or self._selector.text == "disease-free" else " or absent"
         if wrong is None:
             line = f"Numerically, {claim} {self._sampled(passed, self._texts['when'])}."
             return Finding(verdict="confirmed", evidence=[line])
@@ -148,10 +157,10 @@ class Stability(Check):
         )
 
     def _counterexample(self, condition: Expr) -> tuple[Case | None, int]:
-        return generality.first_failure(self._meeting(condition), self._quickly_holds)
+        return generality.first_failure(self._meeting(condition), self._holds_if_meaningful)
 
     def _meeting(self, condition: Expr) -> Iterator[Case]:
-        """Sets that meet a condition, and then some that only just do: a wrong bound shows there."""
+        """Sets that meet a condition, then some that only just do: a wrong bound shows there."""
         inside, outside = list[Case](), list[Case]()
         everything = [*self.cases, *generality.drawn(self.cases, _MOST_DRAWS)]
         for case, meets in generality.outcomes(everything, lambda c: bool(c.value(condition))):
@@ -168,7 +177,7 @@ class Stability(Check):
 
     def _sharpness(self, when: Expr, assumed: Expr, claim: str) -> list[str]:
         beyond = self._meeting((1 - when) * assumed)
-        for case, holds in generality.outcomes(beyond, self._quickly_holds):
+        for case, holds in generality.outcomes(beyond, self._holds_if_meaningful):
             if holds:
                 return [f"The condition is not sharp: at {case.where} it fails, yet {claim}."]
         return []

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+from symengine import Expr
 
 from bifurc.analysis.reproduction import invasion_of
 from bifurc.analysis.reproduction.sensitivity import threshold
 from bifurc.audit import observing
 from bifurc.audit.cases import Case
+from bifurc.audit.generality import drawn, outcomes
 from bifurc.audit.kinds.check import Check
-from bifurc.audit.results import Curve, Figure, Finding, Panel, merged
+from bifurc.audit.results import Curve, Figure, Finding, Panel, Verdict, merged, overall
 from bifurc.audit.tables import Keys
-from bifurc.audit.wording import Printed, assignments, joined, number, real_number
+from bifurc.audit.wording import Printed, assignments, joined, number, real_number, rounding_in
 from bifurc.errors import ComputationError, InputError
-from bifurc.model import name_of
+from bifurc.model import Model, name_of
 
-_AGREEMENT = 1e-7
-_EXACTLY = 1e-9
+_EXACTLY = 1e-7
+_SETS = 20
+_OUTCOMES = {
+    "confirmed": "is a threshold",
+    "qualified": "is the threshold of the time-averaged model only",
+    "refuted": "is not the threshold",
+}
 
 
 class ShownThreshold(Check):
@@ -45,22 +53,16 @@ class ShownThreshold(Check):
 
     def _at(self, case: Case) -> Finding:
         true, invasion = threshold(case.model, self._name), invasion_of(case.model)
-        averaged = None
-        if invasion.period is not None and invasion.averaged is not None:
-            averaged = threshold(case.model, self._name, averaged=True)
         line = f"no value of {self._name} was found at which R0 = 1"
         if true is not None:
             line = f"R0 = 1 at {self._name} = {number(true, 12)}"
-        if averaged is not None:
-            line += f"; the time-averaged R0 is 1 at {number(averaged, 12)}"
-        line = case.opening([self._name], line)
-        command = case.command("r0", "--threshold", self._name)
-        return self._judged(case, Finding(evidence=[line], commands=[command]), true, averaged)
-
-    def _judged(
-        self, case: Case, finding: Finding, true: float | None, averaged: float | None
-    ) -> Finding:
-        return finding
+        is_averaged = invasion.period is not None and invasion.averaged is not None
+        if is_averaged and (other := threshold(case.model, self._name, averaged=True)) is not None:
+            line += f"; the time-averaged R0 is 1 at {number(other, 12)}"
+        return Finding(
+            evidence=[case.opening([self._name], line)],
+            commands=[case.command("r0", "--threshold", self._name)],
+        )
 
     def _printed_curves(self) -> list[Curve]:
         return []
@@ -80,7 +82,11 @@ class ShownThreshold(Check):
             x=np.array([values[across]]), y=np.array([values[up]]), style="dots",
         )  # fmt: skip
         panel = Panel(x=across, y=up, diagram=found, curves=(*self._printed_curves(), here))
-        caption = "The boundary of elimination: the curve of branch points, on which R0 = 1."
+        fate = "invades" if invasion_of(case.model).r0 > 1 else "dies out"
+        caption = (
+            "The boundary of elimination is the curve of branch points, on which R0 = 1. At the "
+            f"study's values a small infection {fate}."
+        )
         return Finding(
             evidence=[line if ends else "No boundary R0 = 1 was found there.", *found.warnings],
             figures=[Figure(caption=caption, panels=(panel,))],
@@ -100,41 +106,71 @@ class Threshold(ShownThreshold):
         super().read(keys)
         if "value" not in keys and "formula" not in keys:
             raise InputError("A threshold needs the printed 'value', a 'formula', or both.")
-        self._value, self._formula, self._text = None, None, keys.get("formula", str, "")
-        if "value" in keys:
-            self._value = real_number(keys.data["value"], "'value'")
+        self._value = real_number(keys.data["value"], "'value'") if "value" in keys else None
+        self._text = keys.get("formula", str, "")
+        self._formula: Expr = None
         if "formula" in keys:
             self._formula = self.case.formula(self._text, "'formula'", constant=True)
             if self._name in map(name_of, self._formula.free_symbols):
                 raise InputError(f"'formula' gives {self._name} in terms of the other parameters.")
 
-    def _judged(
-        self, case: Case, finding: Finding, true: float | None, averaged: float | None
-    ) -> Finding:
-        printed = self._value
-        if printed is None:
+    def run(self) -> Finding:
+        findings = [self._judge_value(case, self._value) for case in self.cases if self._value]
+        if self._formula is not None:
+            findings.append(self._judge_formula())
+        return merged([*findings, super().run()])
+
+    def _judge_value(self, case: Case, printed: Printed) -> Finding:
+        value, slack = printed.value.real, printed.slack.real
+        verdict = self._verdict(case, value, slack + _EXACTLY * abs(value))
+        # Few digits fit both numbers. One that is exactly the average was derived from it.
+        if verdict == "confirmed" and self._verdict(case, value, _EXACTLY * value) == "qualified":
+            verdict = "qualified"
+        clause = f"the printed {self._name} = {printed.text} {_OUTCOMES[verdict]}"
+        line = case.opening([self._name], clause + self._r0_there(case, value))
+        return Finding(verdict=verdict, evidence=[line])
+
+    def _judge_formula(self) -> Finding:
+        """Only the parameters that it names are drawn, since its numbers may stand for the rest."""
+        used = set(map(name_of, self._formula.free_symbols))
+        cases = [replace(c, fixed=c.fixed | (c.model.parameters.keys() - used)) for c in self.cases]
+        rounding, verdicts = _EXACTLY + rounding_in(self._text), []
+
+        def verdict_at(case: Case) -> Verdict | None:
             value = float(case.value(self._formula))
-            printed = Printed(number(value, 10), value, _AGREEMENT * abs(value))
-        claimed = printed.value.real
-        # The search starts from the study's value, and there may be more than one crossing.
-        there = case.at({self._name: claimed}).model
-        nearest = threshold(there, self._name)
-        is_averaged = averaged is not None and printed.matches(averaged)
-        is_true = any(value is not None and printed.matches(value) for value in (true, nearest))
-        if is_true and averaged is not None and true is not None:
-            # Few digits fit both numbers. One that is exactly the average was derived from it.
-            is_true = not abs(averaged - claimed) <= _EXACTLY * abs(claimed) < abs(true - claimed)
-        finding.verdict = "confirmed" if is_true else "qualified" if is_averaged else "refuted"
-        outcome = {
-            "confirmed": "is a threshold",
-            "qualified": "is the threshold of the time-averaged model only",
-            "refuted": "is not the threshold",
-        }[finding.verdict]
-        finding.evidence.append(
-            f"The printed {self._name} = {printed.text} {outcome}: R0 is "
-            f"{number(invasion_of(there).r0, 10)} there."
-        )
-        return finding
+            if case not in cases and invasion_of(self._at_value(case, value)).warnings:
+                return None  # the draw has no meaningful threshold
+            return self._verdict(case, value, rounding * abs(value))
+
+        subject = f"{self._name} = {self._text}"
+        for case, verdict in outcomes([*cases, *drawn(cases, _SETS if used else 0)], verdict_at):
+            if verdict == "refuted":
+                value = float(case.value(self._formula))
+                clause = f"{subject} gives {number(value)}, which {_OUTCOMES[verdict]}"
+                line = case.opening([self._name], clause + self._r0_there(case, value))
+                return Finding(verdict=verdict, evidence=[line])
+            verdicts.append(verdict)
+        if not verdicts:
+            raise ComputationError(f"{subject} could not be evaluated.")
+        verdict = overall(verdicts)
+        drawing = f", for {len(verdicts)} seeded values of {joined(sorted(used))}" if used else ""
+        line = f"Numerically, {subject} {_OUTCOMES[verdict]}{drawing}."
+        return Finding(verdict=verdict, evidence=[line])
+
+    def _at_value(self, case: Case, value: float) -> Model:
+        return case.model.with_parameters(**{self._name: value})
+
+    def _verdict(self, case: Case, value: float, slack: float) -> Verdict:
+        """Whether R0, or else its time average, crosses 1 within `slack` of a value."""
+        low, high = (invasion_of(self._at_value(case, value + side)) for side in (-slack, slack))
+        if low.growth() * high.growth() <= 0:
+            return "confirmed"
+        if low.averaged is None or high.averaged is None:
+            return "refuted"
+        return "qualified" if (low.averaged - 1) * (high.averaged - 1) <= 0 else "refuted"
+
+    def _r0_there(self, case: Case, value: float) -> str:
+        return f": R0 is {number(invasion_of(self._at_value(case, value)).r0, 10)} there"
 
     def _printed_curves(self) -> list[Curve]:
         if self._formula is None:

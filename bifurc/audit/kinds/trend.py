@@ -88,8 +88,8 @@ class Trend(Measuring):
             seen = seen if signs.all() else f"is constant in part, and otherwise {seen}"
         named = [measured[index].text for index in np.searchsorted(self._grid, self._named)]
         clause = (
-            f"over {len(values)} values of {spans(self._range)}, {label} {seen} {self._name}. It is "
-            f"{joined(named)} at {self._name} = {joined(map(number, self._named))}"
+            f"over {len(values)} values of {spans(self._range)}, {label} {seen} {self._name}. "
+            f"It is {joined(named)} at {self._name} = {joined(map(number, self._named))}"
         )
         finding.evidence.append(case.opening(self._range, clause))
         return finding

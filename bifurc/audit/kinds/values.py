@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
@@ -37,10 +38,7 @@ class Measuring(Check):
         self.measure = keys.choice("measure", observing.MEASURES, "mean")
 
     def quantities(self, texts: Iterable[str]) -> dict[str, Expr]:
-        found = {text: self.case.formula(text, f"The quantity {text!r}") for text in texts}
-        if any(quantity.free_symbols & set(COMPUTED.values()) for quantity in found.values()):
-            self.require_infected()
-        return found
+        return {text: self.case.formula(text, f"The quantity {text!r}") for text in texts}
 
     def solution(
         self, case: Case, quantities: Iterable[Expr], points: Iterable[Point] | None = None
@@ -82,6 +80,10 @@ class Measuring(Check):
             commands=[case.command("solve")] * bool(point) + [case.command("r0")] * uses_r0,
         )
 
+
+class Judging(Measuring):
+    """A claim that is judged at each case by itself."""
+
     def judged(self, case: Case) -> Finding:
         """The verdict at one case. What is said of a solution that is not there is refuted."""
         try:
@@ -93,8 +95,9 @@ class Measuring(Check):
             instead = f"Instead, {observing.description(case.model, stable[0])}."
             return Finding(verdict="refuted", evidence=[str(missing), instead])
 
+    @abstractmethod
     def judge(self, case: Case) -> Finding:
-        raise NotImplementedError
+        """The verdict at one case, or `NoSuchSolution`."""
 
     def run(self) -> Finding:
         return merged(map(self.judged, self.cases))
@@ -114,7 +117,7 @@ class ShownValues(Measuring):
         return merged(self.stated(case, self._quantities) for case in self.cases)
 
 
-class Values(Measuring):
+class Values(Judging):
     """Confirmed if right to the digits printed; qualified if within the stated tolerance."""
 
     keys = ("values", "tolerance", *Measuring.keys)
@@ -124,7 +127,7 @@ class Values(Measuring):
         given = keys.get("values", dict)
         self._printed = {k: real_number(text, f"The value of {k}") for k, text in given.items()}
         self._quantities = self.quantities(given)
-        self._tolerance = keys.number("tolerance") if "tolerance" in keys else 0.0
+        self._tolerance = self.case.number(keys.data.get("tolerance", 0), "'tolerance'")
         if not 0 <= self._tolerance < 1:
             raise InputError("'tolerance' is a share of the true value, such as 0.05.")
 
@@ -148,7 +151,7 @@ class Values(Measuring):
         return merged(findings)
 
 
-class Inequality(Measuring):
+class Inequality(Judging):
     """A condition on the parameters and R0, or at all times on a solution."""
 
     keys = ("condition", "solution")
