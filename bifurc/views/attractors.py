@@ -31,7 +31,7 @@ def regime(attractor: str, multiple: int | None) -> tuple[int, str, str]:
         order = list(_OTHER_COLOURS).index(attractor) if attractor in _OTHER_COLOURS else 9
         return 100 * order, attractor, _OTHER_COLOURS.get(attractor, vocabulary.INK)
     if multiple > LONGEST_COLOURED:
-        return LONGEST_COLOURED + 1, f"period over {LONGEST_COLOURED}", "#8C510A"
+        return LONGEST_COLOURED + 1, f"period over {LONGEST_COLOURED}", vocabulary.COLOURS[9]
     return multiple, f"period {multiple}", vocabulary.period_colour(multiple)
 
 

@@ -105,14 +105,12 @@ def draw(
     values = [circle.parameters[name] for circle in drawn]
     shading = ScalarMappable(Normalize(min(values), max(values)), "viridis")
     curves = []
-    for circle, value in zip(drawn, values, strict=True):
+    for circle, value, shade in zip(drawn, values, shading.to_rgba(np.array(values)), strict=True):
         closed = {state: np.append(v, v[0]) for state, v in circle.points.items()}
         curves.append(
             [attractors.quantity(model, text, closed, circle.parameters) for text in (x, y)]
         )
-        colour = (
-            vocabulary.COLOURS[1] if circle.marked else to_hex(shading.cmap(shading.norm(value)))
-        )
+        colour = vocabulary.COLOURS[1] if circle.marked else to_hex(shade)
         line = Line2D(
             *curves[-1], color=colour, linewidth=1.1, linestyle="-" if circle.stable else DASHES
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.artist import Artist
+from matplotlib.artist import Artist, allow_rasterization
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -31,6 +31,7 @@ class _Dots(Line2D):
     A diagram that is drawn over a sweep chooses the axis afterwards.
     """
 
+    @allow_rasterization
     def draw(self, renderer: Any) -> None:
         values = np.asarray(self.get_ydata())
         floor = getattr(self.axes and self.axes.yaxis.get_transform(), "linthresh", 0.0)

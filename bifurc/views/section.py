@@ -81,6 +81,7 @@ def draw(
     if result.rotation_number is not None:
         words.append(f"rotation number {result.rotation_number:.5f}")
     elif result.attractor == "chaotic":
-        words.append(f"largest exponent {result.lyapunov[0]:.3g} ± {result.lyapunov_error[0]:.1g}")
+        error = result.lyapunov_error[0]
+        words.append(f"largest exponent {located(result.lyapunov[0], error / 10)} ± {error:.1g}")
     words += ["trough below one person"] if result.below_one_person else []
     ax.set_title(literal(f"section at {result.section}\n{', '.join(words)}"), loc="left")

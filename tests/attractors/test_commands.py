@@ -102,3 +102,8 @@ def test_a_sweep_interrupted_at_once_can_still_be_saved(tmp_path):
         part = bifurc.sweep(hopf(), vary=vary, progress=interrupt)
         assert "incomplete" in drawn(part).get_title("left")
         assert not bifurc.read(part.save(tmp_path / "part.json")).complete
+
+
+def test_many_dots_go_into_a_vector_file_as_one_image(tmp_path):
+    result = bifurc.sweep(hopf(), vary={"a": (0.2, 0.4, 80)}, periods=200)
+    assert "<image" in result.save(tmp_path / "dots.svg").read_text()

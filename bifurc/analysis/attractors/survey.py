@@ -74,6 +74,11 @@ class Survey:
         return [range(first, min(first + size, total)) for first in range(0, total, size)]
 
     @np.errstate(all="ignore")
+    def compile(self) -> None:
+        """Have the kernel compiled now, since Ctrl-C cannot stop that in another thread."""
+        start_run(self.integrator, self.model, initial_state(self.model), self.effort).go(1)
+
+    @np.errstate(all="ignore")
     def fates(self, batch: range) -> list[Fate | None]:
         """The fate at each of these points; None for a start outside the domain."""
         integrator, found = self.integrator, dict.fromkeys(batch)

@@ -125,6 +125,8 @@ def surveyed(
     with ExitStack() as stack:
         pool = stack.enter_context(_executor(executor, workers))
         stack.callback(lambda: [future.cancel() for _, future in waiting])
+        if executor is None:
+            survey.compile()
         if checkpoint:
             file = stack.enter_context(checkpoint.opened())
             for fates in checkpoint.saved(file, batches):
