@@ -52,9 +52,9 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     """A solution with all its eigenvalues or multipliers sharp."""
     problem, system = solution.problem, solution.problem.system
     try:
-        exponents = solution.sharp_exponents()
+        exponents, (lows, highs) = solution.sharp_exponents(), solution.sharp_extremes()
     except NoSolution:
-        exponents = solution.exponents
+        exponents, (lows, highs) = solution.exponents, solution.extremes
     if problem.on == "equilibrium":
         details["eigenvalues"] = tuple(exponents.tolist())
     else:
@@ -70,8 +70,7 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         on=problem.on, period_multiple=problem.multiple, stable=stable, absent=_absent(problem),
         parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
         state=_by_name(system, _all_states(solution)[0]),
-        minimum=_by_name(system, solution.extremes[0]),
-        maximum=_by_name(system, solution.extremes[1]),
+        minimum=_by_name(system, lows), maximum=_by_name(system, highs),
         **details,
     )  # fmt: skip
 
@@ -193,9 +192,9 @@ def _troubles(name: str, trace: Trace, system: System) -> list[str]:
     if trace.kind == "regular":
         plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
         neutral = sum(np.abs(s.exponents.real).min() <= s.neutral_band for s in plain)
-        if neutral > max(2, len(plain) // 2):
+        if neutral > max(3, len(plain) // 10):
             found.append(
-                f"{name} has an exponent on the stability boundary all along, as conservative "
+                f"{name} has an exponent on the stability boundary over a stretch, as conservative "
                 "systems do. It is shown as not stable, and its bifurcations are not generic."
             )
     return found

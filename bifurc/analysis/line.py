@@ -18,6 +18,7 @@ from bifurc.solutions.system import System
 
 # Where in the range to look for starts. None is round, since bifurcations often are.
 _PLACES = (0.0113, 0.1487, 0.2913, 0.4391, 0.5773, 0.7181, 0.8573, 0.9891)
+_LARGE = 20  # with more states than this, fewer of them are tried
 _MOST_BRANCHES = 200
 
 
@@ -57,6 +58,8 @@ class Line(Atlas):
         # The model's guess is best at its own value, which is moved a little off any round number.
         nudge = 1.3e-3 * min(high - low, abs(own) or high - low)
         own = min(max(own, low), high)
+        if self.system.size > _LARGE:
+            shares = shares[1::5]
         values = [own + nudge if own + nudge < high else own - nudge, *places(low, high, shares)]
         self.slices = len(values)
         later: list[Start] = []
@@ -74,7 +77,7 @@ class Line(Atlas):
                         self.trace_from(start.solution, "search" if start.searched else "start")
                     else:
                         later.append(start)
-                if starts and not search:
+                if starts and (not search or self.system.faces.is_affine(face)):
                     break
         # By now most of these lie on branches that were reached by switching.
         later.sort(

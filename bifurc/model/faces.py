@@ -61,7 +61,11 @@ class Faces:
         """Those of the given zero states that nothing else fills, directly or in turn."""
         while absent.any():
             changes = self._changes(np.where(absent, 0.0, self._samples))
-            filled = absent & (np.isfinite(changes) & (changes != 0)).any(axis=(0, 1))
+            filled = changes != 0
+            if not np.isfinite(changes).all():  # 0/0, as in S I/(S + I): go by the limit
+                near = self._changes(np.where(absent, 1e-100 * self._samples, self._samples))
+                filled = np.where(np.isfinite(changes), filled, np.abs(near) > 1e-40)
+            filled = absent & filled.any(axis=(0, 1))
             if not filled.any():
                 break
             absent = absent & ~filled
@@ -73,6 +77,14 @@ class Faces:
         if key not in self._known:
             self._known[key] = Face(absent, self._smallest_groups(absent))
         return self._known[key]
+
+    def is_affine(self, face: Face) -> bool:
+        """Whether the equations are linear on a face, which then has one solution at most."""
+        one = np.where(face.absent, 0.0, self._samples)
+        other = np.roll(one, 1, axis=0)
+        first, last = self._changes(one), self._changes(other)
+        bend = first + last - 2 * self._changes((one + other) / 2)
+        return bool((np.abs(bend) <= 1e-12 * (np.abs(first) + np.abs(last))).all())
 
     def _smallest_groups(self, absent: Mask) -> tuple[Mask, ...]:
         everything = self.staying_absent(self._may_vanish)

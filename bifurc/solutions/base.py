@@ -89,6 +89,10 @@ class Solution(ABC):
         """All exponents, each to full accuracy."""
         return self.exponents
 
+    def sharp_extremes(self) -> tuple[Array, Array]:
+        """Like `extremes`, which for a periodic solution have only about five digits."""
+        return self.extremes
+
     @property
     def period(self) -> float | None:
         return None
@@ -128,9 +132,10 @@ class Solution(ABC):
         shift = np.abs(self.parameters - other.parameters) / (1e-7 * widths)
         return float(max((np.abs(own - other.signature[0]) / slack).max(), shift.max(initial=0.0)))
 
-    def domain_margins(self) -> Array:
+    def domain_margins(self, *, sharp: bool = False) -> Array:
         """For each nonnegative state, negative if it falls below zero by more than rounding."""
-        system, chart, (lows, highs) = self.problem.system, self.problem.chart, self.extremes
+        system, chart = self.problem.system, self.problem.chart
+        lows, highs = self.sharp_extremes() if sharp else self.extremes
         sizes = np.abs(system.reduction.matrix) @ (chart.typical * ~chart.face.logarithmic)
         return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
 

@@ -33,6 +33,10 @@ class Chart:
         share = np.where(self.face.absent, 1.0, np.where(self.nonnegative, 1e-3, 0.15))
         return np.where(self.face.logarithmic, 1e-300, share * self.typical)
 
+    @cached_property
+    def _logarithms(self) -> Array:
+        return np.log(self.typical)
+
     def states(self, coordinates: Array) -> Array:
         return np.exp(coordinates, out=coordinates.copy(), where=self.face.logarithmic)
 
@@ -46,7 +50,9 @@ class Chart:
     def sizes(self, coordinates: Array) -> Array:
         """The natural size of a change in each coordinate."""
         linear = np.maximum(np.abs(coordinates), self.floors)
-        return np.where(self.face.logarithmic, _LOG_UNIT, linear)
+        # Deep in a trough, a logarithm moves in proportion to its depth.
+        depth = 0.15 * (self._logarithms - coordinates)
+        return np.where(self.face.logarithmic, np.maximum(depth, _LOG_UNIT), linear)
 
     def jets(self, states: Array, direction: Array) -> Array:
         """The first three derivatives of the states along a straight line of coordinates."""

@@ -17,6 +17,7 @@ from bifurc.solutions.special import Special
 _SETTLED = 1e-6  # the share of its range within which a parameter counts as having converged
 _NEARLY = 5e-3  # or as nearly having done so
 _MOST_STANDING_STEPS = 40
+_DEEPEST = 1e-200
 _LONGEST_PERIOD = 1e5  # times the first
 
 
@@ -96,6 +97,7 @@ class Endings:
             or self._vanishing(arc, solution)
             or self._slowing(solution)
             or self._growing(arc, solution)
+            or _underflowing(solution)
             or self._standing(solution)
         )
         self._history.append(solution)
@@ -213,6 +215,15 @@ class Endings:
             return None
         message = "The parameter stands still while the solution changes, as on a canard."
         return Ending("failure", message, solution.parameters)
+
+
+def _underflowing(solution: Solution) -> Ending | None:
+    problem = solution.problem
+    lows = solution.extremes[0][problem.system.reduction.kept][problem.chart.face.logarithmic]
+    if not lows.min(initial=1.0) < _DEEPEST:
+        return None
+    message = f"A state falls below {_DEEPEST:g}, near the end of floating point."
+    return Ending("domain", message, solution.parameters)
 
 
 def _size(collapse: Collapse | None) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
-from bifurc.numerics.field import Array
+from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.linear import SingularError
 from bifurc.numerics.products import log_eigenvalues
 from bifurc.solutions.base import Exponents, by_falling_real_part
@@ -51,6 +51,15 @@ def exponents(flow: Flow, absent: Mask, autonomous: bool) -> tuple[Exponents, Ex
     return within, across
 
 
+def subdivided(starts: Array, spans: Array, pieces: Integers) -> tuple[Array, Array]:
+    """The starts and spans for segments cut into so many pieces, each going on from the last."""
+    owner = np.repeat(np.arange(len(starts)), pieces)
+    number = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
+    share = np.stack([number, number + 1], axis=1) / pieces[owner, None]
+    times = spans[owner, :1] + share * (spans[owner, 1:] - spans[owner, :1])
+    return np.where(number[:, None] == 0, starts[owner], np.nan), times
+
+
 def sharp_exponents(
     integrate: Callable[[Array, Array], Flow],
     starts: Array,
@@ -79,11 +88,7 @@ def sharp_exponents(
         if (finer == pieces).all() or pieces.sum() >= _MOST_SEGMENTS:
             break
         pieces = finer
-        owner = np.repeat(np.arange(len(starts)), pieces)
-        number = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
-        share = np.stack([number, number + 1], axis=1) / pieces[owner, None]
-        times = spans[owner, :1] + share * (spans[owner, 1:] - spans[owner, :1])
-        flow = integrate(np.where(number[:, None] == 0, starts[owner], np.nan), times)
+        flow = integrate(*subdivided(starts, spans, pieces))
     result = by_falling_real_part(np.concatenate(exponents(flow, absent, autonomous)))
     result[result.real < min(_UNRESOLVED * pieces.sum(), -745.0)] = -np.inf
     return result

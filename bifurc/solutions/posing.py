@@ -72,12 +72,12 @@ def settle(problem: SolutionProblem, guess: Array) -> Solution:
     u, solution = converge(problem, guess)
     peaks = np.abs(problem.states(u)).max(axis=0)
     problem = replace(problem, chart=problem.chart.fitted(peaks))
+    u, solution = converge(problem, u, most_trials=10)
     for _ in range(12):
-        u, solution = converge(problem, u, most_trials=10)
-        remeshed = problem.remeshed(solution.moved(u), np.zeros(len(u)))
+        remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:
             break
-        problem, u, _ = remeshed
+        u, solution = converge(*remeshed[:2], most_trials=10)
     return solution.moved(u)
 
 

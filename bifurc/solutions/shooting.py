@@ -85,6 +85,12 @@ class Shot(Solution):
     def extremes(self) -> tuple[Array, Array]:
         return self.flow.lows.min(axis=0), self.flow.highs.max(axis=0)
 
+    def sharp_extremes(self) -> tuple[Array, Array]:
+        pieces = np.full(len(self.states), 100)
+        starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
+        fine = self.problem.run(starts, times, self.parameters)
+        return fine.lows.min(axis=0), fine.highs.max(axis=0)
+
     def operator(self, exponent: complex) -> Entries:
         width = self.problem.system.size + self.problem.timed
         return self.problem.assemble(self.blocks[:, :, :width], multiplier(exponent))

@@ -51,7 +51,10 @@ class Finder:
 
     def at(self, values: Array, face: Face, *, search: bool) -> list[Start]:
         """The distinct solutions found on one face. Without `search`, at most one."""
-        chart = chart_on(self.system, face)
+        chart, search = (
+            chart_on(self.system, face),
+            search and not self.system.faces.is_affine(face),
+        )
         simulator, found = Simulator(self.system, chart, values), list[Start]()
         for searched, nodes in self._guesses(simulator, found, search):
             self._tick()

@@ -235,8 +235,10 @@ class System:
             if moves:  # the variational equations know nothing of a moving switch
                 low, high = self.ranges[self.free[index]]
                 up, down = free.copy(), free.copy()
-                up[index] = min(high, free[index] + 1e-6 * (high - low))
-                down[index] = up[index] - 2e-6 * (high - low)
+                up[index] = min(
+                    high, max(free[index], low + 1e-6 * (high - low)) + 1e-6 * (high - low)
+                )
+                down[index] = max(low, up[index] - 2e-6 * (high - low))
                 change = run(up, self.code.variational).ends - run(down, self.code.variational).ends
                 derivatives[:, :, self.size + index] = change[:, kept] / (up - down)[index]
         if self.reduction.is_identity:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -135,13 +136,17 @@ class Tracer:
             return None
         margins, system = outside.domain_margins(), outside.problem.system
 
-        def margin(station: Station) -> float:
-            return float(solution_at(station).domain_margins()[margins < 0].min())
+        def margin(station: Station, sharp: bool = False) -> float:
+            return float(solution_at(station).domain_margins(sharp=sharp)[margins < 0].min())
 
         # A branch point on the boundary is located already, and Newton's method would fail there.
         near = 1e-7 * abs(margin(arc.start) - margin(arc.end))
         stop = next((event for event in events if abs(margin(event.station)) < near), None)
-        stop = stop or Event(*arc.bracket(margin, width=1e-9)[:2])
+        if stop is None:
+            located = arc.bracket(margin, width=1e-9)
+            if outside.period is not None and located.slope:
+                located = arc.sharpen(partial(margin, sharp=True), located)
+            stop = Event(located.place, located.station)
         name = system.model.states[system.bounded[margins.argmin()]]
         where = solution_at(stop.station).parameters
         return stop, Ending("domain", f"It leaves the domain: {name} turns negative.", where)
@@ -195,6 +200,8 @@ class Tracer:
             return None
         old, new = path.samples[-1], self._sample(after)
         if before.tangent[-1] * after.tangent[-1] < 0:
+            if corner.period is not None:
+                return None
             fold = Special("fold", corner, 1e-6 * before.scale[-1], type="degenerate")
             fold.trouble = "the branch turns at a kink in the equations"
             path.samples[-1] = Sample(corner, min(old.unstable, new.unstable), special=fold)
