@@ -63,7 +63,7 @@ def draw_exponents(result: Sweep, ax: Axes) -> None:
 
 def _colour_bar(ax: Axes, shading: ScalarMappable, words: str) -> None:
     bar = ax.figure.colorbar(shading, cax=ax.inset_axes((0.6, 1.03, 0.4, 0.03)), location="top")
-    bar.set_ticks(sorted({bar.vmin or 0.0, 0.0, bar.vmax or 0.0}))
+    bar.set_ticks(sorted({0.0, *shading.get_clim()}))
     bar.ax.xaxis.set_major_formatter("{x:.2g}")
     bar.ax.tick_params(labelsize=7)
     bar.ax.text(-0.03, 0.5, words, ha="right", va="center", fontsize=8, transform=bar.ax.transAxes)
