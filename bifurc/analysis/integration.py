@@ -150,7 +150,7 @@ class Integrator:
         faces = Faces(self._probe.changes, self._probe.states, self.nonnegative)
         absent, vanishing = faces.staying_absent(zero), faces.staying_absent(self.nonnegative)
         graph = nx.Graph()
-        for group in self._smallest_groups(absent, vanishing):
+        for group in Faces(self._probe.changes, self._probe.states, vanishing).face(absent).groups:
             nx.add_path(graph, np.flatnonzero(group).tolist())
         leaders, carries = np.full(len(zero), -1), np.full(len(zero), -1)
         for members in map(sorted, nx.connected_components(graph)):
@@ -162,18 +162,6 @@ class Integrator:
         imported = np.isin(self.model.states, self.model.infected) & self.nonnegative & ~vanishing
         leaders[imported] = imported.argmax()
         return Layout(absent, leaders, carries, vanishing & ~absent & (leaders < 0))
-
-    def _smallest_groups(self, absent: Mask, candidates: Mask) -> tuple[Mask, ...]:
-        """None holds another: a closed population can vanish whole, but so can its infected."""
-        while True:
-            faces = Faces(self._probe.changes, self._probe.states, candidates)
-            groups, before = faces.face(absent).groups, candidates.copy()
-            for group in groups:
-                rest = np.arange(len(group)) != group.argmax()
-                if (faces.staying_absent((group & rest) | absent) & ~absent).any():
-                    candidates = candidates & rest
-            if (candidates == before).all():
-                return groups
 
     def _is_linear_when_tiny(self, group: Mask, all_groups: Mask) -> bool:
         """False for a ratio of two small states, say, where no exponent may be carried."""

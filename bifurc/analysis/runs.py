@@ -13,6 +13,7 @@ from bifurc.model import Model
 from bifurc.model.compilation import Program
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
+from bifurc.numerics.jit import interruptibly
 from bifurc.numerics.ledger import END, HIGH, LOG_END, LOW, RECORD_ROWS
 from bifurc.numerics.legs import NO_RETURN, REPEATED, run_legs
 from bifurc.numerics.stepping import DONE
@@ -118,8 +119,8 @@ class Run:
             cost = max(self.recent.steps_each, 20) * (1 + len(self.vector) / 20)
             affordable = max(int(_STEPS_IN_A_CALL / cost), 16)
             asked = count if len(self.times) > 2 else min(count, WINDOW, affordable)
-            status, finished, records, durations, steps = run_legs(
-                program.functions, program.pattern, program.columns, *self.timetable,
+            status, finished, records, durations, steps = interruptibly(
+                run_legs, program.functions, program.pattern, program.columns, *self.timetable,
                 self.constants, self.floors, layout.absent.astype(np.int64), layout.leaders,
                 self.carries, self.sizes, self.expansion, self.vector, self.times, self.section,
                 asked, normalize, threshold, self.tolerance, self.most_steps,

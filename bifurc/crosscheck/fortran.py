@@ -125,7 +125,7 @@ def _autonomous(system: System) -> tuple[list[Expr], list[Expr]]:
     assert forcing.limit is not None
     states, replacements = [symbolic.states[i] for i in kept], {}
     for state, coefficients in system.structure.conserved.items():
-        initial = (symbolic.initial.get(name, 0) for name in system.model.states)
+        initial = map(system.model.initial_expression, system.model.states)
         total = _combination(coefficients, initial)
         replacements[symbolic.states[state]] = total - _combination(coefficients[kept], states)
     if forcing.period is None:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from symengine import Expr, Integer, RealDouble
 
 from bifurc.errors import InputError
 from bifurc.model import limits
@@ -166,6 +167,12 @@ class Model:
             for name, value in values.items()
         }
         return self._replaced(parameters=MappingProxyType(self.parameters | changes))  # type: ignore[operator]
+
+    def initial_expression(self, name: str) -> Expr:
+        """A state's initial value in terms of the parameters' symbols; zero if it has none."""
+        if name in self._set_initial:
+            return RealDouble(self._set_initial[name])
+        return self.symbolic.initial.get(name, Integer(0))
 
     def with_initial(self, /, **values: float) -> "Model":
         """Return a copy with other initial values."""

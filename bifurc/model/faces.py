@@ -87,7 +87,7 @@ class Faces:
         return bool((np.abs(bend) <= 1e-12 * (np.abs(first) + np.abs(last))).all())
 
     def _smallest_groups(self, absent: Mask) -> tuple[Mask, ...]:
-        everything = self.staying_absent(self._may_vanish)
+        everything, indices = self.staying_absent(self._may_vanish), np.arange(len(absent))
         groups: list[Mask] = []
         for state in np.flatnonzero(everything & ~absent):
             if any(group[state] for group in groups):
@@ -95,15 +95,13 @@ class Faces:
             chosen = everything
             for other in np.flatnonzero(everything & ~absent):
                 if other != state and chosen[other]:
-                    smaller = self.staying_absent(chosen & (np.arange(len(absent)) != other))
+                    smaller = self.staying_absent(chosen & (indices != other))
                     if smaller[state] and smaller[absent].all():
                         chosen = smaller
-            groups.append(chosen & ~absent)
-        return tuple(
-            group
-            for group in groups
-            if not any(other.sum() < group.sum() and group[other].all() for other in groups)
-        )
+            # This is the least that must vanish with the state. Can a part of it vanish without?
+            if not (self.staying_absent(chosen & (indices != state)) & ~absent).any():
+                groups.append(chosen & ~absent)
+        return tuple(groups)
 
     def _with_leftovers(self, absent: Mask) -> Mask:
         """Add the states that are left to decay on their own, such as the recovered."""

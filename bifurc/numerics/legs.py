@@ -27,7 +27,6 @@ from bifurc.numerics.stepping import (
     DONE,
     EXPLICIT_STEPS,
     IMPLICIT_STEPS,
-    PATIENCE,
     STEP,
     TOO_MANY_STEPS,
     Timetable,
@@ -176,7 +175,7 @@ def run_legs(
     length = (times[1] - times[0]) / (64 if normalize else 1)
     if len(section):
         work.control[STEP] = times[1]
-    status, finished, steps, patience = DONE, 0, 0.0, 4 * work.control[PATIENCE]
+    status, finished, steps = DONE, 0, 0.0
     while finished < count and status == DONE:
         record = records[finished]
         for i in range(n):
@@ -195,8 +194,6 @@ def run_legs(
             )  # fmt: skip
         steps += work.control[EXPLICIT_STEPS] + work.control[IMPLICIT_STEPS]
         work.control[EXPLICIT_STEPS] = work.control[IMPLICIT_STEPS] = 0
-        # It grows with each return to the explicit method: in a relaxation cycle, every turn.
-        work.control[PATIENCE] = min(work.control[PATIENCE], patience)
         if status != DONE:
             break
         finished += 1

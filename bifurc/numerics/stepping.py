@@ -104,7 +104,7 @@ def _review_method(field: Field, work: Workspace, time: float) -> None:
     if control[IS_STIFF]:
         if reach < 30 + field.size:  # about what an implicit step costs, in explicit reach
             control[IS_STIFF] = 0
-            control[PATIENCE] *= 1.5
+            control[PATIENCE] = min(1.5 * control[PATIENCE], 240 + 20 * field.size)
     elif reach > 0.7 and control[STEP] * _pace(work) < 0.01:
         control[IS_STIFF] = 1
     control[UNTIL_REVIEW] = 20 if control[IS_STIFF] else control[PATIENCE]

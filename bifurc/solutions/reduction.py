@@ -35,7 +35,9 @@ class Reduction:
         self._totals, self._constant = {}, np.zeros(n)
         for state, coefficients in structure.conserved.items():
             members = {model.states[i]: float(c) for i, c in enumerate(coefficients) if c}
-            given = [c * symbolic.initial[k] for k, c in members.items() if k in symbolic.initial]
+            given = [
+                c * model.initial_expression(k) for k, c in members.items() if k in model.initial
+            ]
             if not given:
                 raise InputError(
                     f"{total_text(model.states, coefficients)} never changes, so the solutions "

@@ -175,7 +175,7 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
     equations = {}
     for state, rate in zip(linear.uninfected, linear.rates, strict=True):
         if (total := system.structure.conserved.get(states.index(state))) is not None:
-            changes = [x - model.symbolic.initial.get(name_of(x), 0) for x in states]
+            changes = [x - model.initial_expression(name_of(x)) for x in states]
             rate = sum(exact(c) * change for c, change in zip(total, changes, strict=True))
         if state not in zeros:
             try:
