@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit import call, inner
+from bifurc.numerics.jit import call, inlined, inner
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -69,7 +69,7 @@ class Workspace(NamedTuple):
     control: Array  # what the step-size controller remembers
 
 
-@inner
+@inlined
 def evaluate(field: Field, function: int, work: Workspace, row: int) -> None:
     """Apply a function to `work.inputs`, and write the result to a row of `work.slopes`."""
     table, slopes = field.functions, work.slopes
@@ -132,7 +132,7 @@ def update_jacobian(field: Field, work: Workspace, time: float) -> None:
             work.jacobian[field.pattern[entry, 0], field.pattern[entry, 1]] = value
 
 
-@inner
+@inlined
 def weigh(field: Field, work: Workspace) -> None:
     """Set `work.tolerances` for the step from `work.state` to `work.trial`.
 

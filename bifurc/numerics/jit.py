@@ -51,13 +51,18 @@ def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
         raise cause or error from None
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+def inner(function: Callable[..., Any], *, forceinline: bool = False) -> Callable[..., Any]:
     """A part of a kernel that allocates nothing and is never called from Python.
 
     Without reference counts and wrappers it compiles sooner and costs no more than a C call.
     """
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**bare, **_OPTIONS)(function)
+    return numba.njit(**bare, **_OPTIONS, forceinline=forceinline)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inner` part so short that handing it the workspace would cost more than running it."""
+    return inner(function, forceinline=True)
 
 
 @intrinsic

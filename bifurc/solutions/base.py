@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -170,8 +170,8 @@ class SolutionProblem(ABC):
     ----------
     pinned
         Whether absent states are held at zero, which keeps the equations regular at a threshold.
-    tight
-        Whether to work as accurately as reported points need, or only as tracing does.
+    accuracy
+        Enough to tell where a guess leads, to trace a branch, or to report a point.
     """
 
     on: ClassVar[str]
@@ -184,7 +184,7 @@ class SolutionProblem(ABC):
     values: Array
     varying: tuple[int, ...] = ()
     pinned: bool = True
-    tight: bool = False
+    accuracy: Literal["rough", "tracing", "tight"] = "tracing"
     multiple: int | None = None
 
     @property
@@ -211,9 +211,9 @@ class SolutionProblem(ABC):
 
     @property
     def tolerance(self) -> float:
-        return (
-            min(_TIGHT_TOLERANCE, self.tracing_tolerance) if self.tight else self.tracing_tolerance
-        )
+        if self.accuracy == "tight":
+            return min(_TIGHT_TOLERANCE, self.tracing_tolerance)
+        return self.tracing_tolerance * (300 if self.accuracy == "rough" else 1)
 
     @property
     def size(self) -> int:
@@ -252,16 +252,16 @@ class SolutionProblem(ABC):
         return scale
 
     def tightened(self) -> Self:
-        return self if self.tight else self._tight
+        return self if self.accuracy == "tight" else self._tight
 
     @cached_property
     def _tight(self) -> Self:
-        return replace(self, tight=True)
+        return replace(self, accuracy="tight")
 
     def freeing(self, varying: tuple[int, ...], u: Array) -> tuple[Self, Array]:
         """The same solution as a point of the problem in which these parameters vary."""
         values = self.parameters(u)
-        problem = replace(self, values=values, varying=varying, tight=False)
+        problem = replace(self, values=values, varying=varying, accuracy="tracing")
         return problem, np.append(u[: self.size], values[list(varying)])
 
     def renewed(self, solution: Any) -> Self:

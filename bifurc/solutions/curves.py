@@ -95,7 +95,7 @@ class CurveProblem:
         return self._outer(self.base.scale(self.inner(u)), extra)
 
     def tightened(self) -> Self:
-        return self if self.base.tight else replace(self, base=self.base.tightened())
+        return self if self.base.accuracy == "tight" else replace(self, base=self.base.tightened())
 
     @cached_property
     def _released(self) -> SolutionProblem:
@@ -143,7 +143,7 @@ class CurveProblem:
             return 0 * right
         step = (1e-6 if solution.period is None else 1e-4) / length
         ahead, behind = self._released.linearize(solution.u + step * right), solution
-        if self.base.tight:
+        if self.base.accuracy == "tight":
             behind, step = self._released.linearize(solution.u - step * right), 2 * step
         change = ahead.jacobian._replace(values=ahead.jacobian.values - behind.jacobian.values)
         return -(change.transposed() @ left) / step

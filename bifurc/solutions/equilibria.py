@@ -86,7 +86,7 @@ class EquilibriumProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return 1e-11 if self.tight else 1e-8
+        return 1e-11 if self.accuracy == "tight" else 1e-8
 
     def linearize(self, u: Array) -> Equilibrium:
         n, face = self.system.size, self.chart.face

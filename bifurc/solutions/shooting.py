@@ -184,7 +184,7 @@ class ShootingProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return 1e-9 if self.tight else 1e-5
+        return {"rough": 1e-3, "tracing": 1e-5, "tight": 1e-9}[self.accuracy]
 
     @cached_property
     def successors(self) -> Integers:

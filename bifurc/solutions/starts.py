@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -180,7 +181,9 @@ class Finder:
         try:
             # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
             trials = 60 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
-            converged, evaluation = converge(problem, u, most_trials=trials)
+            converged, evaluation = converge(
+                replace(problem, accuracy="rough"), u, most_trials=trials
+            )
             if any(_is_same(start.solution, evaluation.moved(converged)) for start in known):
                 return None
             solution = settle(problem, converged)

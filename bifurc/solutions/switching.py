@@ -111,7 +111,10 @@ def _amplitude(point: Special) -> float:
 def _crossings(point: Special, count: int) -> list[Guesser]:
     """Both ways along directions in the kernel that are normal to the known branch."""
     solution = point.solution
-    problem, scale = replace(solution.problem, tight=False), solution.problem.scale(solution.u)
+    problem, scale = (
+        replace(solution.problem, accuracy="tracing"),
+        solution.problem.scale(solution.u),
+    )
     assert point.tangent is not None
     # Slightly off the point the matrix can be factored, and inverse iteration finds its kernel.
     beside = problem.linearize(solution.u + 1e-7 * point.tangent)

@@ -75,7 +75,8 @@ def draw(
         if point is not None or branch is not None:
             raise InputError("point and branch need the view series, eigenvalues or multipliers")
         if under is not None:
-            plot(under, ax=ax, **({"y": y} if y and len(result.vary) == 1 else {}))
+            shared = {"y": y, "measure": measure} if len(result.vary) == 1 else {}
+            plot(under, ax=ax, **{name: value for name, value in shared.items() if value})
         scene = scene_of(result, x=x, y=y, measure=measure, log=log, everything=everything)
         draw_scene(result, scene, ax, labels=labels)
     elif point is not None or view == "series":
