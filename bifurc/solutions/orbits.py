@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
-from bifurc.solutions.base import Collapse
+from bifurc.solutions.base import Collapse, Solution
 from bifurc.solutions.shooting import (
     MERGED_GROWTH,
     MOST_GROWTH,
@@ -22,6 +22,7 @@ from bifurc.solutions.shooting import (
 )
 
 NODES_IN_A_PERIOD = 2  # at least
+_ALIKE = 2e-5  # the relative difference between two computations of one orbit
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,17 @@ class Orbit(Shot):
     @cached_property
     def signature(self) -> tuple[Array, Array]:
         coordinates = np.sort(self._strobe, axis=0)  # the same for every shifted copy
-        return coordinates.ravel(), 2e-5 * self.problem.chart.sizes(coordinates).ravel()
+        return coordinates.ravel(), _ALIKE * self.problem.chart.sizes(coordinates).ravel()
+
+    def distance(self, other: Solution) -> float:
+        """In chaos, two orbits can visit nearly the same states in a different order."""
+        assert isinstance(other, Orbit)
+        own, theirs = self._strobe, other._strobe
+        slack = _ALIKE * self.problem.chart.sizes(own)
+        shifted = (
+            np.abs(own - np.roll(theirs, shift, axis=0)) / slack for shift in range(len(own))
+        )
+        return max(super().distance(other), min(float(gaps.max()) for gaps in shifted))
 
     def collapse(self) -> Collapse | None:
         strobe, count = self._strobe, len(self._strobe)
