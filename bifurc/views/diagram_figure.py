@@ -99,7 +99,7 @@ def _line_keys(diagram: Diagram, strokes: list[Stroke]) -> list[Line2D]:
     faint = any(stroke.faint for stroke in strokes)
     if len(diagram.vary) == 1:
         styles = [_key("stable"), _key("unstable", **dashed)] if strokes else []
-        styles += [_key("never stable", linestyle=DASHES, **_FAINT)] if faint else []
+        styles += [_key("hardly or never stable", linestyle=DASHES, **_FAINT)] if faint else []
     else:
         styles = [_key("subcritical", **dashed)] if any(s.dashed for s in strokes) else []
         styles += [_key("of unstable solutions", **_FAINT)] if faint else []

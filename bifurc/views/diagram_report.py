@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     from bifurc.analysis.results import Diagram
 
 _MOST_MARKS = 16
+_ROUNDOFF = 1e-30  # below this share of a range's far end, its near end is a computed zero
 
 
 def report(result: Diagram, *, everything: bool = False) -> list[Table | str]:
@@ -54,7 +54,7 @@ def _points_table(result: Diagram, special: Sequence[Point]) -> Table:
             point.label,
             vocabulary.kind(point.kind).words,
             ", ".join(filter(None, (point.type, point.direction))),
-            vocabulary.family(result.model, point),
+            vocabulary.family(result.model, point, among=result.branches),
             *(located(point.parameters[name], point.error) for name in result.vary),
             "" if point.error is None else f"{point.error:.0e}",
         ]
@@ -71,7 +71,7 @@ def _marks_table(result: Diagram, marks: Sequence[Point]) -> Table:
         [
             mark.label,
             vocabulary.kind(mark.kind).words if in_plane else points.stability(mark),
-            vocabulary.family(result.model, mark),
+            vocabulary.family(result.model, mark, among=result.branches),
             # In one parameter a mark's place is given, not located.
             *(
                 located(mark.parameters[name], mark.error if in_plane else None)
@@ -97,9 +97,11 @@ def _branches_table(result: Diagram, indices: Sequence[int]) -> Table:
             [
                 str(index),
                 vocabulary.kind(branch.kind).words if is_curve else "",
-                vocabulary.family(result.model, branch),
+                vocabulary.family(result.model, branch, among=result.branches),
                 "" if is_curve else _stable_ranges(branch, next(iter(result.vary))),
-                "; ".join(map(_end, branch.ends)),
+                "closed"
+                if branch.ends[0].reason == "closed"
+                else "; ".join(map(_end, branch.ends)),
             ]
         )
     header = ["", "curve", "solution", f"stable for {next(iter(result.vary))}", "ends"]
@@ -107,22 +109,19 @@ def _branches_table(result: Diagram, indices: Sequence[int]) -> Table:
 
 
 def _stable_ranges(branch: Branch, name: str) -> str:
-    ranges, first = [], 0
-    for stable, run in itertools.groupby(prominence.stable_intervals(branch)):
-        last = first + len(list(run))
-        if stable:
-            values = branch.parameters[name][first : last + 1]
-            low, high = values.min(), values.max()
-            digits = next((d for d in range(5, 12) if number(low, d) != number(high, d)), 12)
-            ranges.append(f"{number(low, digits)} to {number(high, digits)}")
-        first = last
-    return ", ".join(ranges) or "nowhere"
+    texts = []
+    for low, high in prominence.stable_ranges(branch, name):
+        if abs(low) < _ROUNDOFF * abs(high):
+            low = 0.0
+        digits = next((d for d in range(5, 12) if number(low, d) != number(high, d)), 12)
+        texts.append(f"{number(low, digits)} to {number(high, digits)}")
+    return ", ".join(texts) or "nowhere"
 
 
 def _end(end: End) -> str:
     if end.point:
         return end.point
     words = end.reason.replace("_", " ")
-    if end.reason in ("range", "closed"):
+    if end.reason == "range":
         return words
     return f"{words} at {', '.join(map(number, end.parameters.values()))}"

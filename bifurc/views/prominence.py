@@ -1,10 +1,12 @@
 """What to put forward in a crowded diagram: whatever is stable, or bounds something stable.
 
-The figure, the page and the printed table all follow this one choice.
+The figure, the page and the printed table all follow this one choice, except that the table has
+room for stable pieces that are too narrow to see.
 """
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,27 +22,48 @@ if TYPE_CHECKING:
 _FEW_BRANCHES = 8
 _FEW_POINTS = 14
 
+# The least share of the range over which a branch must be stable to stand out in a crowded figure.
+VISIBLE_SHARE = 0.01
+
 
 def stable_intervals(branch: Branch) -> NDArray[np.bool_]:
     """For each two neighbours on the branch, whether the piece between them is stable."""
     return (branch.unstable[:-1] == 0) & (branch.unstable[1:] == 0)
 
 
-def prominent_branches(diagram: Diagram, *, everything: bool = False) -> set[int]:
+def stable_ranges(branch: Branch, name: str) -> list[tuple[float, float]]:
+    """The ranges of a parameter in which the branch has a stable solution, rising and disjoint."""
+    values = branch.parameters[name].tolist()
+    pieces = itertools.compress(itertools.pairwise(values), stable_intervals(branch))
+    ranges: list[tuple[float, float]] = []
+    for low, high in sorted(map(sorted, pieces)):
+        if ranges and low <= ranges[-1][1]:
+            ranges[-1] = (ranges[-1][0], max(high, ranges[-1][1]))
+        else:
+            ranges.append((low, high))
+    return ranges
+
+
+def prominent_branches(
+    diagram: Diagram, *, everything: bool = False, least_share: float = 0.0
+) -> set[int]:
     """The indices of the branches that are stable somewhere, or that the diagram started from."""
     everything = everything or len(diagram.branches) <= _FEW_BRANCHES
     return {
         index
         for index, branch in enumerate(diagram.branches)
-        if everything or branch.origin == "start" or (branch.unstable == 0).any()
+        if everything or branch.origin == "start" or _is_stable_over(diagram, branch, least_share)
     }
 
 
-def prominent_points(diagram: Diagram, *, everything: bool = False) -> list[Point]:
+def prominent_points(
+    diagram: Diagram, *, everything: bool = False, least_share: float = 0.0
+) -> list[Point]:
     """The special points at the edge of a stable piece, the shortest periods first."""
     bounding = {
         branch.labels[index + side]
         for branch in diagram.branches
+        if _is_stable_over(diagram, branch, least_share)
         for index in np.flatnonzero(stable_intervals(branch))
         for side in (0, 1)
     }
@@ -49,3 +72,11 @@ def prominent_points(diagram: Diagram, *, everything: bool = False) -> list[Poin
         chosen = list(diagram.points)
     horizontal = next(iter(diagram.vary))
     return sorted(chosen, key=lambda p: (family_order(p)[:2], p.parameters[horizontal]))
+
+
+def _is_stable_over(diagram: Diagram, branch: Branch, share: float) -> bool:
+    """Whether the branch is stable somewhere, and over this share of a varied range."""
+    return bool((branch.unstable == 0).any()) and any(
+        sum(high - low for low, high in stable_ranges(branch, name)) >= share * abs(end - start)
+        for name, (start, end) in diagram.vary.items()
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from bifurc.views.tables import Table, number
+from bifurc.views.vocabulary import per_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +25,8 @@ def report(result: Reproduction) -> list[Table | str]:
         blocks.append(f"Time-averaged R0 = {number(result.r0_averaged, _DIGITS)}")
     if result.formula:
         blocks.append(f"{averaged}R0 = {result.formula}")
-    per = f"per {model.time_unit}" if model.time_unit else "per unit time"
-    blocks.append(f"A small infection has the growth rate {number(result.growth_rate)} {per}.")
+    rate = f"{number(result.growth_rate)} {per_time(model)}"
+    blocks.append(f"A small infection has the growth rate {rate}.")
     origin = "as stated" if model.new_infections else "inferred; [new_infections] overrides them"
     blocks.append(_pairs(f"New infections ({origin})", result.new_infections))
     state = {k: number(x, _DIGITS) for k, x in result.disease_free.items() if x}

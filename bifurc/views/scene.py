@@ -90,14 +90,16 @@ def scene_of(
     ]
     if log is None:
         log = y not in varied and scales.needs_log([smooth(xs, ys) for _, xs, ys in curves])
-    prominent = prominence.prominent_branches(diagram, everything=everything)
+    share = prominence.VISIBLE_SHARE
+    prominent = prominence.prominent_branches(diagram, everything=everything, least_share=share)
+    labelled = prominence.prominent_points(diagram, everything=everything, least_share=share)
     strokes: list[Stroke] = []
     for index, xs, ys in curves:
         styles = _styles(
             diagram.branches[index], prominent=index in prominent, everything=everything
         )
         strokes += _strokes(diagram, index, *smooth(xs, ys, log_y=log), styles)
-    dots = [*_dots(diagram, projection, everything), *_ends(diagram, curves, prominent)]
+    dots = [*_dots(diagram, projection, labelled, prominent), *_ends(diagram, curves, prominent)]
     return Scene(
         x=x,
         y=y,
@@ -177,7 +179,7 @@ def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
     periods = {other.period_multiple for other in diagram.branches if other.on == "orbit"}
     if branch.kind == "regular" or len(periods) > 1:
         return {
-            "name": vocabulary.family(diagram.model, branch),
+            "name": vocabulary.family(diagram.model, branch, among=diagram.branches),
             "colour": _family_colour(diagram, branch),
             "marker": None if branch.kind == "regular" else kind.marker,
         }
@@ -196,11 +198,11 @@ def _family_colour(diagram: Diagram, branch: Branch) -> str:
     return shades[list(dict.fromkeys(boundaries)).index(branch.absent) % len(shades)]
 
 
-def _dots(diagram: Diagram, projection: _Projection, everything: bool) -> Iterator[Dot]:
-    prominent = prominence.prominent_points(diagram, everything=everything)
+def _dots(
+    diagram: Diagram, projection: _Projection, prominent: list[Point], branches: set[int]
+) -> Iterator[Dot]:
     labels = {point.label for point in prominent}
     others = [point for point in diagram.points if point.label not in labels]
-    branches = prominence.prominent_branches(diagram, everything=everything)
     for point in (*prominent, *diagram.marks, *others):
         is_mark = any(point is mark for mark in diagram.marks)
         (x, y), *lower = projection.of(point)

@@ -20,12 +20,18 @@ def smooth(x: Array, y: Array, *, log_y: bool = False) -> tuple[Array, Array]:
     if len(x) < 2:
         return x, y
     # A curve that runs into zero does so along a line, not an exponential.
-    if log_y and y.min() > 0 and min(y[0] / y[1], y[-1] / y[-2]) > 1e-6:
+    if log_y and y.min() > 0 and not (_starts_at_zero(y) or _starts_at_zero(y[::-1])):
         fine_x, fine_log = smooth(x, np.log(y))
         return fine_x, np.exp(fine_log)
     chords = np.hypot(_relative_steps(x), _relative_steps(y))
     chords = np.maximum(np.nan_to_num(chords, nan=1.0), 1e-12)
     return _monotone_cubic(chords, x), _monotone_cubic(chords, y)
+
+
+def _starts_at_zero(positive: Array) -> bool:
+    """Whether the first value is a rounded zero, and not part of a steady steep rise."""
+    first, *second = np.diff(np.log10(positive[:3]))
+    return bool(first > max([6, *(5 * rise for rise in second)]))
 
 
 def _relative_steps(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
@@ -33,7 +34,7 @@ def report(result: Solutions) -> list[Table | str]:
     rows = [
         [
             str(place),
-            vocabulary.family(model, point),
+            vocabulary.family(model, point, among=result.solutions),
             points.stability(point),
             number(point.period) if point.on == "cycle" and point.period else "",
             *(number(point.state[name]) for name in states),
@@ -93,10 +94,8 @@ def draw(
     at_rest = shown and all(solution.on == "equilibrium" for _, solution in shown)
     view = view or ("eigenvalues" if at_rest and not (x or y) else "series")
     points.check_view(view, points.POINT_VIEWS)
-    named = [
-        (f"{place}: {points.stability(p)} {vocabulary.family(result.model, p)}", p)
-        for place, p in shown
-    ]
+    family = functools.partial(vocabulary.family, result.model, among=result.solutions)
+    named = [(f"{place}: {points.stability(p)} {family(p)}", p) for place, p in shown]
     points.draw_points(ax, result.model, named, view, x=x, y=y, log=log)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -85,19 +87,33 @@ def colour(solution: Branch | Point) -> str:
     return GREY if solution.absent and multiple == 1 else period_colour(multiple)
 
 
-def family(model: Model, solution: Branch | Point) -> str:
-    """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on."""
+def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | Point] = ()) -> str:
+    """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on.
+
+    A disease-free solution is told from the others `among` which it stands by what else it lacks.
+    """
     multiple = solution.period_multiple or 1
     noun = solution.on
     if multiple > 1 or (noun == "orbit" and not solution.absent):
         noun = f"period-{multiple} {noun}"
     infected = set(model.infected or ())
-    if infected and infected <= set(solution.absent):
-        return f"disease-free {noun}"
-    if solution.absent:
-        shown = solution.absent if len(solution.absent) <= 4 else (*solution.absent[:3], "...")
+    absent = solution.absent
+    if infected and infected <= set(absent):
+        alike = [other.absent for other in among if infected <= set(other.absent)]
+        absent = tuple(state for state in absent if any(state not in other for other in alike))
+        noun = f"disease-free {noun}"
+    elif infected and noun == "equilibrium" and not absent:
+        noun = f"endemic {noun}"
+    if absent:
+        shown = absent if len(absent) <= 4 else (*absent[:3], "...")
         return f"{noun}, {' = '.join(shown)} = 0"
-    return f"endemic {noun}" if infected and noun == "equilibrium" else noun
+    return noun
+
+
+def per_time(model: Model) -> str:
+    """``"per year"`` for a model in ``years``. A symbol such as ``ms`` keeps its last letter."""
+    unit = re.sub(r"(?<=[A-Za-z]{3})s$", "", model.time_unit)
+    return f"per {unit or 'unit time'}"
 
 
 def measured(quantity: str, measure: str | None) -> str:

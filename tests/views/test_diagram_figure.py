@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -113,6 +114,22 @@ def test_in_a_crowd_labels_stay_apart_and_what_is_never_stable_recedes(size):
     boxes = [Text.get_window_extent(text) for text in shown]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
     assert sum(line.get_alpha() is not None for line in curves(ax, dashed=True)) == 30
+
+
+@pytest.mark.parametrize(("end", "labels"), [(20.0, 12), (30.0, 1)])
+def test_a_crowded_figure_does_not_label_stable_slivers(end, labels):
+    crowded = crowded_diagram()  # each stable piece is 0.25 wide; the first is stretched to 2.5
+    first, *others = crowded.branches
+    wide = replace(first, parameters={"a": 10 * first.parameters["a"]})
+    diagram = replace(crowded, branches=(wide, *others), vary={"a": (0.0, end)})
+    assert len(diagram.plot(ax=offscreen_axes()).texts) == labels
+    assert len(diagram.plot(ax=offscreen_axes(), everything=True).texts) == 42
+
+
+def test_a_steady_steep_fall_is_straight_on_a_logarithmic_axis():
+    x = np.linspace(0, 1, 6)
+    fine_x, fine_y = smooth(x, 10 ** (-100 * x), log_y=True)
+    np.testing.assert_allclose(np.log10(fine_y), -100 * fine_x, atol=1e-9)
 
 
 def test_in_a_plane_the_subcritical_part_is_dashed():

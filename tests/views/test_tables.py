@@ -4,11 +4,12 @@ import csv
 
 import numpy as np
 import pytest
-from exact_diagrams import crowded_diagram, diagram_of, equilibria, fold_diagram, hopf_diagram
+from exact_diagrams import crowded_diagram, diagram_of, ends, equilibria, fold_diagram, hopf_diagram
 
 import bifurc
 from bifurc import views
 from bifurc.views.tables import csv_text, located, terminal_text
+from bifurc.views.vocabulary import per_time
 
 
 @pytest.mark.parametrize(
@@ -34,6 +35,27 @@ def test_a_crowded_table_says_what_it_leaves_out():
     assert "LP12 " in text
     assert "LP13 " not in text
     assert "30 more special points, 30 more branches" in text
+
+
+def test_a_stable_range_is_whole_wherever_a_closed_branch_starts():
+    angle = np.linspace(0, 2 * np.pi, 9)
+    a, x = np.sin(angle).round(12), np.cos(angle)
+    circle = equilibria(a, x, unstable=x < -1e-9, ends=ends("closed", a=a))
+    assert "equilibrium  -1 to 1       closed" in terminal_text(views.report(diagram_of([circle])))
+
+
+def test_two_disease_free_states_have_different_names():
+    model = bifurc.Model(
+        equations={"x": "x*(1 - x)", "I": "-a*I"}, parameters={"a": 1}, infected=["I"]
+    )
+    text = terminal_text(views.report(bifurc.solve(model)))
+    assert text.count("disease-free equilibrium") == 2
+    assert text.count("disease-free equilibrium, x = 0") == 1
+
+
+@pytest.mark.parametrize(("unit", "words"), [("days", "day"), ("ms", "ms"), ("", "unit time")])
+def test_a_rate_is_per_one_unit(unit, words):
+    assert per_time(bifurc.Model(equations={"x": "-x"}, time_unit=unit)) == f"per {words}"
 
 
 def test_the_csv_has_every_solution_at_full_precision(tmp_path):
