@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,14 +14,10 @@ from bifurc.model.faces import MOST_FACES, Face
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, SolutionProblem
 from bifurc.solutions.chart import Chart
-from bifurc.solutions.orbits import NODES_IN_A_PERIOD
-from bifurc.solutions.posing import chart_on, pose, settle, starts_of
+from bifurc.solutions.guesses import PERIODS_SIMULATED, Guesses, most_starts
+from bifurc.solutions.posing import chart_on, pose, settle
 from bifurc.solutions.recurrences import Nodes, Simulator
 from bifurc.solutions.system import System
-
-_PERIODS_SIMULATED = 100
-_RETURNS_TRIED = 4  # for each period multiple
-_WIDEST_RETURN = 0.3
 
 
 class Start(NamedTuple):
@@ -37,195 +33,81 @@ class Finder:
     def __init__(
         self, system: System, max_period: int, tick: Callable[[], None], effort: int = 1
     ) -> None:
-        self.system, self.max_period, self._tick = system, max_period, tick
+        self.system, self.max_period, self._tick, self._effort = system, max_period, tick, effort
         self._random = np.random.default_rng(0)
-        initial = system.model.initial
-        names = [system.model.states[i] for i in system.reduction.kept]
-        self._guess = np.array(
-            [initial.get(k, size) for k, size in zip(names, system.typical, strict=True)]
-        )
-        # The cost of a start grows with the cube of the number of states.
-        self.attempts = effort * int(np.clip(160 // system.size, 3, 20))
-        self._effort = effort
         self._runs = self._blow_ups = 0
         self.degenerate = False
 
     def at(self, values: Array, face: Face, *, search: bool) -> list[Start]:
         """The distinct solutions found on one face. Without `search`, at most one."""
-        chart, search = (
-            chart_on(self.system, face),
-            search and not self.system.faces.is_affine(face),
-        )
-        simulator, found = Simulator(self.system, chart, values), list[Start]()
-        for searched, nodes in self._guesses(simulator, found, search):
-            self._tick()
-            if nodes.starts is not None and self.system.forcing.jumps_with_state:
-                continue
-            if (solution := self._solve(chart, values, nodes, known=found)) is not None:
-                for candidate in self._with_halves(solution):
-                    if not any(_is_same(candidate, start.solution) for start in found):
-                        found.append(Start(candidate, searched))
-            if found and not search:
-                break
-        self._runs, self._blow_ups = (
-            self._runs + simulator.runs,
-            self._blow_ups + simulator.blow_ups,
-        )
-        return found
-
-    def _guesses(
-        self, simulator: Simulator, found: list[Start], search: bool
-    ) -> Iterator[tuple[bool, Nodes]]:
-        """Guesses in order of cost. Later ones look around what has been `found` by then."""
-        chart, forced = simulator.chart, self.system.forced
-        guess = np.where(
-            chart.face.logarithmic & (self._guess <= 0), 1e-3 * chart.typical, self._guess
-        )
-        yield False, self._constant(guess)
-        present = int(np.count_nonzero(~chart.face.absent))
-        if not (present or forced and not found):
-            return
-        if forced:
-            seasons = simulator.seasons(guess, _PERIODS_SIMULATED)
-            yield from ((False, nodes) for _, nodes in simulator.close_returns(seasons, 1))
-        elif fate := simulator.fate(guess, self.max_period * search):
-            yield False, fate
-        for nodes in (16, 128):  # where perturbations would overflow within half a period
-            if forced and not found:
-                yield False, self._constant(guess, nodes)
-        attempts = (
-            min(self.attempts // (3 if forced else 1), 5 * present * self._effort)
-            if search or not found
-            else 0
-        )
-        for _ in range(attempts):
-            yield (
-                True,
-                self._constant(self._scattered(chart, guess, self._random.choice([1.0, 3.0]))),
-            )
-        if not search or (present < 2 and not forced):
-            return
-        centres = [start.solution.states[0] for start in found] or [guess]
-        count = min(self.attempts, self._effort * (8 * present if forced else 2 + len(found)))
-        others = [
-            self._scattered(chart, centres[i % len(centres)], (0.1, 0.3, 0.2, 1.0)[i % 4])
-            for i in range(count)
-        ]
-        if forced:
-            trajectories = [seasons, *(simulator.seasons(x, _PERIODS_SIMULATED) for x in others)]
-            yield from ((True, nodes) for nodes in self._returns(simulator, trajectories, found))
-        else:
-            fates = (simulator.fate(state, self.max_period) for state in others)
-            yield from ((True, fate) for fate in fates if fate)
-
-    def _constant(self, state: Array, nodes: int = NODES_IN_A_PERIOD) -> Nodes:
-        if not self.system.forced:
-            return Nodes(state[None])
-        return Nodes(np.tile(state, (nodes, 1)), np.linspace(0, 1, nodes + 1))
-
-    def _scattered(self, chart: Chart, centre: Array, spread: float) -> Array:
-        """A random state. States that die out together are scaled together, mostly downwards."""
-        random = self._random
-        noise = spread * random.standard_normal(len(centre))
-        sizes = np.maximum(np.abs(centre), chart.typical)
-        state = np.where(
-            chart.nonnegative,
-            np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise),
-            centre + 3 * sizes * noise,
-        )
-        for group in chart.face.groups:
-            state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
-        return state
-
-    def _returns(
-        self, simulator: Simulator, trajectories: list[Array], found: list[Start]
-    ) -> Iterator[Nodes]:
-        """For each period, the closest returns that resemble nothing found or tried before."""
-        chart = simulator.chart
-        for multiple in range(1, self.max_period + 1):
-            returns = [
-                r for seasons in trajectories for r in simulator.close_returns(seasons, multiple)
-            ]
-            tried: list[Array] = []
-            for quality, nodes in sorted(returns, key=lambda pair: pair[0]):
-                # An attractor is always tried; near misses only while there is room.
-                if quality > (
-                    _WIDEST_RETURN if len(tried) < self._effort * _RETURNS_TRIED else 1e-3
-                ):
-                    break
-                shape = np.sort(chart.coordinates(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
-                known = [
-                    s.solution.signature[0]
-                    for s in found
-                    if s.solution.problem.multiple == multiple
-                ]
-                slack = (0.005 + 0.3 * quality) * chart.sizes(shape).ravel()
-                if not any(
-                    (np.abs(shape.ravel() - other) < slack).all() for other in known + tried
-                ):
-                    tried.append(shape.ravel())
-                    yield nodes
+        search = search and not self.system.faces.is_affine(face)
+        chart, found, starts = chart_on(self.system, face), list[Solution](), list[Start]()
+        simulator = Simulator(self.system, chart, values)
+        guesses = Guesses(simulator, found, self._random, self._effort)
+        # Multipliers of a cycle that crosses a jump would be wrong.
+        longest = self.max_period if search and not self.system.forcing.jumps_with_state else 0
+        sources = [guesses.own(longest), guesses.scattered()]
+        if search:
+            sources.append(guesses.simulated(longest))
+        for source in sources:
+            while (search or not found) and (nodes := next(source, None)):
+                self._tick()
+                solution = self._solve(chart, values, nodes, known=found)
+                for new in self._with_halves(solution) if solution else ():
+                    if not any(_is_same(new, old) for old in found):
+                        found.append(new)
+                        starts.append(Start(new, searched=source is not sources[0]))
+        self._runs += simulator.runs
+        self._blow_ups += simulator.blow_ups
+        return starts
 
     def _solve(
-        self,
-        chart: Chart,
-        values: Array,
-        nodes: Nodes,
-        multiple: int = 1,
-        known: Sequence[Start] = (),
-    ) -> Solution | None:
+        self, chart: Chart, values: Array, nodes: Nodes, *, multiple: int = 1,
+        known: Sequence[Solution] = (),
+    ) -> Solution | None:  # fmt: skip
+        """The solution that a guess leads to, if it is new, isolated and inside the domain."""
         try:
-            problem, u = pose(self.system, chart, values, *nodes, multiple=multiple)
+            problem, guess = pose(self.system, chart, values, *nodes, multiple=multiple)
         except NoSolution:
             return None
+        # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
+        trials = 60 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
         try:
-            # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
-            trials = 60 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
-            converged, evaluation = converge(
-                replace(problem, accuracy="rough"), u, most_trials=trials
-            )
-            if any(_is_same(start.solution, evaluation.moved(converged)) for start in known):
+            u, rough = converge(replace(problem, accuracy="rough"), guess, most_trials=trials)
+            if any(_is_same(old, rough.moved(u)) for old in known):
                 return None
-            solution = settle(problem, converged)
-            collapse = solution.collapse()
-            if not solution.is_inside_domain() or (
-                collapse and np.abs(collapse.deviation).max() < 1e-4
-            ):
+            solution = settle(problem, u)
+            if _is_simpler(solution) or not solution.is_inside_domain():
                 return None
-            if _is_singular(solution):
-                self.degenerate = True
-                return None
+            if not _is_singular(solution):
+                return solution
+            self.degenerate = True
         except NoSolution:
-            self.degenerate = self.degenerate or _rests_at(problem, u)
-            return None
-        return solution
+            self.degenerate = self.degenerate or _rests_at(problem, guess)
+        return None
 
     def _with_halves(self, solution: Solution) -> list[Solution]:
         """A cycle, preceded by those from which it seems to have doubled, with their multiples."""
-        if solution.problem.on == "cycle" and solution.exponents[0].real > 0:
+        if solution.problem.on != "cycle":
+            return [solution]
+        if solution.exponents[0].real > 0:
             return []  # a chance return in chaos, which holds such cycles without number
         chain = [solution]
-        while chain[0].problem.on == "cycle" and len(chain) < 6:
-            whole, starts = chain[0], starts_of(chain[0])
-            assert starts is not None and whole.period is not None
-            early = starts[:-1] < 0.499 * whole.period
-            nodes = Nodes(whole.states[early], np.append(starts[:-1][early], whole.period / 2))
-            half = (
-                self._solve(whole.problem.chart, whole.parameters, nodes)
-                if early.sum() > 2
-                else None
-            )
-            if half is None or abs(2 * (half.period or 0.0) / whole.period - 1) > 0.2:
-                break
+        while len(chain) < 6 and (half := self._half(chain[0])):
             chain.insert(0, half)
-        if len(chain) == 1:
-            return chain
-        relabelled = (
-            self._solve(s.problem.chart, s.parameters, Nodes(s.states, starts_of(s)), 2**doublings)
-            for doublings, s in enumerate(chain)
+        return [
+            replace(cycle, problem=replace(cycle.problem, multiple=2**doublings))
+            for doublings, cycle in enumerate(chain)
             if 2**doublings <= self.max_period
-        )
-        return [s for s in relabelled if s is not None]
+        ]
+
+    def _half(self, whole: Solution) -> Solution | None:
+        period, early = whole.period or 0.0, whole.times < 0.499 * (whole.period or 0.0)
+        if early.sum() < 3:
+            return None
+        nodes = Nodes(whole.states[early], np.append(whole.times[early], period / 2))
+        half = self._solve(whole.problem.chart, whole.parameters, nodes)
+        return half if half and abs(2 * (half.period or 0.0) / period - 1) < 0.2 else None
 
     def has_isolated(self, solutions: list[Solution]) -> bool:
         """Whether any of these is more than the corner of a continuum of solutions."""
@@ -245,14 +127,14 @@ class Finder:
             )
         returns = (
             f"from close returns of period up to {self.max_period} in trajectories of "
-            f"{_PERIODS_SIMULATED} periods"
+            f"{PERIODS_SIMULATED} periods"
             if self.system.forced
             else "from the rest points and cycles that trajectories settle on"
         )
         return (
             f"Newton's method from the initial state, from random states, and {returns}, with up "
-            f"to {self.attempts} seeded starts of each sort{where}. No search proves that nothing "
-            "is left."
+            f"to {most_starts(self.system, self._effort)} seeded starts of each sort{where}. No "
+            "search proves that nothing is left."
         )
 
     def warnings(self) -> list[str]:
@@ -291,6 +173,12 @@ class Finder:
 
 def _is_same(one: Solution, other: Solution) -> bool:
     return one.family == other.family and one.distance(other) < 10
+
+
+def _is_simpler(solution: Solution) -> bool:
+    """Whether it is really a solution of shorter period gone round again, or an equilibrium."""
+    collapse = solution.collapse()
+    return collapse is not None and np.abs(collapse.deviation).max() < 1e-4
 
 
 def _is_singular(solution: Solution) -> bool:

@@ -161,8 +161,10 @@ class Tracer:
                 )
                 if piece.chord[position] * self._start.tangent[position] > 0:
                     return stop, Ending("closed", "It closes on itself.", first.parameters)
-                message = "It turned back on itself at a point that was not recognised."
-                return stop, Ending("failure", message, first.parameters)
+                # Close to the start, that is only a fold that is too tight to tell its sides apart.
+                if any(first.distance(sample.solution) > 3000 for sample in self.path.samples):
+                    message = "It turned back on itself at a point that was not recognised."
+                    return stop, Ending("failure", message, first.parameters)
         return None
 
     def _mark(self, piece: Arc, events: list[Event]) -> None:
