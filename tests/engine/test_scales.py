@@ -62,7 +62,8 @@ def test_the_first_doubling_of_measles(size, time, guessed):
     """The value is that of the reference cases."""
     infection = f"1800*(1 + beta1*cos(2*pi*t/{time}))*s*i"
     model = rescaled(
-        {"s": f"0.02*(1 - s) - {infection}", "e": f"{infection} - 35.862*e", "i": "35.842*e - 100.02*i"},
+        {"s": f"0.02*(1 - s) - {infection}", "e": f"{infection} - 35.862*e",
+         "i": "35.842*e - 100.02*i"},
         {"s": 0.06, "e": 1e-3, "i": 1e-3}, size, time, guessed,
         parameters={"beta1": 0}, infected=["E", "I"],
     )  # fmt: skip
