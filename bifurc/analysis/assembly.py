@@ -99,6 +99,23 @@ def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
     return by_falling_real_part(scaled.real + 1j * np.where(np.abs(turns) < 1e-9, 0.0, turns))
 
 
+def _is_neutral(trace: Trace) -> bool:
+    """Whether an exponent stays on the stability boundary, and does not merely pass it."""
+    plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
+    neutral = sum(abs(s.exponents.real).min() <= s.neutral_band for s in plain)
+    return trace.kind == "regular" and neutral > max(3, len(plain) // 10)
+
+
+def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
+    counts = np.array([sample.unstable for sample in samples])
+    if _is_neutral(trace):
+        counts += [
+            np.count_nonzero(abs(s.solution.exponents.real) <= s.solution.neutral_band)
+            for s in samples
+        ]
+    return counts
+
+
 def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> Branch:
     problem = trace.first.problem
     system, solutions = problem.system, [sample.solution for sample in samples]
@@ -127,7 +144,7 @@ def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> 
         minimum=_by_name(system, np.array([solution.extremes[0] for solution in solutions])),
         maximum=_by_name(system, np.array([solution.extremes[1] for solution in solutions])),
         period=np.array(periods, float) if periodic else None,
-        unstable=np.array([sample.unstable for sample in samples]),
+        unstable=_unstable_counts(trace, samples),
         spectrum=np.array([_exponents_on(problem, solution) for solution in solutions]),
         labels=tuple(labels[sample.special] if sample.special else "" for sample in samples),
         types=tuple(sample.type for sample in samples) if trace.kind != "regular" else (),
@@ -163,7 +180,7 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
             assert mark.special is not None
             if not any(other.special and mark.special.is_same(other.special) for other in seen):
                 seen.append(mark)
-                stable = mark.unstable == 0 and trace.kind == "regular"
+                stable = mark.unstable == 0 and trace.kind == "regular" and mark.solution.is_stable
                 marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
     branches = []
@@ -189,14 +206,11 @@ def _troubles(name: str, trace: Trace, system: System) -> list[str]:
                 f"{name} stops at {system.where(path.ending.parameters)}. {path.ending.message} "
                 "What lies beyond is missing; try a narrower range there, or simulate beside it."
             )
-    if trace.kind == "regular":
-        plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
-        neutral = sum(np.abs(s.exponents.real).min() <= s.neutral_band for s in plain)
-        if neutral > max(3, len(plain) // 10):
-            found.append(
-                f"{name} has an exponent on the stability boundary over a stretch, as conservative "
-                "systems do. It is shown as not stable, and its bifurcations are not generic."
-            )
+    if _is_neutral(trace):
+        found.append(
+            f"{name} has an exponent on the stability boundary over a stretch, as conservative "
+            "systems do. It is shown as not stable, and its bifurcations are not generic."
+        )
     return found
 
 

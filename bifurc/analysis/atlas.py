@@ -153,7 +153,8 @@ class Atlas:
         """Join a path that stopped just short of a meeting to the special point there, if any."""
         ending, last = path.ending, path.samples[-1].solution
         widths = last.problem.system.widths
-        reach = 0.5 * np.max(np.abs(ending.parameters - last.parameters) / widths) + 1e-6
+        reach = 0.5 * np.max(np.abs(ending.parameters - last.parameters) / widths)
+        reach += 1e-6 if len(self.window.ranges) == 1 else 1e-3
 
         def gap(special: Special) -> float:
             return float(np.max(np.abs(special.solution.parameters - ending.parameters) / widths))

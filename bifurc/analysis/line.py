@@ -183,12 +183,9 @@ class Line(Atlas):
                 continue
             kinds = {None: "branch_point", 0: "hopf", 2: "period_doubling"}
             kind = kinds.get(ending.divisor, "torus")
-            for attempt in range(2):
-                self.link(path, [point for point in self.specials if point.kind == kind])
-                if ending.special or attempt:
-                    break
-                if simpler := next(simpler_solutions(last, ending), None):
-                    self.trace_through(simpler, "search")
+            if simpler := next(simpler_solutions(last, ending), None):
+                self.trace_through(simpler, "search")
+            self.link(path, [point for point in self.specials if point.kind == kind])
 
     def has_isolated_solutions(self, finder: Finder) -> bool:
         return finder.has_isolated([trace.first for trace in self.traces])

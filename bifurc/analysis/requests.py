@@ -23,7 +23,15 @@ def finite(value: object, what: str) -> float:
     return float(value)
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a Model, such as bifurc.load gives, not {type(model).__name__}."
+        )
+
+
 def checked_ranges(model: Model, vary: Ranges) -> dict[str, tuple[float, float]]:
+    check_model(model)
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise InputError("Vary one parameter or two, as in vary={'beta': (1, 6)}.")
     ranges = {}
@@ -51,6 +59,8 @@ def checked_window(
             f"The number of points must be a whole number from 1 to {_MOST_POINTS:,}, not "
             f"{points!r}."
         )
+    if not isinstance(marks, Mapping | None):
+        raise InputError("Give marks by parameter, as in marks={'beta': [2, 5]}.")
     marked = []
     for given, values in (marks or {}).items():
         name = model.parameter_name(given)
@@ -76,6 +86,7 @@ def checked_max_period(max_period: int) -> int:
 
 def solvable_system(model: Model, ranges: Ranges) -> System:
     """The model's system, unless its derivatives would be wrong without any sign of it."""
+    check_model(model)
     system = system_of(model, ranges)
     if system.forcing.jumps_with_state and system.forced:
         raise InputError(

@@ -13,7 +13,6 @@ from bifurc.analysis.requests import checked_max_period, solvable_system
 from bifurc.analysis.results import Solutions
 from bifurc.continuation import NoSolution
 from bifurc.model import Model
-from bifurc.solutions.base import Solution
 from bifurc.solutions.posing import sharpened
 from bifurc.solutions.starts import Finder
 
@@ -56,7 +55,7 @@ def solve(
     for solution in found:
         with suppress(NoSolution):
             solution = sharpened(solution)
-        points.append(point_from(solution, stable=is_stable(solution)))
+        points.append(point_from(solution, stable=solution.is_stable))
         if abs(solution.exponents[0].real) <= solution.neutral_band:
             warnings.append(
                 "A solution is on the stability boundary, so its linearization decides nothing. "
@@ -69,7 +68,3 @@ def solve(
         model=model, solutions=tuple(points), search=finder.text(search), notes=system.notes,
         warnings=tuple(dict.fromkeys(warnings)),
     )  # fmt: skip
-
-
-def is_stable(solution: Solution) -> bool:
-    return bool(solution.exponents[0].real < -solution.neutral_band)

@@ -29,6 +29,8 @@ def _prepare(
 ) -> tuple[System, Window, Solution]:
     """The system, and the point as a guess that has not yet been corrected."""
     ranges = checked_ranges(model, vary)
+    if not isinstance(point, Point):
+        raise InputError(f"Expected a point of another result, not {type(point).__name__}.")
     if len(ranges) != count:
         raise InputError(f"Vary exactly {('one parameter', 'two parameters')[count - 1]} here.")
     fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
@@ -121,9 +123,9 @@ def switch_branch(
     vary, marks, points, progress
         As for `diagram`, with one parameter.
     """
+    system, window, guess = _prepare(model, point, vary, marks, points, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
-    system, window, guess = _prepare(model, point, vary, marks, points, 1)
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
     line.specials.append(_relocated(point, guess, window))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))

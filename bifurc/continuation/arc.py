@@ -151,6 +151,7 @@ class Arc:
         # The test was evaluated before Newton's last correction.
         unseen = norm(here.station.u - here.station.linearization.u, self.scale) * self.scale
         error = 2 * abs(value) * speed + unseen + _ROUNDING * (np.abs(here.station.u) + self.scale)
+        error += 0.1 * here.station.problem.precision * self.scale
         return here._replace(
             error=error + _TIGHT_OVER_LOOSE * (disagreement[0] + disagreement[1] * speed)
         )
@@ -180,7 +181,7 @@ class Arc:
             if uncertainty < 1e-9 or finest:
                 problem = self.start.problem.tightened()
                 station = Station.at(problem, u, tangent, problem.linearize(u))
-                noise = 1e-3 * problem.precision * self.scale
+                noise = 0.1 * problem.precision * self.scale
                 return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
             spacing /= 4
         raise NoSolution("a crossing of branches cannot be located")

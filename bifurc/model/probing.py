@@ -37,6 +37,8 @@ class Probe:
 
     Attributes
     ----------
+    sizes
+        The typical size of each state.
     states
         Positive states that span eight orders of magnitude, one row for each draw.
     """
@@ -67,6 +69,11 @@ class Probe:
             piece = np.searchsorted(schedule.breaks, self._prefix[row, 0] * period) - 1
             self._prefix[row, 1 : 1 + code.switch_count] = schedule.levels[piece]
         sizes = typical_sizes(model)
+        if not any(model.initial.values()):
+            sizes = sizes * self._onset_of_nonlinearity(
+                random.uniform(0.5, 1.5, (SAMPLES, len(sizes)))
+            )
+        self.sizes = sizes
         spread = np.resize([0.5, 1.5, 4.0], SAMPLES)[:, None]
         self.states = sizes * 10 ** (spread * random.uniform(-1, 1, (SAMPLES, len(sizes))))
         self.signs = random.choice([-1.0, 1.0], self.states.shape)
@@ -77,3 +84,13 @@ class Probe:
         values = np.array([np.reshape(function(inputs), states.shape) for function in self._maps])
         values[1:] -= states
         return values
+
+    def _onset_of_nonlinearity(self, pattern: Floats) -> float:
+        """The size of the states at which the equations start to bend, if that is far from 1."""
+        powers, bent = np.arange(-18, 19, 1.5), []
+        for power in powers:
+            one, two, three = (self.changes(k * 10.0**power * pattern)[0] for k in (1, 2, 3))
+            bent.append((np.abs(one - 2 * two + three) > 0.1 * np.abs(one)).mean(axis=0) > 0.5)
+        first = np.argmax(bent, axis=0)  # 0 for an equation that always bends, or never does
+        power = np.median(powers[first[first > 0]]) if first.any() else 0.0
+        return 10.0**power if abs(power) > 2 else 1.0

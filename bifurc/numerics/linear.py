@@ -68,7 +68,7 @@ class Factors:
 
     def __init__(self, matrix: Entries, scale: Vector, border: Vector | None = None) -> None:
         size = matrix.shape[1]
-        self._scale, self._sparse = scale, None
+        self._scale, self._sparse, self._is_real = scale, None, matrix.values.dtype.kind == "f"
         if size > _LARGEST_DENSE and len(matrix.values) < 0.1 * size * size:
             self._factor_sparse(matrix if border is None else matrix.bordered(below=border[None]))
             return
@@ -79,9 +79,8 @@ class Factors:
         dense *= scale
         self._row_size = np.abs(dense).max(axis=1)
         dense /= self._row_size[:, None]
-        real = dense.dtype == np.float64
         factor, self._substitute = (
-            (lapack.dgetrf, lapack.dgetrs) if real else (lapack.zgetrf, lapack.zgetrs)
+            (lapack.dgetrf, lapack.dgetrs) if self._is_real else (lapack.zgetrf, lapack.zgetrs)
         )
         self._lu, self._pivots, info = factor(dense, overwrite_a=True)
         if info:
@@ -108,6 +107,9 @@ class Factors:
 
     def solve(self, right: Vector, *, transposed: bool = False) -> Vector:
         """Solve with the matrix or with its transpose (not conjugated)."""
+        if self._is_real and right.dtype.kind == "c":
+            parts = (self.solve(part, transposed=transposed) for part in (right.real, right.imag))
+            return next(parts) + 1j * next(parts)
         scaled = right * self._scale if transposed else right / self._row_size
         if self._sparse is not None:
             solution = self._sparse.solve(scaled, "T" if transposed else "N")

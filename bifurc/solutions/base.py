@@ -85,6 +85,10 @@ class Solution(ABC):
     def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
         """The exact second and third derivatives of the residual along a straight line."""
 
+    @property
+    def is_stable(self) -> bool:
+        return bool(self.exponents[0].real < -self.neutral_band)
+
     def sharp_exponents(self) -> Exponents:
         """All exponents, each to full accuracy."""
         return self.exponents

@@ -49,9 +49,7 @@ class BranchEvents:
         return margins(station.linearization.exponents, station.linearization)
 
     def describe(self, station: Station) -> tuple[int, str]:
-        """How many exponents are not stable, and no type."""
-        solution = station.linearization
-        return int(np.count_nonzero(solution.exponents.real >= -solution.neutral_band)), ""
+        return _census(station.linearization).unstable, ""
 
     def longest_step(self, station: Station) -> float:
         return np.inf
@@ -92,8 +90,10 @@ def _events(arc: Arc) -> list[Event]:
             if abs(_rise(arc, index)) < 1e3 * last.neutral_band:  # nothing moves: this is noise
                 return []
             found = [_event("fold", arc, _locate(arc, index), index)]
-        case (count, _, _, False) if count and _in_step(first, crossed) and _in_step(last, crossed):
-            found = _crossing_together(arc, crossed)
+        case (count, _, flipping, False) if (
+            count and _in_step(first, crossed) and _in_step(last, crossed)
+        ):
+            found = _crossing_together(arc, crossed, flipping)
     return found or _in_halves(arc, turns)
 
 
@@ -129,15 +129,41 @@ def _event(kind: str, arc: Arc, located: Located, index: int, *, turns: bool = F
     return Event(located.place, station, special, turns)
 
 
-def _crossing_together(arc: Arc, crossed: range) -> list[Event]:
+def _determinant_test(arc: Arc, index: int, flipping: bool) -> Callable[[Station], float]:
+    """For a single real crossing, a test that stays smooth where two exponents collide."""
+    periodic = arc.start.linearization.period is not None
+    unit = abs(_rise(arc, index))
+
+    def logarithm(station: Station) -> complex:
+        values = station.linearization.exponents
+        if not periodic:
+            return np.log(values / np.hypot(np.abs(values), unit)).sum()
+        multipliers = np.exp(np.minimum(values.real, 30.0) + 1j * values.imag)
+        distances = 1 + multipliers if flipping else 1 - multipliers
+        return np.log(distances / np.hypot(1.0, np.abs(multipliers))).sum()
+
+    # Relative to the ends, or the product of many factors could underflow.
+    largest = max(logarithm(arc.start).real, logarithm(arc.end).real)
+    return lambda station: float(np.exp(logarithm(station) - largest).real)
+
+
+def _crossing_together(arc: Arc, crossed: range, flipping: bool) -> list[Event]:
     """The events where all these exponents cross at once; none if on a closer look they don't."""
     first, last, index = arc.start.linearization, arc.end.linearization, crossed.start
-    real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
+    if len(crossed) == 1:
+        real, test = not flipping, _determinant_test(arc, index, flipping)
+    else:
+        real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
+        test = growth_test(index)
     # With absent states pinned, the equations stay regular where one of them invades.
     across = [Census.of(s.exponents_by_part[1], s).unstable for s in (first, last)]
     try:
-        singular = real and across[0] == across[1]
-        located = arc.locate_singular(growth_test(index)) if singular else _locate(arc, index)
+        if real and across[0] == across[1]:
+            located = arc.locate_singular(test)
+        elif test(arc.start) * test(arc.end) < 0:
+            located = arc.sharpen(test, arc.bracket(test))
+        else:
+            located = _locate(arc, index)
     except NoSolution:
         if len(crossed) == 1:
             raise
@@ -146,6 +172,10 @@ def _crossing_together(arc: Arc, crossed: range) -> list[Event]:
     largest = 1e-3 * abs(_rise(arc, index)) + 100 * solution.neutral_band
     if abs(solution.exponents[index].real) > largest:
         raise StepTooLong(_JUMP)
+    if not located.error[-1] < 1e-3 * arc.scale[-1]:
+        return []
+    if len(crossed) == 1:
+        return [_event("period_doubling" if flipping else "branch_point", arc, located, index)]
     if abs(solution.exponents[crossed[-1]].real) > 1e-4 * largest + 100 * solution.neutral_band:
         return []
     return _events_at(arc, located, crossed)

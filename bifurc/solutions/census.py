@@ -83,6 +83,18 @@ def margins(exponents: Exponents, solution: Solution) -> list[float]:
     return [*values, fold.real, flip.real]
 
 
+def fails_to_cross(values: list[list[float]], lengths: tuple[float, float], band: float) -> bool:
+    """Whether a margin was heading through zero within a step, and yet kept its sign.
+
+    That is what happens when a step slides from one branch onto another that crosses it and takes
+    over its stability. The arguments are those of `may_dip_through_zero`.
+    """
+    return any(
+        start * end > 0 and abs(start) > band and (before - start) / start * lengths[1] > lengths[0]
+        for before, start, end in zip(*values, strict=True)
+    )
+
+
 def may_dip_through_zero(
     values: list[list[float]], lengths: tuple[float, float], band: float
 ) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -146,9 +147,16 @@ class CurveEvents:
         before, after = (Census.of(_others(point), point.solution) for point in (first, last))
         own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
-        if count == 1 and (own == "branch_point" and real or own == "period_doubling" and flipping):
-            return
         index, stop = sorted((before.unstable, after.unstable))
+        if count == 1 and own == "period_doubling" and flipping:
+            return
+        if count == 1 and own == "branch_point" and real:
+            # Unless the eigenvalue is double, an independent one crosses: a second strain invades.
+            if _doubleness(first) * _doubleness(last) > 0:
+                growth = partial(_at_station, partial(_other_growth, index))
+                with suppress(NoSolution):
+                    yield _event("branch_point", arc.locate_singular(growth))
+            return
         while index < stop:
             growth = partial(_at_station, partial(_other_growth, index))
             rough = arc.bracket(growth)

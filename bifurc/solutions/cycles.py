@@ -16,7 +16,7 @@ import numpy as np
 from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
-from bifurc.solutions.base import Collapse
+from bifurc.solutions.base import Collapse, Solution
 from bifurc.solutions.floquet import normal_bases
 from bifurc.solutions.shooting import (
     MERGED_GROWTH,
@@ -29,6 +29,7 @@ from bifurc.solutions.shooting import (
 )
 
 FIRST_NODE_COUNT = 6
+_ALIKE = 5e-5  # the relative difference between two computations of one cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,23 @@ class Cycle(Shot):
         return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(
             ([2e-5], slack, slack)
         )
+
+    def distance(self, other: Solution) -> float:
+        """If the signatures agree: how far the other's slowest node lies off this loop."""
+        assert isinstance(other, Cycle)
+        coarse, chart = super().distance(other), self.problem.chart
+        if coarse > 100:
+            return coarse
+        sizes = chart.sizes(self.problem.coordinates(self.u)).max(axis=0)
+        speeds = np.linalg.norm(other.flow.slopes / chart.stretch(other.flow.ends) / sizes, axis=1)
+        node = chart.coordinates(other.flow.ends[speeds.argmin()])
+        fine, kept = self.finely(), self.problem.system.reduction.kept
+        offsets = (node - chart.coordinates(fine.ends[:, kept])) / sizes
+        velocities = fine.slopes[:, kept] / chart.stretch(fine.ends[:, kept]) / sizes
+        along = (offsets * velocities).sum(axis=1) / (velocities**2).sum(axis=1)
+        piece = np.repeat(self.problem.durations(self.u), len(along) // len(self.states)) / 100
+        across = offsets - np.clip(along, -2 * piece, 2 * piece)[:, None] * velocities
+        return max(coarse, float(np.abs(across).max(axis=1).min()) / _ALIKE)
 
     def collapse(self) -> Collapse:
         problem = self.problem

@@ -150,7 +150,7 @@ class Endings:
         count = len(problem.varying)
         speeds = np.abs(station.tangent / station.scale)
         speed = speeds[-count:].max()
-        if speed > 3e-3:
+        if speed > 0.1:
             return None
         rates = problem.coordinates(station.tangent).max(axis=0)
         falling = [group for group in problem.chart.face.groups if (rates[group] < -0.1).all()]
@@ -162,11 +162,11 @@ class Endings:
             return None
         meeting = solution.parameters.copy()
         meeting[list(problem.varying)] -= station.tangent[-count:] / rates[vanishing].max()
-        if self._mark_ahead(solution.parameters, meeting) and speed > 1e-8:
-            return None
         names = np.array(problem.system.model.states)[problem.system.reduction.kept[vanishing]]
         message = f"It reaches the boundary of the domain, with {', '.join(names[:6])} zero."
-        return Ending("domain", message, meeting, vanishing=vanishing)
+        self._nearly = Ending("domain", message, meeting, vanishing=vanishing)
+        settled = 1e-8 if self._mark_ahead(solution.parameters, meeting) else 3e-3
+        return self._nearly if speed < settled else None
 
     def _slowing(self, solution: Solution) -> Ending | None:
         """A cycle whose period grows while its shape and the parameters stand still."""
@@ -222,8 +222,8 @@ def _underflowing(solution: Solution) -> Ending | None:
     lows = solution.extremes[0][problem.system.reduction.kept][problem.chart.face.logarithmic]
     if not lows.min(initial=1.0) < _DEEPEST:
         return None
-    message = f"A state falls below {_DEEPEST:g}, near the end of floating point."
-    return Ending("domain", message, solution.parameters)
+    message = f"A state falls below {_DEEPEST:g}, too near the end of floating point to follow."
+    return Ending("failure", message, solution.parameters)
 
 
 def _size(collapse: Collapse | None) -> float:

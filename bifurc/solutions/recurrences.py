@@ -105,18 +105,27 @@ class Simulator:
             return Nodes(states[-1:])
         if run.status == STEP_UNDERFLOW or len(states) < 2:
             return None
-        times = np.linspace(0.0, times[run.finished] / 3, _CYCLE_SAMPLES + 1)
-        states, run = self._run(states[-1], times, 4 * _CYCLE_STEPS)
-        if run.status != DONE or not (states[:, self.chart.face.logarithmic] > 0).all():
-            return None
-        return (most_returns and self._last_loop(states, times, most_returns)) or Nodes(states[-1:])
+        duration = times[run.finished] / 3
+        for _ in range(2):  # once more if the samples are too far apart to interpolate between
+            times = np.linspace(0.0, duration, _CYCLE_SAMPLES + 1)
+            states, run = self._run(states[-1], times, 4 * _CYCLE_STEPS)
+            if run.status != DONE or not (states[:, self.chart.face.logarithmic] > 0).all():
+                return None
+            points = self._scaled(states)
+            extent = np.ptp(points, axis=0)
+            if extent.max() < 1e-4 or not most_returns:
+                return Nodes(states[-1:])
+            points = points / np.maximum(extent, 0.01 * extent.max())
+            stride = np.median(np.abs(np.diff(points, axis=0)).max(axis=1))
+            if stride < 0.03:
+                break
+            duration *= 0.02 / stride
+        return self._first_loop(states, points, times, most_returns) or Nodes(states[-1:])
 
-    def _last_loop(self, states: Array, times: Array, most_returns: int) -> Nodes | None:
-        points = self._scaled(states)
-        extent = np.ptp(points, axis=0)
-        if extent.max() < 1e-4:
-            return None
-        points = points / np.maximum(extent, 0.01 * extent.max())
+    def _first_loop(
+        self, states: Array, points: Array, times: Array, most_returns: int
+    ) -> Nodes | None:
+        """The first stretch that closes. `points` are the states in units of their extent."""
         steps = np.diff(points, axis=0)
         speeds = np.linalg.norm(steps[: len(steps) // 3], axis=1)
         # A section where the motion is neither a jump nor a standstill.

@@ -85,10 +85,14 @@ class Shot(Solution):
     def extremes(self) -> tuple[Array, Array]:
         return self.flow.lows.min(axis=0), self.flow.highs.max(axis=0)
 
-    def sharp_extremes(self) -> tuple[Array, Array]:
+    def finely(self) -> Segments:
+        """The trajectories, each cut into a hundred pieces."""
         pieces = np.full(len(self.states), 100)
         starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
-        fine = self.problem.run(starts, times, self.parameters)
+        return self.problem.run(starts, times, self.parameters)
+
+    def sharp_extremes(self) -> tuple[Array, Array]:
+        fine = self.finely()
         return fine.lows.min(axis=0), fine.highs.max(axis=0)
 
     def operator(self, exponent: complex) -> Entries:

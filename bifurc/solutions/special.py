@@ -84,9 +84,10 @@ def _nudged(form: NormalForm) -> NormalForm:
     """The normal form at a solution moved by more than its likely error. Exact zeros stay."""
     solution = form.mode.solution
     problem, u = solution.problem, solution.u
-    error = np.minimum(1e-7 * problem.scale(u), 10 * np.abs(u))
-    moved = problem.linearize(u + error * generic_vector(len(u), 2))
-    return NormalForm(critical_mode(moved, form.mode.exponent))
+    change = 0.1 * problem.scale(u) * generic_vector(len(u), 2)
+    change[: problem.size] += form.vector.real  # the direction in which a point is least certain
+    change = np.clip(1e3 * problem.precision * change, -10 * np.abs(u), 10 * np.abs(u))
+    return NormalForm(critical_mode(problem.linearize(u + change), form.mode.exponent))
 
 
 def _is_nonzero(

@@ -15,7 +15,7 @@ from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model, forcing_of
 from bifurc.model.compilation import Program, compiled
 from bifurc.model.faces import Faces, Mask
-from bifurc.model.probing import Probe, period_of, typical_sizes
+from bifurc.model.probing import Probe, period_of
 from bifurc.model.structure import structure_of, total_text
 from bifurc.numerics.field import Array, Field
 from bifurc.numerics.segments import Segments, integrate
@@ -70,7 +70,7 @@ class System:
                 "The model has no isolated solutions: no state acts on its own rate of change."
             )
         self.size = len(kept)
-        self.typical = typical_sizes(model)[kept]
+        self.typical = self._probe.sizes[kept]
         self.nonnegative = self.structure.nonnegative[kept]
         self.bounded = self.reduction.reported[self.structure.nonnegative[self.reduction.reported]]
         self.widths = np.array([high - low for low, high in ranges.values()])
@@ -89,9 +89,15 @@ class System:
         kept, probe = self.reduction.kept, self._probe
         samples = probe.states * np.where(self.structure.nonnegative, 1.0, probe.signs)
 
+        determined = list(self.structure.conserved)
+        middle = np.array([sum(ends) / 2 for ends in self.ranges.values()])
+
         def changes(independent: Array) -> Array:
             states = samples.copy()
             states[:, kept] = independent
+            states[:, determined] = np.abs(self.reduction.expand(independent, middle))[
+                :, determined
+            ]
             return probe.changes(states)[..., kept]
 
         return Faces(changes, samples[:, kept], self.nonnegative)

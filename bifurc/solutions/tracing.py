@@ -11,7 +11,7 @@ from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, 
 from bifurc.continuation.loop import past_corner
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
-from bifurc.solutions.census import may_dip_through_zero
+from bifurc.solutions.census import fails_to_cross, may_dip_through_zero
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
 from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
@@ -30,7 +30,7 @@ class Detector(Protocol):
         """Smooth functions whose zeros are special points."""
 
     def describe(self, station: Station) -> tuple[int, str]:
-        """The number of exponents that are not stable, and on a curve the bifurcation's type."""
+        """The number of unstable exponents, and on a curve the bifurcation's type."""
 
     def events(self, arc: Arc) -> list[Event]: ...
 
@@ -126,8 +126,12 @@ class Tracer:
         turns = self._detector.kind == "regular" and arc.start.tangent[-1] * arc.end.tangent[-1] < 0
         if len(margins) == 3 and arc.length > _FINEST_DIP and not turns:
             band = 10 * arc.end.linearization.solution.neutral_band
-            if may_dip_through_zero(margins, (self._last_length, arc.length), band):
+            evidence = margins, (self._last_length, arc.length), band
+            if may_dip_through_zero(*evidence):
                 raise StepTooLong("two bifurcations may lie within one step")
+            # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
+            if abs(parameter_speed(arc.end)) > 0.1 and fails_to_cross(*evidence):
+                raise StepTooLong("it may have slid onto another branch")
         return margins
 
     def _leaving_domain(self, arc: Arc, events: list[Event]) -> tuple[Event, Ending] | None:
