@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 SOURCE = "bifurc.source"  # the key of the click context's `meta` that holds MODEL as typed
+
+# A second NAME=, or two numbers with points: a comma that is neither decimal nor a function's.
+_LIST = re.compile(r",\s*\w+\s*=(?!=)|^\d*\.\d+,\s*\d*\.")
 
 set_option = click.option(
     "--set",
@@ -107,6 +111,8 @@ def assignment(option: str, text: str, form: str = "NAME=VALUE") -> tuple[str, l
     """Split ``P=LO:HI`` into the name and as many values as `form` shows."""
     name, equals, values = text.partition("=")
     parts = [part.strip() for part in values.split(":")]
+    if _LIST.search(values):
+        raise InputError(f"{option} {text}: expected {form}. For several, repeat {option}.")
     if not (name.strip() and equals and all(parts) and len(parts) == form.count(":") + 1):
         raise InputError(f"{option} {text}: expected {form}")
     return name.strip(), parts

@@ -36,7 +36,7 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     if labels:
         named = (dot for dot in dots if not dot.faint)
         add_labels(ax, [(d.point.label, d.x, d.y) for d in named if d.point and d.point.label])
-    add_legend(ax, [*_line_keys(diagram, scene.strokes), *_dot_keys(dots)])
+    add_legend(ax, [*_line_keys(diagram, scene.strokes), *_dot_keys(diagram, dots)])
     if not diagram.complete:
         ax.set_title("incomplete: the computation was interrupted", loc="left")
     elif not scene.strokes:
@@ -98,7 +98,8 @@ def _line_keys(diagram: Diagram, strokes: list[Stroke]) -> list[Line2D]:
     dashed: dict[str, Any] = {"linestyle": DASHES, "linewidth": 0.85}
     faint = any(stroke.faint for stroke in strokes)
     if len(diagram.vary) == 1:
-        styles = [_key("stable"), _key("unstable", **dashed)] if strokes else []
+        styles = [_key("stable")] if not all(s.dashed for s in strokes) else []
+        styles += [_key("unstable", **dashed)] if any(s.dashed for s in strokes) else []
         styles += [_key("hardly or never stable", linestyle=DASHES, **_FAINT)] if faint else []
     else:
         styles = [_key("subcritical", **dashed)] if any(s.dashed for s in strokes) else []
@@ -106,10 +107,12 @@ def _line_keys(diagram: Diagram, strokes: list[Stroke]) -> list[Line2D]:
     return [*keys, _key("", linestyle="none"), *styles] if styles else keys
 
 
-def _dot_keys(dots: list[Dot]) -> list[Line2D]:
+def _dot_keys(diagram: Diagram, dots: list[Dot]) -> list[Line2D]:
     keys = []
     for kind, hollow in sorted({(dot.kind, dot.hollow) for dot in dots}):
         sample = Dot(x=0, y=0, kind=kind, point=None, colour=INK, hollow=hollow)
         words = vocabulary.kind(kind).words
+        if kind == "branch_point" and len(diagram.vary) == 2:
+            words = f"degenerate {words}"  # the ordinary ones are curves there
         keys.append(_key(f"{words}, subcritical" if hollow else words, **_dot_style(sample)))
     return [_key("", linestyle="none"), *keys] if keys else []

@@ -6,7 +6,6 @@ room for stable pieces that are too narrow to see.
 
 from __future__ import annotations
 
-import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,16 +31,13 @@ def stable_intervals(branch: Branch) -> NDArray[np.bool_]:
 
 
 def stable_ranges(branch: Branch, name: str) -> list[tuple[float, float]]:
-    """The ranges of a parameter in which the branch has a stable solution, rising and disjoint."""
-    values = branch.parameters[name].tolist()
-    pieces = itertools.compress(itertools.pairwise(values), stable_intervals(branch))
-    ranges: list[tuple[float, float]] = []
-    for low, high in sorted(map(sorted, pieces)):
-        if ranges and low <= ranges[-1][1]:
-            ranges[-1] = (ranges[-1][0], max(high, ranges[-1][1]))
-        else:
-            ranges.append((low, high))
-    return ranges
+    """The range of a parameter on each stable piece. Where two overlap, both solutions coexist."""
+    stable, values = stable_intervals(branch), branch.parameters[name]
+    edges = np.flatnonzero(np.diff(stable, prepend=False, append=False)).reshape(-1, 2)
+    pieces = [values[first : last + 1] for first, last in edges]
+    if branch.ends[0].reason == "closed" and len(pieces) > 1 and stable[0] and stable[-1]:
+        pieces = [np.concatenate([pieces[-1], pieces[0]]), *pieces[1:-1]]
+    return sorted((float(piece.min()), float(piece.max())) for piece in pieces)
 
 
 def prominent_branches(

@@ -185,6 +185,8 @@ def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
         }
     if branch.kind == "fold" and branch.on == "cycle":
         return {"name": "fold of cycles", "colour": vocabulary.COLOURS[2], "marker": None}
+    if branch.kind == "branch_point" and vocabulary.is_disease_free(diagram.model, branch):
+        return {"name": "branch point, disease-free", "colour": vocabulary.GREY, "marker": None}
     return {"name": kind.words, "colour": kind.colour, "marker": None}
 
 

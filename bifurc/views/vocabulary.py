@@ -87,6 +87,11 @@ def colour(solution: Branch | Point) -> str:
     return GREY if solution.absent and multiple == 1 else period_colour(multiple)
 
 
+def is_disease_free(model: Model, solution: Branch | Point) -> bool:
+    """Whether the model has infected states, and all of them are absent."""
+    return bool(model.infected) and set(model.infected or ()) <= set(solution.absent)
+
+
 def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | Point] = ()) -> str:
     """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on.
 
@@ -96,13 +101,12 @@ def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | P
     noun = solution.on
     if multiple > 1 or (noun == "orbit" and not solution.absent):
         noun = f"period-{multiple} {noun}"
-    infected = set(model.infected or ())
     absent = solution.absent
-    if infected and infected <= set(absent):
-        alike = [other.absent for other in among if infected <= set(other.absent)]
+    if is_disease_free(model, solution):
+        alike = [other.absent for other in among if is_disease_free(model, other)]
         absent = tuple(state for state in absent if any(state not in other for other in alike))
         noun = f"disease-free {noun}"
-    elif infected and noun == "equilibrium" and not absent:
+    elif model.infected and noun == "equilibrium" and not absent:
         noun = f"endemic {noun}"
     if absent:
         shown = absent if len(absent) <= 4 else (*absent[:3], "...")

@@ -145,6 +145,8 @@ def test_plot_redraws_a_saved_result():
         ("diagram sis.toml --vary beta=0:0,3", "decimal comma"),
         ("diagram sis.toml --vary beta=0:1 --set gamma=t", "not time or a state"),
         ("diagram sis.toml --vary beta=0:1 --set gamma", "expected NAME=VALUE"),
+        ("diagram sis.toml --vary beta=0:1 --set gamma=1,I=0.2", "repeat --set"),
+        ("diagram sis.toml --vary beta=0:1 --mark beta=0.2,0.4", "repeat --mark"),
         ("diagram sis.toml --vary beta=0:1 --y J", "J"),
         ("diagram sis.toml --vary beta=0:1 --out a.docx", "only .json, .png"),
         ("diagram sis.toml --vary beta=0:1 --out sis.toml/a.png", "cannot write"),

@@ -44,6 +44,12 @@ def test_a_stable_range_is_whole_wherever_a_closed_branch_starts():
     assert "equilibrium  -1 to 1       closed" in terminal_text(views.report(diagram_of([circle])))
 
 
+def test_hysteresis_shows_as_two_overlapping_stable_ranges():
+    x = np.linspace(-3, 3, 13)
+    cubic = equilibria(x**3 - 3 * x, x, unstable=abs(x) < 1)
+    assert "-18 to 2, -2 to 18" in terminal_text(views.report(diagram_of([cubic])))
+
+
 def test_two_disease_free_states_have_different_names():
     model = bifurc.Model(
         equations={"x": "x*(1 - x)", "I": "-a*I"}, parameters={"a": 1}, infected=["I"]
