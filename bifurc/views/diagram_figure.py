@@ -23,6 +23,7 @@ _MARKER_SIZES = {"*": 7.5, "+": 6.0, "s": 4.2, "D": 4.0, "o": 4.5}
 
 def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> None:
     """Draw the lines, the dots, their labels and a legend."""
+    ax.set_xscale("log" if scene.x_scale.log else "linear")
     ax.set_xlim(*scene.x_scale.limits)
     set_y_scale(ax, scene.y_scale)
     ax.set_xlabel(axis_label(scene.x, scene.x_measure))

@@ -79,8 +79,8 @@ function drawLabels() {
 }
 
 function drawDiagram() {
-  const [low, high] = data.y.floor ? [zero * 0.85, data.y.limits[1]] : data.y.limits;
-  const range = data.y.log ? [Math.log10(low), Math.log10(high)] : [low, high];
+  const scaled = ({ title, log }, limits) =>
+    axis(title, { range: log ? limits.map(Math.log10) : limits, type: log ? "log" : "linear", zeroline: false });
   const zeroNote = {
     text: "zero is drawn here", xref: "paper", x: 1, y: Math.log10(zero), xanchor: "right",
     yanchor: "bottom", showarrow: false, font: { size: 10, color: "#777" },
@@ -91,8 +91,8 @@ function drawDiagram() {
   };
   return Plotly.newPlot(diagram, [...data.strokes.flatMap(strokeTraces), dotTrace(), cursor], {
     margin, hovermode: "closest", hoverdistance: 120, legend: { orientation: "h", y: -0.14 },
-    xaxis: axis(data.x.title, { range: data.x.limits, zeroline: false }),
-    yaxis: axis(data.y.title, { range, type: data.y.log ? "log" : "linear", zeroline: false }),
+    xaxis: scaled(data.x, data.x.limits),
+    yaxis: scaled(data.y, data.y.floor ? [zero * 0.85, data.y.limits[1]] : data.y.limits),
     annotations: data.y.floor ? [zeroNote] : [],
   }, settings);
 }

@@ -73,6 +73,8 @@ def draw(result: Reproduction, ax: Axes) -> None:
     ax.axvline(0, color="black", linewidth=0.7)
     ax.use_sticky_edges = False
     ax.margins(x=0.15)
+    if not ranked:
+        ax.set_title("there are no elasticities to draw", loc="left")
     ax.set_xlabel(f"elasticity of $R_0$, at $R_0$ = {number(result.r0)}")
 
 

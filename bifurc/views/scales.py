@@ -34,6 +34,11 @@ def needs_log(curves: Sequence[tuple[Array, Array]]) -> bool:
     return bool(_quantile(y[y > 0], weights[y > 0], 1 / 3) < y[-1] / 10)
 
 
+def range_needs_log(low: float, high: float, points: Array) -> bool:
+    """Whether a range spans decades, and a linear axis would press half its points to one end."""
+    return bool(0 < 1000 * low <= high and len(points) and np.mean(points < high / 50) >= 0.5)
+
+
 def linear_scale(values: Array) -> Scale:
     """Limits that hold the values with a margin."""
     values = values[np.isfinite(values)]

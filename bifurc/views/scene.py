@@ -88,6 +88,13 @@ def scene_of(
         for curve in projection.of(branch)
         if len(branch)
     ]
+    log_x = (
+        log is not False
+        and x in varied
+        and scales.range_needs_log(
+            *diagram.vary[x], np.array([point.parameters[x] for point in diagram.points])
+        )
+    )
     if log is None:
         log = y not in varied and scales.needs_log([smooth(xs, ys) for _, xs, ys in curves])
     share = prominence.VISIBLE_SHARE
@@ -98,14 +105,15 @@ def scene_of(
         styles = _styles(
             diagram.branches[index], prominent=index in prominent, everything=everything
         )
-        strokes += _strokes(diagram, index, *smooth(xs, ys, log_y=log), styles)
+        fine_x, fine_y = smooth(np.log(xs) if log_x else xs, ys, log_y=log)
+        strokes += _strokes(diagram, index, np.exp(fine_x) if log_x else fine_x, fine_y, styles)
     dots = [*_dots(diagram, projection, labelled, prominent), *_ends(diagram, curves, prominent)]
     return Scene(
         x=x,
         y=y,
         x_measure=projection.measure_of(x),
         y_measure=projection.measure_of(y),
-        x_scale=_scale(diagram, x, "x", strokes, dots, log=False),
+        x_scale=_scale(diagram, x, "x", strokes, dots, log=log_x),
         y_scale=_scale(diagram, y, "y", strokes, dots, log=log),
         strokes=strokes,
         dots=dots,

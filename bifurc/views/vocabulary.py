@@ -61,7 +61,7 @@ _KINDS = {
     "resonance_1_3": Kind("1:3 resonance", "H"),
     "resonance_1_4": Kind("1:4 resonance", "X"),
     # Ends of a branch that a reader must not mistake for the whole story.
-    "homoclinic": Kind("homoclinic end", "p"),
+    "homoclinic": Kind("homoclinic end", "<"),
     "failure": Kind("continuation failed", "x"),
     "interrupted": Kind("interrupted", "x"),
 }

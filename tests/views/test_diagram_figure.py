@@ -14,6 +14,7 @@ from exact_diagrams import (
     fold_diagram,
     hopf_diagram,
     plane_diagram,
+    special,
     threshold_diagram,
 )
 from matplotlib.text import Text
@@ -124,6 +125,19 @@ def test_a_crowded_figure_does_not_label_stable_slivers(end, labels):
     diagram = replace(crowded, branches=(wide, *others), vary={"a": (0.0, end)})
     assert len(diagram.plot(ax=offscreen_axes()).texts) == labels
     assert len(diagram.plot(ax=offscreen_axes(), everything=True).texts) == 42
+
+
+@pytest.mark.parametrize(
+    ("at", "log", "scale"), [(5, None, "log"), (19, None, "linear"), (5, False, "linear")]
+)
+def test_a_range_over_decades_is_logarithmic_if_its_points_need_it(at, log, scale):
+    a = np.geomspace(1e-4, 1, 21)
+    branch = equilibria(a, np.sqrt(a), unstable=0, labels={at: "LP1"})
+    diagram = diagram_of([branch], [special(branch, "LP1", "fold")], vary={"a": (1e-4, 1.0)})
+    ax = diagram.plot(ax=offscreen_axes(), log=log)
+    assert (ax.get_xscale(), ax.get_xlim()) == (scale, (1e-4, 1))
+    x, y = curves(ax, dashed=False)[0].get_xydata().T
+    np.testing.assert_allclose(y, np.sqrt(x), rtol=0.02)
 
 
 def test_a_steady_steep_fall_is_straight_on_a_logarithmic_axis():
