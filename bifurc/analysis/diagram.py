@@ -80,7 +80,8 @@ def diagram(
     system = solvable_system(model, ranges)
     # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
     sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
-    finder = Finder(system, sought, lambda: progress("Looking for solutions"))
+    effort = 1.0 if len(ranges) == 1 else 0.6  # a plane has many more places at which to look
+    finder = Finder(system, sought, lambda: progress("Looking for solutions"), effort)
     atlas: Line | Plane
     if len(ranges) == 1:
         atlas = Line(system, np.zeros(1), window, max_period, progress)

@@ -12,7 +12,7 @@ from bifurc.solutions.curve_events import CurveEvents
 from bifurc.solutions.curves import start_curve
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.paths import Sample, Window, sample_at
-from bifurc.solutions.special import Special
+from bifurc.solutions.special import KINK, Special
 from bifurc.solutions.starts import Finder
 from bifurc.solutions.system import System
 
@@ -113,6 +113,12 @@ class Plane(Atlas):
     def trace_through(self, point: Special) -> Trace | None:
         """Trace the curve through a bifurcation found in one parameter, unless it is known."""
         [varied] = point.solution.problem.varying
+        if point.trouble == KINK:
+            self.warnings.append(
+                "Some branches turn at a kink in the equations. Such folds are not followed as "
+                "curves."
+            )
+            return None
         if self.covers(point.solution, 1 - varied, point.kind):
             return None
         try:

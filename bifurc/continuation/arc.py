@@ -107,9 +107,8 @@ class Arc:
             station = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
             value, stride = test(station), s - best.place
             change = value - test(best.station)
-            best = Located(
-                s, station, np.abs(stride * self.chord), change / stride if stride else None
-            )
+            slope = change / stride if abs(stride) > 1e-3 else best.slope  # any shorter is noise
+            best = Located(s, station, np.abs(stride * self.chord), slope)
             if abs(value * stride) <= width * abs(change) and abs(stride) < 0.05:
                 break
             if value * at_b < 0:
@@ -126,35 +125,32 @@ class Arc:
         the ordinary and the tightened problem.
         """
         slope = rough.slope or test(self.end) - test(self.start)
-        value, here = test(rough.station), rough
-        enough, disagreement = 0.1 * self.start.problem.tightened().precision / self.length, None
-        for _ in range(7):
-            shift = -value / slope if abs(value) < 0.01 * abs(slope) else 0.0
-            station = self.at(here.place + shift, near=here, tight=True)
-            closer = test(station)
-            if disagreement is None:
-                expected = (
-                    here.station.u
-                    + self.interpolate(here.place + shift)
-                    - self.interpolate(here.place)
-                )
-                disagreement = np.abs(station.u - expected), abs(closer)
-            elif abs(closer) < 0.9 * abs(value):
-                slope = (closer - value) / shift
+
+        def step_from(old: Located, value: float) -> tuple[Located, float]:
+            place = old.place - min(max(value / slope, -0.01), 0.01)
+            station = self.at(place, near=old, tight=True)
+            return Located(place, station, old.error), test(station)
+
+        here, value = step_from(rough, test(rough.station))
+        expected = rough.station.u + self.interpolate(here.place) - self.interpolate(rough.place)
+        drift, bias = np.abs(here.station.u - expected), abs(value)
+        precision, setbacks = here.station.problem.precision, 0
+        for _ in range(10):
+            if abs(value / slope) * self.length <= 0.1 * precision or setbacks > 1:
+                break
+            there, other = step_from(here, value)
+            if abs(other - value) > 1e-3 * abs(value):
+                slope = (other - value) / (there.place - here.place)
+            if abs(other) < 0.9 * abs(value):
+                here, value = there, other
             else:
-                break
-            here, value = Located(here.place + shift, station, here.error), closer
-            if abs(value) <= enough * abs(slope):
-                break
-        assert disagreement is not None
+                setbacks += 1
         speed = np.abs(here.station.tangent) * self.length / abs(slope)
         # The test was evaluated before Newton's last correction.
-        unseen = norm(here.station.u - here.station.linearization.u, self.scale) * self.scale
-        error = 2 * abs(value) * speed + unseen + _ROUNDING * (np.abs(here.station.u) + self.scale)
-        error += 0.1 * here.station.problem.precision * self.scale
-        return here._replace(
-            error=error + _TIGHT_OVER_LOOSE * (disagreement[0] + disagreement[1] * speed)
-        )
+        unseen = norm(here.station.u - here.station.linearization.u, self.scale)
+        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (drift + bias * speed)
+        error += (unseen + 0.1 * precision) * self.scale + _ROUNDING * np.abs(here.station.u)
+        return here._replace(error=error)
 
     def locate_singular(self, test: Test) -> Located:
         """A zero at which branches cross, so that Newton's method fails near it.
@@ -180,7 +176,9 @@ class Arc:
                 break  # the step has jumped between two branches that pass close to each other
             if uncertainty < 1e-9 or finest:
                 problem = self.start.problem.tightened()
-                station = Station.at(problem, u, tangent, problem.linearize(u))
+                # A curve's own equations cannot be evaluated exactly on the crossing.
+                beside = u + 1e-13 * tangent / norm(tangent, self.scale)
+                station = Station.at(problem, u, tangent, problem.linearize(beside))
                 noise = 0.1 * problem.precision * self.scale
                 return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
             spacing /= 4

@@ -90,13 +90,14 @@ def past_corner(here: Station) -> Station | None:
     in whichever sense leads to a solution that has that tangent too.
     """
     problem, scale = here.problem, here.scale
-    for reach in (1e-6, 1e-4):
+    for reach in (1e-5, 1e-4):
         across = here.u + reach * here.tangent
         for sense in (1, -1):
             with suppress(NoSolution):
                 border = sense * here.tangent / scale**2
                 tangent = tangent_at(problem, across, problem.linearize(across), border).tangent
-                there = correct(problem, here.u + 30 * reach * tangent, tangent / scale**2, scale)
+                guess = here.u + 30 * reach * tangent
+                there = correct(problem, guess, tangent / scale**2, scale, reach=10 * reach)
                 onward = (there.u - here.u) / norm(there.u - here.u, scale)
                 if min(there.tangent @ (tangent / scale**2), onward @ (tangent / scale**2)) > 0.98:
                     return problem.adapt(there)

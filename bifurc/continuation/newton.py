@@ -52,6 +52,8 @@ def correct(
     No correction may be longer than `reach`. The tangent has a positive product with `border`.
     """
     precision = precision or problem.precision
+    # Newton's method also stalls at a kink, which short steps must not mistake for noise.
+    noise = min(_NOISE, max(100 * precision, 0.01 * reach))
     u, right, previous = guess, np.zeros(len(guess)), math.inf
     for iteration in range(10):
         linearization = problem.linearize(u)
@@ -61,7 +63,7 @@ def correct(
         length = norm(correction, scale)
         u = u - correction
         stalled = length > 0.5 * previous
-        if length <= precision or (stalled and length < _NOISE):
+        if length <= precision or (stalled and length < noise):
             tangent = _tangent(factors, len(u))
             return Station(problem, u, tangent / norm(tangent, scale), scale, linearization)
         if not length <= reach or (stalled and iteration > 1):

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 Vector = NDArray[Any]  # real or complex
 
-_LARGEST_DENSE = 220
+_LARGEST_DENSE = 360
 
 
 class SingularError(ArithmeticError):

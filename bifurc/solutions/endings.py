@@ -102,7 +102,7 @@ class Endings:
         )
         self._history.append(solution)
         self._collapse = collapse
-        if ending and ending.divisor is None and at_bound(arc.end, self._bounds, 30 * _SETTLED):
+        if ending and ending.divisor is None and self._is_on_edge(ending.parameters):
             return end_of_range(solution, degenerate=True)
         return ending
 
@@ -113,6 +113,13 @@ class Endings:
         if nearly and self._gap(nearly.parameters, last.parameters) < _NEARLY:
             return nearly
         return Ending("failure", f"It cannot be followed further: {failure}.", last.parameters)
+
+    def _is_on_edge(self, parameters: Array) -> bool:
+        varying = parameters[list(self._history[0].problem.varying)]
+        return any(
+            min(value - low, high - value) < 10 * _SETTLED * (high - low)
+            for value, (low, high) in zip(varying, self._bounds.values(), strict=True)
+        )
 
     def _gap(self, one: Array, other: Array) -> float:
         return float((np.abs(one - other) / self._widths).max())

@@ -19,9 +19,9 @@ _WIDEST_RETURN = 0.3
 _SPREADS = (0.1, 0.3, 0.2, 1.0)
 
 
-def most_starts(system: System, effort: int) -> int:
+def most_starts(system: System, effort: float) -> int:
     """How many random starts of one sort to try. Each costs more the more states there are."""
-    return effort * int(np.clip(160 // system.size, 3, 20))
+    return round(effort * np.clip(160 // system.size, 3, 20))
 
 
 class Guesses:
@@ -34,7 +34,11 @@ class Guesses:
     """
 
     def __init__(
-        self, simulator: Simulator, found: list[Solution], random: np.random.Generator, effort: int
+        self,
+        simulator: Simulator,
+        found: list[Solution],
+        random: np.random.Generator,
+        effort: float,
     ) -> None:
         self._simulator, self._found, self._random, self._effort = simulator, found, random, effort
         self._system, self._chart = system, chart = simulator.system, simulator.chart
@@ -59,7 +63,7 @@ class Guesses:
     def scattered(self) -> Iterator[Nodes]:
         """Random states, up to several orders of magnitude from the initial one."""
         most = self._most // 3 if self._system.forced else self._most
-        for _ in range(min(most, 5 * self._present * self._effort)):
+        for _ in range(min(most, round(5 * self._present * self._effort))):
             yield self._constant(self._near(self._own, self._random.choice([1.0, 3.0])))
 
     def simulated(self, max_period: int) -> Iterator[Nodes]:
@@ -71,7 +75,7 @@ class Guesses:
         count = self._effort * (8 * self._present if forced else 2 + len(self._found))
         starts = [
             self._near(centres[i % len(centres)], _SPREADS[i % len(_SPREADS)])
-            for i in range(min(self._most, count))
+            for i in range(min(self._most, round(count)))
         ]
         if forced:
             self._trajectories += [simulator.seasons(x, PERIODS_SIMULATED) for x in starts]

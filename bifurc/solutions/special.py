@@ -15,6 +15,8 @@ from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution
 from bifurc.solutions.normal_forms import Coefficient, NormalForm, critical_mode, generic_vector
 
+KINK = "the branch turns at a kink in the equations"
+
 
 @dataclass(eq=False)
 class Special:

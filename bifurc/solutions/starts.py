@@ -31,7 +31,7 @@ class Finder:
     """Looks for solutions on every face, and remembers what went wrong."""
 
     def __init__(
-        self, system: System, max_period: int, tick: Callable[[], None], effort: int = 1
+        self, system: System, max_period: int, tick: Callable[[], None], effort: float = 1.0
     ) -> None:
         self.system, self.max_period, self._tick, self._effort = system, max_period, tick, effort
         self._random = np.random.default_rng(0)
@@ -71,7 +71,7 @@ class Finder:
         except NoSolution:
             return None
         # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
-        trials = 60 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
+        trials = 40 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
         try:
             u, rough = converge(replace(problem, accuracy="rough"), guess, most_trials=trials)
             if any(_is_same(old, rough.moved(u)) for old in known):

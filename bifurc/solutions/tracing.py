@@ -15,7 +15,7 @@ from bifurc.solutions.census import fails_to_cross, may_dip_through_zero
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
 from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
-from bifurc.solutions.special import Special
+from bifurc.solutions.special import KINK, Special
 
 _FINEST_DIP = 2e-3  # no step is made shorter than this to look for two crossings within it
 _MOST_CORNERS = 30
@@ -208,8 +208,8 @@ class Tracer:
         if before.tangent[-1] * after.tangent[-1] < 0:
             if corner.period is not None:
                 return None
-            fold = Special("fold", corner, 1e-6 * before.scale[-1], type="degenerate")
-            fold.trouble = "the branch turns at a kink in the equations"
+            fold = Special("fold", corner, 1e-5 * before.scale[-1], type="degenerate")
+            fold.trouble = KINK
             path.samples[-1] = Sample(corner, min(old.unstable, new.unstable), special=fold)
         elif old.unstable != new.unstable:
             path.troubles.append(
