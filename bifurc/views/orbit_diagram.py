@@ -15,6 +15,7 @@ from bifurc.views import attractors, diagram, quantities, scales
 from bifurc.views.axes import axis_label, set_y_scale
 from bifurc.views.figures import add_legend, literal
 from bifurc.views.quantities import Array
+from bifurc.views.vocabulary import per_time
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -83,8 +84,7 @@ def draw_exponents(result: Sweep, ax: Axes) -> None:
     ax.axhline(0, color="black", linewidth=0.5, zorder=1)
     _scatter(result, ax, np.arange(len(result.attractor)), result.lyapunov, pale=False, size=2.4)
     set_y_scale(ax, scales.linear_scale(np.append(result.lyapunov, 0.0)))
-    unit = result.model.time_unit
-    ax.set_ylabel(literal("largest Lyapunov exponent" + (f" (per {unit})" if unit else "")))
+    ax.set_ylabel(literal(f"largest Lyapunov exponent ({per_time(result.model)})"))
 
 
 def _scatter(

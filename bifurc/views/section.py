@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifurc.views import attractors
 from bifurc.views.tables import Table, located, number
+from bifurc.views.vocabulary import per_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ def report(result: Section) -> list[Table | str]:
         [str(i + 1), located(value, error / 10, 6), f"{error:.1g}"]
         for i, (value, error) in enumerate(zip(result.lyapunov, result.lyapunov_error, strict=True))
     ]
-    title = f"Lyapunov exponents, per {model.time_unit or 'unit of time'}"
+    title = f"Lyapunov exponents, {per_time(model)}"
     return [
         f"{model.name or 'Model'}: {attractors.described(model, result)}. {result.reason}".strip(),
         Table(header=["", ""], rows=facts),

@@ -29,7 +29,7 @@ def report(result: Sweep) -> list[Table | str]:
         largest = np.fmax.reduce(result.lyapunov[own])
         spans = ((x[own].min(), x[own].max()) for x in result.parameters.values())
         rows.append([
-            name, f"{len(own):,}", *(f"{number(low)} to {number(high)}" for low, high in spans),
+            name, f"{len(own):,}", *(" to ".join(dict.fromkeys(map(number, s))) for s in spans),
             number(largest, 3) if math.isfinite(largest) else "",
             f"{result.below_one_person[own].sum():,}" if len(result.below_one_person) else "",
         ])  # fmt: skip
