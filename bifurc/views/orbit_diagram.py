@@ -84,7 +84,8 @@ def draw_exponents(result: Sweep, ax: Axes) -> None:
     ax.axhline(0, color="black", linewidth=0.5, zorder=1)
     _scatter(result, ax, np.arange(len(result.attractor)), result.lyapunov, pale=False, size=2.4)
     set_y_scale(ax, scales.linear_scale(np.append(result.lyapunov, 0.0)))
-    ax.set_ylabel(literal(f"largest Lyapunov exponent ({per_time(result.model)})"))
+    unit = f" ({per_time(result.model)})" if result.model.time_unit else ""
+    ax.set_ylabel(literal(f"largest Lyapunov exponent{unit}"))
 
 
 def _scatter(
