@@ -19,6 +19,7 @@ from bifurc.solutions.system import System
 Exponents = NDArray[np.complex128]
 
 _TIGHT_TOLERANCE = 1e-11
+_FINEST_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +181,7 @@ class SolutionProblem(ABC):
 
     on: ClassVar[str]
     state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
-    tracing_tolerance: ClassVar[float]  # the relative error of evaluating the equations
+    usual_tolerance: ClassVar[float]  # the relative error of evaluating the equations
     steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
 
     system: System
@@ -214,9 +215,14 @@ class SolutionProblem(ABC):
         return None
 
     @property
+    def tracing_tolerance(self) -> float:
+        """Within a very narrow range little changes, and noise must stay small beside that."""
+        return max(self.usual_tolerance * self.system.narrowness, _FINEST_TOLERANCE)
+
+    @property
     def tolerance(self) -> float:
         if self.accuracy == "tight":
-            return min(_TIGHT_TOLERANCE, self.tracing_tolerance)
+            return max(min(_TIGHT_TOLERANCE, self.tracing_tolerance / 100), _FINEST_TOLERANCE)
         return self.tracing_tolerance * (300 if self.accuracy == "rough" else 1)
 
     @property

@@ -58,7 +58,8 @@ class BranchEvents:
         return None
 
     def events(self, arc: Arc) -> list[Event]:
-        found = _events(arc)
+        vertical = max(abs(parameter_speed(end)) for end in (arc.start, arc.end)) < _VERTICAL
+        found = _events(arc, vertical)
         for event in found:
             assert event.special is not None
             classify(event.special)
@@ -69,12 +70,10 @@ def _census(solution: Solution) -> Census:
     return Census.of(solution.exponents, solution)
 
 
-def _events(arc: Arc) -> list[Event]:
+def _events(arc: Arc, vertical: bool) -> list[Event]:
     first, last = arc.start.linearization, arc.end.linearization
     before, after = _census(first), _census(last)
-    speeds = parameter_speed(arc.start), parameter_speed(arc.end)
-    vertical = max(map(abs, speeds)) < _VERTICAL
-    turns = speeds[0] * speeds[1] < 0 and not vertical
+    turns = not vertical and parameter_speed(arc.start) * parameter_speed(arc.end) < 0
     crossed = range(*sorted((before.unstable, after.unstable)))
     index, found = crossed.start, []
     match (*after.change_from(before), turns):
@@ -89,12 +88,15 @@ def _events(arc: Arc) -> list[Event]:
         case (1, True, False, False) if vertical:
             if abs(_rise(arc, index)) < 1e3 * last.neutral_band:  # nothing moves: this is noise
                 return []
+            # The parameter gives no second opinion here, so the exponents must be beyond doubt.
+            if first.sharp_exponents()[index].real * last.sharp_exponents()[index].real > 0:
+                raise StepTooLong("its multipliers cannot be resolved")
             found = [_event("fold", arc, _locate(arc, index), index)]
         case (count, _, flipping, False) if (
             count and _in_step(first, crossed) and _in_step(last, crossed)
         ):
             found = _crossing_together(arc, crossed, flipping)
-    return found or _in_halves(arc, turns)
+    return found or _in_halves(arc, vertical, turns)
 
 
 def _rise(arc: Arc, index: int) -> float:
@@ -216,7 +218,7 @@ def _pitchfork_from_its_side(arc: Arc) -> list[Event]:
     return _events_at(arc, located, critical, turns=True)
 
 
-def _in_halves(arc: Arc, turns: bool) -> list[Event]:
+def _in_halves(arc: Arc, vertical: bool, turns: bool) -> list[Event]:
     cut = 0.47
     try:
         if arc.length < _NARROWEST:
@@ -226,7 +228,9 @@ def _in_halves(arc: Arc, turns: bool) -> list[Event]:
         if arc.length > 1e-3:
             raise
         return _inseparable(arc, turns)
-    early, late = _events(Arc(arc.start, middle)), _events(Arc(middle, arc.end))
+    early, late = (
+        _events(Arc(*ends), vertical) for ends in ((arc.start, middle), (middle, arc.end))
+    )
     return [e._replace(place=cut * e.place) for e in early] + [
         e._replace(place=cut + (1 - cut) * e.place) for e in late
     ]

@@ -84,13 +84,16 @@ def margins(exponents: Exponents, solution: Solution) -> list[float]:
 
 
 def fails_to_cross(values: list[list[float]], lengths: tuple[float, float], band: float) -> bool:
-    """Whether a margin was heading through zero within a step, and yet kept its sign.
+    """Whether a margin was heading through zero within a step, or fell steeply, yet kept its sign.
 
     That is what happens when a step slides from one branch onto another that crosses it and takes
     over its stability. The arguments are those of `may_dip_through_zero`.
     """
+    behind, ahead = lengths
     return any(
-        start * end > 0 and abs(start) > band and (before - start) / start * lengths[1] > lengths[0]
+        start * end > 0
+        and abs(start) > band
+        and ((before - start) / start * ahead > behind or end / start < 0.15)
         for before, start, end in zip(*values, strict=True)
     )
 

@@ -13,10 +13,10 @@ from typing import Self
 
 import numpy as np
 
-from bifurc.continuation import NoSolution
+from bifurc.continuation import NoSolution, Station, correct
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
-from bifurc.solutions.base import Collapse, Solution
+from bifurc.solutions.base import Collapse, Solution, solution_at
 from bifurc.solutions.floquet import normal_bases
 from bifurc.solutions.shooting import (
     MERGED_GROWTH,
@@ -78,16 +78,20 @@ class Cycle(Shot):
         across = offsets - np.clip(along, -2 * piece, 2 * piece)[:, None] * velocities
         return max(coarse, float(np.abs(across).max(axis=1).min()) / _ALIKE)
 
+    def states_at(self, times: Array) -> Array:
+        """The independent states at any times, each integrated from the node before it."""
+        times = times % self.period
+        nodes = np.searchsorted(self.times, times, side="right") - 1
+        spans = np.stack([0 * times, times - self.times[nodes]], axis=1)
+        ends = self.problem.run(self.states[nodes], spans, self.parameters).ends
+        return ends[:, self.problem.system.reduction.kept]
+
     def collapse(self) -> Collapse:
         problem = self.problem
         coordinates, (low, high) = problem.coordinates(self.u), self._box
         sizes = problem.chart.sizes(coordinates).max(axis=0)
         amplitude = np.max((high - low) / sizes)
-        targets = (self.times + self.period / 2) % self.period
-        nodes = np.searchsorted(self.times, targets, side="right") - 1
-        spans = np.stack([0 * targets, targets - self.times[nodes]], axis=1)
-        halfway = problem.run(self.states[nodes], spans, self.parameters).ends
-        halfway = problem.chart.coordinates(halfway[:, problem.system.reduction.kept])
+        halfway = problem.chart.coordinates(self.states_at(self.times + self.period / 2))
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
         deviation = ((halfway - coordinates) / sizes).ravel()
         return Collapse(deviation, 2 if np.abs(deviation).max() < 0.1 * amplitude else 0)
@@ -104,7 +108,7 @@ class CycleProblem(ShootingProblem):
     """
 
     on = "cycle"
-    tracing_tolerance = 1e-8
+    usual_tolerance = 1e-8
 
     normals: Array
     offsets: Array
@@ -138,11 +142,17 @@ class CycleProblem(ShootingProblem):
 
     def scale(self, u: Array) -> Array:
         scale = super().scale(u)
-        scale[self.normals.size : self.size] = self.state_step * self.node_count**0.5
+        durations = self.durations(u)  # a short segment may change by more, relatively
+        slack = np.clip(durations.mean() / durations, 1.0, 9.0) * self.node_count
+        scale[self.normals.size : self.size] = self.state_step * np.sqrt(slack)
         return scale
 
     def linearize(self, u: Array) -> Cycle:
         mismatch, jacobian, flow, blocks = self.shoot(u)
+        # Past a tangency with its section a node would turn back, and the branch would seem to.
+        arriving = self.normals[self.successors] * flow.slopes / self.chart.stretch(flow.ends)
+        if self.accuracy != "rough" and not arriving.sum(axis=1).min() > 0:
+            raise NoSolution("the cycle no longer crosses one of its sections")
         phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
         return Cycle(self, u, np.append(mismatch, phases), jacobian, flow, blocks)
 
@@ -206,7 +216,8 @@ class CycleProblem(ShootingProblem):
         pairs = blocks @ np.roll(blocks, 1, axis=0)
         joined, joined_delay = _sensitivities(pairs, np.roll(before, 1, axis=0), velocities)
         # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
-        balance = np.log(growth + 1e-300).sum()
+        logarithms = np.log(growth + 1e-300)
+        balance = logarithms.sum() + 0.3 * logarithms[logarithms > 0].sum()
         hidden = (growth < 3e-4) & (balance > -12)
         # Expansion followed by contraction within one segment shows only in the arrival time. Any
         # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
@@ -218,6 +229,25 @@ class CycleProblem(ShootingProblem):
         mild &= (joined > 3e-3) | (balance < -30)
         short = shares + np.roll(shares, 1) < 0.2
         return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)
+
+
+def on_fresh_nodes(station: Station) -> Station:
+    """The same cycle of a branch on other nodes, equally spaced in time, heading the same way.
+
+    Nodes slide along the loop as it deforms, and can crowd into a bend where no section holds.
+    """
+    cycle = solution_at(station)
+    assert isinstance(cycle, Cycle)
+    old = cycle.problem
+    starts = np.linspace(0.0, cycle.period, max(2 * FIRST_NODE_COUNT, old.node_count) + 1)
+    states = cycle.states_at(starts[:-1] + 0.37 * cycle.period)
+    problem, u = old.posed(states, starts, cycle.parameters)
+    # The relative change of the period and the parameter's change do not depend on the nodes.
+    border, scale = np.zeros(len(u)), problem.scale(u)
+    slowing = station.tangent[old.normals.size : old.size] @ old.durations(cycle.u) / cycle.period
+    border[problem.normals.size : problem.size] = slowing / problem.node_count
+    border[-1] = station.tangent[-1] / scale[-1] ** 2
+    return problem.adapt(correct(problem, u, border, scale))
 
 
 def _sensitivities(blocks: Array, first: Array, last: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from bifurc.solutions.special import Special
 
 _SETTLED = 1e-6  # the share of its range within which a parameter counts as having converged
 _NEARLY = 5e-3  # or as nearly having done so
-_MOST_STANDING_STEPS = 40
+_MOST_SEGMENTS_STANDING = 45_000  # added up over the steps in which no parameter moves
 _DEEPEST = 1e-200
 _LONGEST_PERIOD = 1e5  # times the first
 
@@ -74,6 +74,7 @@ class Endings:
         self._history = [first]
         self._collapse = first.collapse()
         self._widest = _size(self._collapse)
+        self._standstill, self._segments_standing = first.parameters, 0
         self._vanishing_speed = math.nan
         self._nearly: Ending | None = None  # the end that is in sight, should the steps give out
         self.longest_step = math.inf
@@ -215,10 +216,10 @@ class Endings:
         return Ending("unbounded", "It grows without bound.", solution.parameters)
 
     def _standing(self, solution: Solution) -> Ending | None:
-        recent = self._history[-_MOST_STANDING_STEPS:]
-        if not self._hasty or len(recent) < _MOST_STANDING_STEPS:
-            return None
-        if any(self._gap(earlier.parameters, solution.parameters) > _SETTLED for earlier in recent):
+        if self._gap(self._standstill, solution.parameters) > _SETTLED:
+            self._standstill, self._segments_standing = solution.parameters, 0
+        self._segments_standing += solution.problem.node_count
+        if self._segments_standing < _MOST_SEGMENTS_STANDING / (30 if self._hasty else 1):
             return None
         message = "The parameter stands still while the solution changes, as on a canard."
         return Ending("failure", message, solution.parameters)

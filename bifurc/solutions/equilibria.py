@@ -77,7 +77,7 @@ class EquilibriumProblem(SolutionProblem):
 
     on = "equilibrium"
     state_step = 0.15
-    tracing_tolerance = 1e-13
+    usual_tolerance = 1e-13
     steps_in_range = 40
 
     @property

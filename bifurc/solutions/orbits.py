@@ -82,7 +82,7 @@ class OrbitProblem(ShootingProblem):
     """
 
     on = "orbit"
-    tracing_tolerance = 1e-7
+    usual_tolerance = 1e-7
 
     mesh: Array
 

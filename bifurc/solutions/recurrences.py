@@ -129,7 +129,7 @@ class Simulator:
         steps = np.diff(points, axis=0)
         speeds = np.linalg.norm(steps[: len(steps) // 3], axis=1)
         # A section where the motion is neither a jump nor a standstill.
-        anchor = int(np.abs(np.log(speeds / min(speeds.mean(), 0.02) + 1e-300)).argmin())
+        anchor = int(np.argsort(speeds)[round(0.6 * len(speeds))])
         heights = (points[anchor:] - points[anchor]) @ steps[anchor]
         crossings = np.flatnonzero((heights[1:-1] < 0) & (heights[2:] >= 0)) + 1
         shares = heights[crossings] / (heights[crossings] - heights[crossings + 1])
@@ -140,6 +140,10 @@ class Simulator:
         if not len(closed):
             return None
         period = (crossings[closed[0]] + shares[closed[0]]) * times[1]
+        for divisor in (7, 5, 3, 2):  # a return can fall between samples, in a jump
+            there, _ = self._run(states[anchor], np.array([0.0, period / divisor]), _CYCLE_STEPS)
+            if (np.abs(there[-1] - states[anchor]) <= 0.003 * np.ptp(states, axis=0)).all():
+                period /= divisor
         turns = 1 + int(np.searchsorted(near, closed[0]))
         starts = np.linspace(0.0, period, 2 * FIRST_NODE_COUNT * turns + 1)
         nodes, run = self._run(states[anchor], starts, 4 * _CYCLE_STEPS)

@@ -284,7 +284,8 @@ class ShootingProblem(SolutionProblem):
         rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
         carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
         if self.timed:
-            weight = border[states.size : self.size] @ np.diff(starts) / starts[-1] * len(states)
+            rates = (border * self.scale(shot.u) ** 2)[states.size : self.size]
+            weight = rates @ np.diff(starts) / starts[-1] / self.state_step**2
             carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
         return problem, u, carried
 

@@ -74,6 +74,8 @@ class System:
         self.nonnegative = self.structure.nonnegative[kept]
         self.bounded = self.reduction.reported[self.structure.nonnegative[self.reduction.reported]]
         self.widths = np.array([high - low for low, high in ranges.values()])
+        shares = [10 * (high - low) / max(-low, high) for low, high in ranges.values()]
+        self.narrowness = max(min([1.0, *shares]), 1e-4)  # 1 unless a range is narrow for its place
         self.infected = np.array([model.states[i] in model.infected for i in kept])
         self._constants = self.code.constants(model)
         names = list(model.symbolic.parameters)

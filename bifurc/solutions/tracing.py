@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Protocol
@@ -12,13 +13,14 @@ from bifurc.continuation.loop import past_corner
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
 from bifurc.solutions.census import fails_to_cross, may_dip_through_zero
+from bifurc.solutions.cycles import on_fresh_nodes
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
 from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
 from bifurc.solutions.special import KINK, Special
 
 _FINEST_DIP = 2e-3  # no step is made shorter than this to look for two crossings within it
-_MOST_CORNERS = 30
+_MOST_RESTARTS = 12
 
 
 class Detector(Protocol):
@@ -60,14 +62,18 @@ class Tracer:
         if at_bound(start, bounds):
             path.finish = end_of_range(solution_at(start))
             return path
-        for corners in range(_MOST_CORNERS, -1, -1):
+        for restarts in range(_MOST_RESTARTS, -1, -1):
+            steps = len(path.arcs)
             try:
                 follow(start, self, bounds, step=step)
             except Stalled as failure:
-                if corners and (beyond := self._round_corner(failure.station)):
-                    start, step = beyond, 1e-3
-                    continue
                 path.finish = self._endings.after_stalling(failure)
+                worthwhile = (
+                    restarts and path.finish.reason == "failure" and len(path.arcs) > steps + 3
+                )
+                if worthwhile and (again := self._restart(failure.station)):
+                    start, step, path.finish, self._margins = again, 1e-3, None, []
+                    continue
             break
         return path
 
@@ -195,13 +201,25 @@ class Tracer:
         mark.exponent = getattr(station.linearization, "exponent", 0j)
         return sample._replace(special=mark)
 
+    def _restart(self, stalled: Station) -> Station | None:
+        """A station from which to go on after the steps have given out, if there is one."""
+        if self._detector.kind != "regular":
+            return None
+        problem = stalled.problem
+        if problem.on == "cycle":
+            with suppress(NoSolution):
+                return on_fresh_nodes(stalled)
+            return None
+        # Integration smooths a kink in the states, but not a switch that moves past a node.
+        cornered = (
+            any(problem.system.moves_breaks) if problem.system.forced else problem.system.has_kinks
+        )
+        return self._round_corner(stalled) if cornered else None
+
     def _round_corner(self, before: Station) -> Station | None:
         """Go on past a kink in the equations, and record what changed there."""
-        corner, path = solution_at(before), self.path
-        # Integration smooths a kink in the states, but not a switch that moves past a node.
+        corner, path, after = solution_at(before), self.path, past_corner(before)
         system = corner.problem.system
-        cornered = system.has_kinks if corner.period is None else any(system.moves_breaks)
-        after = past_corner(before) if cornered and self._detector.kind == "regular" else None
         if after is None or not self._window.holds(solution_at(after).parameters):
             return None
         old, new = path.samples[-1], self._sample(after)
@@ -217,7 +235,6 @@ class Tracer:
                 "equations. Solutions that are born there were not followed."
             )
         path.samples.append(new)
-        self._margins = []
         return after
 
 
