@@ -10,10 +10,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from bifurc.analysis.requests import check_model
 from bifurc.errors import InputError
 from bifurc.model import Model, forcing_of
 from bifurc.model.compilation import Program, SideBySide, compiled_for_values
 from bifurc.model.faces import Faces, Mask
+from bifurc.model.names import listed
 from bifurc.model.probing import Probe, period_of, typical_sizes
 from bifurc.model.structure import Structure, nonnegative_states, structure_of
 from bifurc.numerics.field import Array, Integers
@@ -64,6 +66,7 @@ class Integrator:
         *,
         limit: bool = False,
     ) -> None:
+        check_model(model)
         self.model, self.varied = model, dict(varied or {})
         self.forcing = forcing_of(model, varied=self.varied)
         self.forced = self.forcing.period is not None
@@ -191,4 +194,16 @@ def initial_state(model: Model) -> Array:
     initial = model.initial
     if not initial:
         raise InputError("A simulation needs a start: give the states values under [initial].")
+    declared = model.states if model.nonnegative is None and model.infected else model.nonnegative
+    for name in declared or ():
+        if initial.get(name, 0.0) < 0:
+            raise InputError(
+                f"{name} starts at {initial[name]:g}, but cannot be negative. If it can, leave it "
+                "out of the model's list of 'nonnegative' states."
+            )
     return np.array([initial.get(name, 0.0) for name in model.states])
+
+
+def notes_on_start(model: Model) -> list[str]:
+    missing = [name for name in model.states if name not in model.initial]
+    return [f"Started at zero, having no initial value: {listed(missing)}."] if missing else []

@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from bifurc.analysis.atlas import Progress
 from bifurc.analysis.branches import Point
-from bifurc.analysis.integration import Integrator, initial_state
-from bifurc.analysis.requests import finite
+from bifurc.analysis.integration import Integrator, initial_state, notes_on_start
 from bifurc.analysis.runs import SMALLEST, Run
 from bifurc.analysis.storage import Result
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
-from bifurc.model.names import listed
+from bifurc.model.names import finite_number, listed
 from bifurc.model.probing import typical_sizes
 from bifurc.numerics.field import Array, Field
 from bifurc.numerics.ledger import END, LOG_END
@@ -100,7 +99,7 @@ def simulate(
     ComputationError
         If the solution blows up.
     """
-    start, until = finite(start, "The first time"), finite(until, "The last time")
+    start, until = finite_number(start, "The first time"), finite_number(until, "The last time")
     if not until > start:
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
     integrator = Integrator(model)
@@ -128,9 +127,7 @@ def simulate(
             times, states = times[: first + 1], states[: first + 1]
             warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
             break
-    notes, names, carried = [], np.array(model.states), run.layout.carries >= 0
-    if missing := [name for name in model.states if name not in model.initial]:
-        notes.append(f"Started at zero, having no initial value: {listed(missing)}.")
+    notes, names, carried = notes_on_start(model), np.array(model.states), run.layout.carries >= 0
     if (tiny := carried & (deepest < math.log(SMALLEST)) & np.isfinite(deepest)).any():
         notes.append(
             f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "
@@ -201,7 +198,7 @@ def poincare_map(
     if np.shape(values) != (len(model.states),):
         raise InputError(f"The state must have one value for each of {listed(model.states)}.")
     first = np.array(
-        [finite(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)]
+        [finite_number(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)]
     )
     times = np.array([0.0, periods * integrator.period(model)])
     found = _segments(integrator, first[None], times, variational=True)

@@ -117,6 +117,14 @@ class Case:
     def value(self, expression: Expr, others: Mapping[Symbol, Any] | None = None) -> Any:
         return value_of(expression, {**self.constants(expression), **(others or {})})
 
+    def value_on(self, expression: Expr, states: Mapping[str, Any], times: Any = 0.0) -> Any:
+        """The value at a state, or along a time series."""
+        if lacking := sorted(self.moving(expression) - {"t", *states}):
+            raise InputError(f"{listed(lacking)} only accumulates, so has no value on a solution.")
+        symbolic = self.model.symbolic
+        given = {x: states[name_of(x)] for x in symbolic.states if name_of(x) in states}
+        return self.value(expression, {symbolic.time: times} | given)
+
     def number(self, given: object, where: str) -> float:
         """A number, or the value of a formula in the parameters."""
         if isinstance(given, str):

@@ -9,7 +9,7 @@ import numpy as np
 import symengine as se
 from symengine import Expr
 
-from bifurc.analysis.reproduction.formula import can_expand, exact
+from bifurc.analysis.reproduction.algebra import can_expand, exact
 from bifurc.audit.cases import Case
 from bifurc.audit.wording import assignments, joined
 from bifurc.errors import BifurcError, ComputationError
@@ -17,7 +17,7 @@ from bifurc.errors import BifurcError, ComputationError
 T = TypeVar("T")
 
 SAMPLES = 60
-FEWEST = 10  # usable sets, below which sampling decides nothing
+_FEWEST = 10  # usable sets, below which sampling decides nothing
 _SPREADS = (2.0, 10.0)  # alternate draws lie within these factors of the study's values
 
 
@@ -96,7 +96,7 @@ def first_failure(
         if not result:
             return case, passed
         passed += 1
-    if passed < FEWEST:
+    if passed < _FEWEST:
         raise ComputationError(
             f"It could be evaluated at only {passed} of the seeded parameter sets. Give [ranges] "
             "in which it applies."

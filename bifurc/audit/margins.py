@@ -8,7 +8,7 @@ import numpy as np
 
 from bifurc.analysis.branches import Branch, Point
 from bifurc.analysis.results import Diagram
-from bifurc.audit import observing
+from bifurc.audit import describing, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.results import Curve, Figure, Finding, Panel
 from bifurc.audit.wording import number
@@ -68,5 +68,5 @@ def _main_branches(found: Diagram) -> Iterator[Branch]:
 
 
 def _leading(model: Model, point: Point) -> tuple[float, str]:
-    values, name = observing.telling_spectrum(model, point)
+    values, name = describing.telling_spectrum(model, point)
     return (values[0].real if point.period is None else abs(values[0])), name

@@ -12,9 +12,8 @@ from bifurc.analysis.atlas import Progress
 from bifurc.analysis.diagram import run_to_interrupt, silent
 from bifurc.audit.results import Audit, ClaimResult, StudyResult, merged
 from bifurc.audit.study import Claim, Study, builtin_studies
-from bifurc.audit.tables import placed
 from bifurc.model import unknown_name
-from bifurc.model.names import canonical
+from bifurc.model.names import canonical, placed
 
 
 @np.errstate(all="ignore")

@@ -11,10 +11,10 @@ from typing import Any
 from bifurc.audit.cases import COMPUTED, Case, names_of
 from bifurc.audit.kinds import CHECKS, EXHIBITS
 from bifurc.audit.kinds.check import Check
-from bifurc.audit.tables import Keys, placed
+from bifurc.audit.tables import Keys
 from bifurc.errors import InputError
 from bifurc.model import Model, builtin_models, data_folder, load, read_toml, unknown_name
-from bifurc.model.names import canonical, checked_name, shown
+from bifurc.model.names import canonical, checked_name, placed, shown
 from bifurc.model.syntax import Source, parse
 
 FORMAT = 1

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from bifurc.errors import InputError
@@ -18,15 +17,6 @@ _WANTED = {
     dict: "a table of names and values",
     list: "a list",
 }
-
-
-@contextmanager
-def placed(place: str) -> Iterator[None]:
-    """Say where an input error lies."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class Keys:

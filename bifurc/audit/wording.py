@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -26,6 +27,8 @@ class Printed(NamedTuple):
 
     def matches(self, true: complex, error: float = 0.0) -> bool:
         """Whether `true`, itself known to within `error`, would be printed so."""
+        if not cmath.isfinite(true):
+            return False
         gap, noise = self.value - true, error + _ARITHMETIC * abs(true)
         return abs(gap.real) <= self.slack.real + noise and abs(gap.imag) <= self.slack.imag + noise
 
@@ -51,6 +54,9 @@ def printed_numbers(text: object) -> list[Printed]:
 
 
 def real_number(text: object, where: str) -> Printed:
+    if isinstance(text, str) and text.rstrip().endswith("%") and text.count("%") == 1:
+        per_cent = real_number(text.rstrip()[:-1], where)
+        return Printed(f"{per_cent.text}%", per_cent.value / 100, per_cent.slack / 100)
     numbers = printed_numbers(text)
     if len(numbers) != 1 or numbers[0].value.imag:
         raise InputError(f'{where} must be a number as printed, such as "0.047" or "1.4e-4".')

@@ -3,7 +3,7 @@
 from bifurc.model.core import Model
 from bifurc.model.dynamics import Dynamics, Schedule
 from bifurc.model.forcing import Forcing, forcing_of
-from bifurc.model.formats.files import data_folder, read_text
+from bifurc.model.formats.files import data_folder
 from bifurc.model.formats.toml import read_toml
 from bifurc.model.loading import builtin_models, load, to_toml
 from bifurc.model.names import unknown_name
@@ -21,7 +21,6 @@ __all__ = [
     "forcing_of",
     "load",
     "name_of",
-    "read_text",
     "read_toml",
     "text_of",
     "to_toml",

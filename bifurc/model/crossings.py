@@ -14,16 +14,16 @@ Piecewise = Callable[[Floats, Integers], Floats]
 # The left and right end of each segment, and the piece that holds it.
 Segments = tuple[Floats, Floats, Integers]
 
-MOST_PIECES = 5_000_000
+_MOST_PIECES = 5_000_000
 _FIRST_SAMPLES = 32
 _BISECTIONS = 64
 
 
 def check_count(count: float) -> None:
     """Refuse a schedule that would not fit in memory."""
-    if not count <= MOST_PIECES:
+    if not count <= _MOST_PIECES:
         raise ComputationError(
-            f"The forcing switches or turns more than {MOST_PIECES:,} times in this span, or is "
+            f"The forcing switches or turns more than {_MOST_PIECES:,} times in this span, or is "
             "not finite there. Check its parameters, or take a shorter time."
         )
 

@@ -3,33 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import networkx as nx
-import symengine as se
 from symengine import Expr, Symbol
 
 from bifurc.model.core import Model
 from bifurc.model.symbolic import text_of
-
-
-def _terms(expression: Expr, states: set[Symbol]) -> Iterator[Expr]:
-    """The terms of a sum, with sums of rates multiplied out but the forcing left in one piece."""
-    if expression.is_Add:
-        for term in expression.args:
-            yield from _terms(term, states)
-        return
-    factors = expression.args if expression.is_Mul else ()
-    for position, factor in enumerate(factors):
-        splits = (
-            factor.is_Add and len(factor.args) <= 6 and not any(a.is_Number for a in factor.args)
-        )
-        if splits and (factor.free_symbols.isdisjoint(states) or len(factors) <= 2):
-            rest = se.Mul(*factors[:position], *factors[position + 1 :])
-            for part in factor.args:
-                yield from _terms(rest * part, states)
-            return
-    yield expression
+from bifurc.model.terms import has_minus, terms_of
 
 
 def compartment_graph(model: Model) -> nx.MultiDiGraph:
@@ -42,10 +22,15 @@ def compartment_graph(model: Model) -> nx.MultiDiGraph:
     names = {symbolic.expression(name): Symbol(name) for name in model.definitions}
     names = {expression: name for expression, name in names.items() if expression.args}
     ends: dict[Expr, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
+
+    def splits(total: Expr, rest: Expr) -> bool:
+        """Sums of rates are multiplied out, but shares and the forcing stay in one piece."""
+        is_short = len(total.args) <= 6 and not any(part.is_Number for part in total.args)
+        return is_short and (total.free_symbols.isdisjoint(states) or not rest.is_Mul)
+
     for name, rate in zip(model.states, symbolic.rhs, strict=True):
-        for term in _terms(rate, states):
-            leading = term.args[0] if term.is_Mul else term
-            lost = bool(leading.is_Number and leading < 0)
+        for term in terms_of(rate, splits):
+            lost = has_minus(term)
             if term != 0:
                 ends[-term if lost else term][not lost].append(name)
     graph = nx.MultiDiGraph()

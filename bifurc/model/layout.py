@@ -17,7 +17,7 @@ _SECTIONS = (
     *("indices", "equations", "definitions", "parameters"),
     *("tables", "initial", "new_infections"),
 )
-KEYS = (*_TEXTS, "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
+_KEYS = (*_TEXTS, "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
 _DEEPEST = 3  # a matrix, or the columns of a table, inside a section
 
 
@@ -34,8 +34,8 @@ def check_keys(data: object) -> dict[str, Any]:
             f"{limits.FILE_FORMAT}. Upgrade bifurc."
         )
     for key in data:
-        if key not in (*KEYS, "format"):
-            raise unknown_name(key, KEYS, "key")
+        if key not in (*_KEYS, "format"):
+            raise unknown_name(key, _KEYS, "key")
     if "equations" not in data:
         raise InputError("The model has no [equations].")
     return {key: value for key, value in data.items() if key != "format"}
@@ -44,7 +44,7 @@ def check_keys(data: object) -> dict[str, Any]:
 def plain_data(given: Mapping[str, Any]) -> dict[str, Any]:
     """Copy the arguments of a model as JSON data, leaving out what is empty or absent."""
     data: dict[str, Any] = {}
-    for key in KEYS:
+    for key in _KEYS:
         value = given.get(key)
         if value is None:
             continue

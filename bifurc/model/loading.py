@@ -14,7 +14,7 @@ from bifurc.model.formats.files import data_folder
 from bifurc.model.formats.toml import read_toml, toml_text
 from bifurc.model.formats.xpp import read_xpp
 from bifurc.model.layout import check_keys
-from bifurc.model.names import unknown_name
+from bifurc.model.names import shown, unknown_name
 
 
 def builtin_models() -> dict[str, Path]:
@@ -81,5 +81,8 @@ def _located(model: str | PathLike[str]) -> Path:
         return builtin[str(model)]
     if path.suffix or len(path.parts) > 1 or os.path.exists(path):
         return path
+    for suffix in (".toml", ".ode", ".xml", ".sbml"):
+        if os.path.isfile(f"{path}{suffix}"):
+            raise InputError(f"Unknown model {shown(str(model))}. Did you mean '{path}{suffix}'?")
     error = unknown_name(str(model), builtin, "model")
     raise InputError(f"{error} There is no file of that name either.")

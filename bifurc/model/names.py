@@ -4,7 +4,8 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 
 import numpy as np
@@ -17,7 +18,17 @@ RESERVED = {"t": "time", "pi": "the constant π"}
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME_PATTERN = rf"[^\W\d{SUPERSCRIPTS}¼-¾⅐-⅞][^\W{SUPERSCRIPTS}¼-¾⅐-⅞]*"
 _NAME = re.compile(NAME_PATTERN)
+_DERIVATIVE = re.compile(r"d(\w+)\s*/\s*dt|(\w+)['′]")
 _MOST_LISTED = 12
+
+
+@contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Say where an input error lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def canonical(name: str) -> str:
@@ -31,10 +42,12 @@ def canonical(name: str) -> str:
 def checked_name(name: object, where: str) -> str:
     """Return the canonical spelling of a name that a model declares, or refuse it."""
     if not isinstance(name, str) or not _NAME.fullmatch(spelling := canonical(name.strip())):
-        raise InputError(
-            f"{where}: {shown(name)} cannot be a name. Use letters, digits and underscores, "
-            "and begin with a letter."
-        )
+        advice = "Use letters, digits and underscores, and begin with a letter."
+        if isinstance(name, str) and (derivative := _DERIVATIVE.fullmatch(name.strip())):
+            advice = (
+                f'Name an equation by its state alone: {derivative[1] or derivative[2]} = "...".'
+            )
+        raise InputError(f"{where} {shown(name)}: this cannot be a name. {advice}")
     if spelling in RESERVED:
         raise InputError(f"{where}: '{spelling}' is reserved for {RESERVED[spelling]}.")
     return spelling
@@ -84,3 +97,33 @@ def unknown_name(name: str, known: Iterable[str], what: str) -> InputError:
     else:
         advice = f"Choose from: {listed(known)}." if known else "There are none."
     return InputError(f"Unknown {what} {shown(name)}. {advice}")
+
+
+def unknown_in_expression(name: str, known: Iterable[str]) -> InputError:
+    """As `unknown_name`, with the slips that are made in copying equations from a paper."""
+    known = list(known)
+    if f"d{name}" in known:
+        return InputError(
+            f"Unknown name {shown(name)}. If d{name} is its derivative, name that equation by its "
+            f'state alone: {name} = "...".'
+        )
+    is_miscased = name.casefold() in map(str.casefold, known)
+    if not is_miscased and (factors := _as_product(name, known)):
+        return InputError(f"Unknown name {shown(name)}. Did you mean '{'*'.join(factors)}'?")
+    error = unknown_name(name, known, "name")
+    return InputError(f"{error} If it is a parameter, give it a value under [parameters].")
+
+
+def _as_product(name: str, known: list[str]) -> list[str]:
+    """The fewest known names, up to four and each used once, that spell `name` together."""
+    spellings: list[list[str]] = [[]]
+    for _ in range(4):
+        spellings = [
+            [*start, factor]
+            for start in spellings
+            for factor in known
+            if factor not in start and name.startswith("".join(start) + factor)
+        ][:_MOST_LISTED]
+        if whole := [factors for factors in spellings if "".join(factors) == name]:
+            return whole[0]
+    return []

@@ -73,7 +73,7 @@ _PLAIN_DIGITS = str.maketrans(SUPERSCRIPTS + "⁻−–", "0123456789---")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
-def tokens_of(text: str) -> list[Token]:
+def _tokens_of(text: str) -> list[Token]:
     """Split `text`, giving the signs of printed mathematics their ASCII spelling."""
     tokens = []
     for match in _TOKEN.finditer(text):
@@ -107,7 +107,7 @@ class Parser:
                 f"{limits.EXPRESSION_CHARACTERS:,} characters."
             )
         self.source = source
-        self.tokens = tokens_of(source.text)
+        self.tokens = _tokens_of(source.text)
         self.cursor = 0
         self.nesting = 0
 

@@ -10,7 +10,7 @@ from symengine import Expr
 from bifurc.errors import InputError
 from bifurc.model import limits
 from bifurc.model.evaluation import real_number, value_of
-from bifurc.model.names import unknown_name
+from bifurc.model.names import unknown_in_expression, unknown_name
 from bifurc.model.nonsmooth import absolute, choose, larger, smaller, step, whole
 from bifurc.model.syntax import COMPARISONS, Node, Source
 
@@ -119,7 +119,7 @@ class Translator:
                 message = f"'{node.text}' is a table. Write {node.text}(t)."
                 raise source.error(message, node.position)
             case "name":
-                raise source.error(unknown_name(node.text, self.meanings, "name"), node.position)
+                raise source.error(unknown_in_expression(node.text, self.meanings), node.position)
             case "index":
                 message = f"'{node.text}' has no indices. Write products with *."
                 raise source.error(message, node.position)

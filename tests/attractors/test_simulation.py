@@ -64,3 +64,16 @@ def test_memory_does_not_grow_with_the_simulated_time():
 
     peak(100)
     assert peak(50_000) < 1.25 * peak(12_000)
+
+
+def test_a_negative_start_is_bad_input():
+    with pytest.raises(bifurc.InputError, match="I starts at -1"):
+        bifurc.simulate(bifurc.load("sir").with_initial(I=-1), until=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("simulate", {"until": 1}), ("poincare", {}), ("basins", {}), ("r0", {})]
+)
+def test_a_name_in_place_of_a_model_is_bad_input(name, options):
+    with pytest.raises(bifurc.InputError, match="Expected a Model"):
+        getattr(bifurc, name)("sir", **options)

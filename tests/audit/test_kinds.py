@@ -29,7 +29,19 @@ HOPF = model(
 PITCHFORK = model({"x": "(m - 1)*x - x^3"}, {"m": 2}, {"x": 0.5}, nonnegative=[])
 DRIVEN = model({"x": "cos(w*t) - a*x"}, {"a": 1, "w": 2}, {"x": 0}, nonnegative=[])
 BLOW_UP = model({"x": "a + x^2"}, {"a": 1}, {"x": 1})
+PREY = model(
+    {"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "x*y/(1 + x) - y/2"}, {"K": 4}, {"x": 1, "y": 0.5}
+)
+FAST = model(
+    {"S": "m - m*S - b*(1 + p*cos(2*pi*t))*S*I", "I": "b*(1 + p*cos(2*pi*t))*S*I - g*I"},
+    {"b": 150, "g": 100, "m": 0.1, "p": 0.01}, {"S": 0.67, "I": 3e-4}, infected=["I"],
+)  # fmt: skip
+BIRTHS = model(
+    {"S": "m - p*m*I - m*S - b*S*I", "I": "b*S*I + p*m*I - (g + m)*I"},
+    {"b": 3, "g": 0.9, "m": 0.1, "p": 0.5}, {"S": 0.9, "I": 0.1}, infected=["I"],
+)  # fmt: skip
 
+BOTH = {"solution": "x > 0 and y > 0"}
 ENDEMIC = {"S": "(g + m)/b", "I": "m*(1/S - 1)/b"}
 PAIR = "(-m*R0 ± sqrt((m*R0)^2 - 4*m*(b - g - m)))/2"
 RESPONSE = "(a*cos(w*t) + w*sin(w*t))/(a^2 + w^2)"
@@ -95,6 +107,22 @@ CASES = [
     (HOPF, "behaviour", IN_M | {"behaviour": "cycle"}, "confirmed", "Found: cycle"),
     (PITCHFORK, "behaviour", IN_M | {"behaviour": "bistability"}, "confirmed", "Found"),
     (SIR, "behaviour", IN_B | {"behaviour": ["cycle", "bistability"]}, "not_found", "real part"),
+    # The stable cycle does not answer for the equilibrium x = 1 within it.
+    (PREY, "stability", BOTH, "refuted", "0.0625"),
+    (PREY, "stability", BOTH | {"stable": False}, "confirmed", "0.0625"),
+    (PREY, "stability", BOTH | {"periodic": True}, "confirmed", "cycle"),
+    (PREY, "value", BOTH | {"values": {"x": "1.000", "y/K": "37.5%"}}, "confirmed", "equilibrium"),
+    # A great multiplier or eigenvalue is no excuse for a wrong small one.
+    (FAST, "multipliers", FREE | {"values": ["0.5"]}, "refuted", "0.9048374"),
+    (FAST, "multipliers", FREE | {"values": ["exp(-2*m)"], "fixed": ["b", "g", "p"]}, "refuted", "0.9048374"),
+    (SIR, "eigenvalues", FREE | {"values": ["-2*m"], "at": {"m": 1e-7}, "fixed": ["m"]}, "refuted", "-1e-07"),
+    (BIRTHS, "r0", {"formula": "b/(g + m - p*m)"}, "confirmed", "Symbolically"),
+    (BIRTHS, "r0", {"formula": "(b + p*m)/(g + m)"}, "confirmed", "leave open"),
+    (BIRTHS, "value", {"values": {"R0": "3.05"}}, "confirmed", "leave open"),
+    (BIRTHS, "value", {"values": {"R0": "3.10"}}, "refuted", "3.157894737"),
+    # One value of the grid is the threshold itself.
+    (SIR, "trend", {"quantity": "I", "trend": "rises", "vary": {"b": [1, 3]}}, "confirmed", "rises"),
+    (SIR, "trend", IN_B | SICK | {"quantity": "I", "trend": "rises"}, "qualified", "No endemic"),
 ]  # fmt: skip
 
 

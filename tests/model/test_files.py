@@ -35,6 +35,37 @@ def test_encodings_and_line_ends(saved, encoding, newline):
     assert (model.name, model.equations, model.parameters) == ("Röteln", {"x": "b·x"}, {"b": -0.5})
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("β", "cp1253"), ("βmax", "cp1253"), ("k_γ", "cp1253"), ("к1", "cp1251")]
+)
+def test_a_symbol_in_an_unknown_code_page_is_refused(saved, name, encoding):
+    text = f'# {name}\n[equations]\nx = "-b*x"\n[parameters]\nb = 2 # {name}\n'
+    assert saved(text, encoding=encoding).parameters == {"b": 2}
+    with pytest.raises(InputError, match=r"line 3.*code page.*UTF-8"):
+        saved(text.replace("b", name), encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    ("equations", "message"),
+    [
+        ('S = "-b*SI"\nI = "b*S*I"', r"Did you mean 'S\*I'"),
+        ('S = "-gamma*S"', r"under \[parameters\]"),
+        ('"dS/dt" = "-b*S"', "state alone: S ="),
+        ('dS = "-b*S"', "state alone: S ="),
+    ],
+)
+def test_slips_in_copying_a_paper(saved, equations, message):
+    with pytest.raises(InputError, match=message):
+        saved(f"[equations]\n{equations}\n[parameters]\nb = 2\n")
+
+
+def test_a_file_named_without_its_ending_is_suggested(saved, tmp_path, monkeypatch):
+    saved(CLEAN)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=r"'model\.toml'"):
+        load("model")
+
+
 def test_text_pasted_from_a_paper(saved):
     model = saved(
         'name = "“a” − b"\n[equations]\nx\u00a0= “β × x”\n[parameters]\nβ = −0.5 # it’s\n'

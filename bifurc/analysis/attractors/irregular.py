@@ -23,7 +23,7 @@ _FEWEST_ON_A_CIRCLE = 48
 _LEAST_STRETCHING = 10  # e-folds by which chaos must have pulled neighbours apart
 _LEAST_CONTRACTION = 5  # e-folds by which a torus must have drawn neighbours in
 
-NOT_SETTLED = "It has not settled, and shows neither a closed curve nor sustained stretching."
+_NOT_SETTLED = "It has not settled, and shows neither a closed curve nor sustained stretching."
 
 
 def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
@@ -37,7 +37,7 @@ def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
     points = growth.run.coordinates(growth.legs, ~dying)
     decays = _decays(growth.legs, dying)
     exponents, errors = growth.of_irregular_motion()
-    findings: dict[str, object] = {"attractor": "unresolved", "reason": NOT_SETTLED}
+    findings: dict[str, object] = {"attractor": "unresolved", "reason": _NOT_SETTLED}
     if not (decays < 0).all():
         findings["reason"] = "It is in a trough from which it has not yet recovered."
     elif np.abs(points[-2::-1] - points[-1]).max(axis=1).min() < 1000 * run.tolerance:

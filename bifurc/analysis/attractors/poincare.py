@@ -26,7 +26,7 @@ from bifurc.analysis.runs import Run
 from bifurc.analysis.storage import Result
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of
-from bifurc.model.names import listed
+from bifurc.model.names import listed, placed
 from bifurc.numerics.field import Array
 from bifurc.numerics.ledger import HIGH, LOW
 
@@ -197,10 +197,8 @@ def _hyperplane(model: Model, text: str) -> Array:
     """The coefficients of a section, as `run_legs` takes them."""
     left, equals, right = str(text).partition("=")
     height, n = f"({left}) - ({right if equals else 0})", len(model.states)
-    try:
+    with placed(f"The section {text!r}"):
         expression = model.symbolic.marked(height)
-    except InputError as error:
-        raise InputError(f"The section {text!r}: {error}") from None
     probes = np.vstack([np.zeros(n), np.eye(n), np.random.default_rng(0).normal(0, 30, (8, n))])
     values = model.evaluate(height, states=dict(zip(model.states, probes.T, strict=True)))
     normal = values[1 : n + 1] - values[0]

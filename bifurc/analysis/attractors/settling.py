@@ -12,13 +12,13 @@ import numpy as np
 from bifurc.analysis.attractors.fate import Fate, fate_on
 from bifurc.analysis.attractors.irregular import irregular_fate
 from bifurc.analysis.attractors.regular import regular_fate
-from bifurc.analysis.integration import Integrator, initial_state
-from bifurc.analysis.requests import finite
+from bifurc.analysis.integration import Integrator, initial_state, notes_on_start
+from bifurc.analysis.requests import check_model
 from bifurc.analysis.runs import Run, go_together
 from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.faces import Mask
-from bifurc.model.names import listed
+from bifurc.model.names import finite_number, listed
 from bifurc.numerics.field import Array
 from bifurc.numerics.ledger import END, HIGH, LOW
 from bifurc.numerics.legs import NO_RETURN
@@ -58,13 +58,14 @@ def checked_periods(periods: int) -> int:
 
 
 def checked_population(population: float | None) -> float | None:
-    if population is not None and not finite(population, "The population") > 0:
+    if population is not None and not finite_number(population, "The population") > 0:
         raise InputError(f"The population must be positive, not {population:g}.")
     return None if population is None else float(population)
 
 
 def long_run_integrator(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Integrator:
     """The integrator of a model that has attractors to speak of."""
+    check_model(model)
     return _long_run_integrator(model, tuple(ranges.items()))
 
 
@@ -91,8 +92,7 @@ def notes_on(integrator: Integrator) -> list[str]:
     model, forcing = integrator.model, integrator.forcing
     names = np.array(model.states)
     notes = [] if forcing.limit is forcing.written else [forcing.reason]
-    if missing := [name for name in model.states if name not in model.initial]:
-        notes.append(f"Started at zero, having no initial value: {listed(missing)}.")
+    notes += notes_on_start(model)
     if not integrator.independent.all():
         notes.append(
             f"No exponent is given for {listed(names[~integrator.independent])}, which a conserved "

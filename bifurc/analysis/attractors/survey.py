@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from bifurc.analysis.attractors.fate import Fate, counted_in_persons
 from bifurc.analysis.attractors.settling import Effort, fates_of, long_run_integrator, start_run
 from bifurc.analysis.integration import Integrator, initial_state
-from bifurc.analysis.requests import finite
 from bifurc.errors import InputError
 from bifurc.model import Model
+from bifurc.model.names import finite_number
 from bifurc.numerics.field import Array
 
 _MOST_POINTS = 4_000_000
@@ -29,7 +29,7 @@ Axes = Mapping[str, tuple[float, float, int]]
 def checked_axis(name: str, axis: object) -> tuple[float, float, int]:
     if not isinstance(axis, Iterable) or len(parts := list(axis)) != 3:
         raise InputError(f"The grid of {name} must be (low, high, number of values).")
-    low, high, count = (finite(part, f"Each number in the grid of {name}") for part in parts)
+    low, high, count = (finite_number(part, f"Each number in the grid of {name}") for part in parts)
     if not high > low:
         raise InputError(f"The range of {name}, from {low:g} to {high:g}, is empty.")
     if not count.is_integer() or not 2 <= count <= _MOST_POINTS:

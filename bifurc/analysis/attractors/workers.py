@@ -26,12 +26,12 @@ _LAYOUT = 1  # of a checkpoint; a change of it, or of what a fate means, must ra
 Batch = list[Fate | None]
 
 
-def available_cores() -> int:
+def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def _dask_executor(address: str) -> Iterator[Executor]:
     """An executor on the Dask cluster whose scheduler has this address."""
     try:
         from distributed import Client
@@ -53,10 +53,10 @@ def _executor(executor: Any, workers: int | None) -> Iterator[Executor]:
         raise InputError("Give a number of workers, or an executor or scheduler, but not both.")
     if executor is None:
         # Threads suffice, because the compiled kernel releases the interpreter's lock.
-        with ThreadPoolExecutor(workers or available_cores()) as threads:
+        with ThreadPoolExecutor(workers or _available_cores()) as threads:
             yield threads
     elif isinstance(executor, str):
-        with dask_executor(executor) as cluster:
+        with _dask_executor(executor) as cluster:
             yield cluster
     elif hasattr(executor, "get_executor"):
         yield executor.get_executor(pure=False)

@@ -15,12 +15,16 @@ from bifurc.model import Model
 from bifurc.model.faces import Mask
 from bifurc.model.names import listed
 from bifurc.numerics.field import Array
+from bifurc.solutions import floquet
 from bifurc.solutions.base import Solution
+from bifurc.solutions.equilibria import Equilibrium
 from bifurc.solutions.posing import sharpened
+from bifurc.solutions.shooting import Shot
 from bifurc.solutions.starts import Finder
 from bifurc.solutions.system import System
 
 _NO_PARAMETERS = np.zeros(0)
+_ROUNDING = 1e-12
 
 
 class DiseaseFree(NamedTuple):
@@ -71,7 +75,7 @@ def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
     with suppress(NoSolution):
         best = sharpened(best)
     state = system.reduction.expand(best.states[0], _NO_PARAMETERS)
-    return DiseaseFree(system, np.where(infected_mask(model), 0.0, state), True, tuple(warnings))
+    return DiseaseFree(system, _without_rounding(system, state), True, tuple(warnings))
 
 
 def infected_mask(model: Model) -> Mask:
@@ -93,23 +97,47 @@ def _check_invariant(system: System) -> None:
 
 
 def _attracts(solution: Solution) -> bool:
-    return bool((solution.exponents_by_part[0].real < 0).all())
+    """Whether it is stable without infection, also to the return of uninfected absent states."""
+    exponents, infected = solution.exponents_by_part[0], solution.problem.system.infected
+    if (solution.problem.chart.face.absent & ~infected).any():
+        if isinstance(solution, Equilibrium):
+            exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected])
+        elif isinstance(solution, Shot):
+            exponents = floquet.exponents(solution.flow, infected, False)[0]
+    return bool((exponents.real < 0).all())
 
 
 def _solutions(system: System, thorough: bool) -> list[Solution]:
-    """Those on the fullest boundary without infection that has any, attracting ones first."""
-    finder = Finder(system, 1, lambda: None)
+    """Those without infection: attracting ones first, and then those with most states present."""
+    finder, found = Finder(system, 1, lambda: None), list[Solution]()
     faces = [face for face in reversed(system.faces.all) if face.absent[system.infected].all()]
     # The list lacks this boundary if the infected are not declared nonnegative.
     for face in dict.fromkeys([*faces, system.faces.face(system.infected)]):
+        if found and face.absent.all():
+            continue  # an empty population is no rival to a living one
         for search in (True,) if thorough else (False, True):
-            found = [start.solution for start in finder.at(_NO_PARAMETERS, face, search=search)]
-            found = [solution for solution in found if solution.problem.on != "cycle"]
-            if any(map(_attracts, found)):
+            here = [start.solution for start in finder.at(_NO_PARAMETERS, face, search=search)]
+            here = [solution for solution in here if solution.problem.on != "cycle"]
+            if any(map(_attracts, here)):
                 break
-        if found:
-            return sorted(found, key=lambda solution: not _attracts(solution))
-    return []
+        found += [new for new in here if not any(_is_same_state(new, old) for old in found)]
+        if not thorough and any(map(_attracts, found)):
+            break
+    return sorted(found, key=lambda solution: not _attracts(solution))
+
+
+def _is_same_state(one: Solution, other: Solution) -> bool:
+    """Two boundaries hold the same solution if a state that is free on one decays to zero."""
+    sizes = np.maximum(np.abs(one.states[0]), one.problem.system.typical)
+    return bool((np.abs(one.states[0] - other.states[0]) <= 1e-6 * sizes).all())
+
+
+def _without_rounding(system: System, state: Array) -> Array:
+    """Zero for the infected, and for what a conserved total leaves over only by rounding."""
+    is_zero = infected_mask(system.model)
+    for index, total in system.structure.conserved.items():
+        is_zero[index] |= abs(state[index]) <= _ROUNDING * np.abs(total * state).sum()
+    return np.where(is_zero, 0.0, state)
 
 
 def _initial_at_rest(system: System) -> Array | None:

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
+from bifurc.analysis.reproduction.algebra import LONGEST_UNSIMPLIFIED, exact, factored, is_algebraic
 from bifurc.analysis.reproduction.invasion import Invasion
-from bifurc.analysis.reproduction.terms import is_loss
-from bifurc.model import name_of, text_of
+from bifurc.model import name_of
 from bifurc.model.evaluation import value_of
 from bifurc.model.symbolic import TIME
 
 _MOST_STATES = 12
-_LONGEST_UNSIMPLIFIED = 6000  # characters; factoring takes exponential time
-_MOST_TERMS = 300_000
-_LONGEST_SHOWN = 200
 
 
 class _NoFormula(Exception):
@@ -56,79 +50,6 @@ def r0_formula(invasion: Invasion) -> Expr | None:
     return formula if agrees else None
 
 
-def factored(expression: Expr) -> Expr:
-    """A product of irreducible factors; the expression as it is if that would take too long."""
-    if len(str(expression)) > _LONGEST_UNSIMPLIFIED or not is_algebraic(expression):
-        return expression
-    if expression.is_Pow:
-        return factored(expression.args[0]) ** expression.args[1]
-    if not all(map(can_expand, expression.as_numer_denom())):
-        return expression
-    return se.Add(_factored(expression))
-
-
-def exact(value: float) -> Expr:
-    """The fraction that a number's shortest decimal form stands for."""
-    return se.Rational(*Fraction(repr(float(value))).as_integer_ratio())
-
-
-def can_expand(expression: Expr) -> bool:
-    """Whether multiplying out is sure to be quick."""
-    return _expanded_terms(expression) <= _MOST_TERMS
-
-
-def _expanded_terms(expression: Expr) -> float:
-    if expression.is_Add or expression.is_Mul:
-        counts = list(map(_expanded_terms, expression.args))
-        return sum(counts) if expression.is_Add else math.prod(counts)
-    if expression.is_Pow and expression.args[1].is_Number:
-        count = min(_expanded_terms(expression.args[0]), _MOST_TERMS + 1)
-        power = min(int(abs(float(expression.args[1]))), 100)
-        return float(min(math.comb(int(count) + power - 1, power), _MOST_TERMS + 1))
-    return 1.0
-
-
-def formula_text(expression: Expr) -> str | None:
-    """A formula as a person would write it, or None if it is not short."""
-    if not is_algebraic(expression) or len(str(expression)) > 3 * _LONGEST_SHOWN:
-        return None
-    from sympy.printing.str import StrPrinter
-
-    class GainsFirst(StrPrinter):
-        def _as_ordered_terms(self, total: Any, order: Any = None) -> list[Any]:
-            return sorted(total.as_ordered_terms(), key=lambda t: t.could_extract_minus_sign())
-
-    text = text_of(GainsFirst().doprint(_without_leading_minus(expression)._sympy_()))
-    return text if len(text) <= _LONGEST_SHOWN else None
-
-
-def _without_leading_minus(expression: Expr) -> Expr:
-    """Turn ``-a*(p - 1)`` into ``a*(1 - p)``."""
-    if expression.is_Pow:
-        return _without_leading_minus(expression.args[0]) ** expression.args[1]
-    factors = expression.args if expression.is_Mul else ()
-    if factors and factors[0].is_Number and factors[0] < 0:
-        for factor in factors:
-            if factor.is_Add and any(map(is_loss, factor.args)):
-                return -expression / factor * se.expand(-factor)
-    return expression
-
-
-def is_algebraic(expression: Expr) -> bool:
-    """Whether only sums, products, powers and finite numbers occur."""
-    if expression.is_Add or expression.is_Mul or expression.is_Pow:
-        return all(map(is_algebraic, expression.args))
-    return not expression.args and (not expression.is_Number or bool(expression.is_finite))
-
-
-@lru_cache(maxsize=256)
-def _factored(expression: Expr) -> Any:
-    import sympy
-
-    # Only expression trees pass between the two libraries: nothing here parses text.
-    return sympy.factor(sympy.together(expression._sympy_()))
-
-
 def _averaged(expression: Expr) -> Expr:
     """The mean over time of an expression that is linear in its sines and cosines."""
     waves = [w for w in expression.atoms(se.sin, se.cos) if TIME in w.free_symbols]
@@ -151,7 +72,7 @@ def _spectral_radius(infection: Any, transition: Any) -> Expr:
         return se.Integer(0)
     whole = infection * transition.inv(method="LU")
     trace = se.Add(*(whole[i, i] for i in rows))
-    if len(str(trace)) > _LONGEST_UNSIMPLIFIED:
+    if len(str(trace)) > LONGEST_UNSIMPLIFIED:
         raise _NoFormula
     minors = factored(se.Add(*(
         whole[i, i] * whole[j, j] - whole[i, j] * whole[j, i] for i in rows for j in rows if i < j
@@ -172,8 +93,18 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
     zeros = dict.fromkeys(
         [*linear.infected, *(states[i] for i in system.structure.accumulators)], 0
     )
+    rates = dict(zip(linear.uninfected, linear.rates, strict=True))
+    absent = {
+        state: se.Integer(0)
+        for state, rate in rates.items()
+        if state not in zeros
+        and invasion.rest.state[states.index(state)] == 0
+        and rate.xreplace(zeros | {state: 0}) == 0
+        and states.index(state) not in system.structure.conserved
+    }
+    zeros |= absent
     equations = {}
-    for state, rate in zip(linear.uninfected, linear.rates, strict=True):
+    for state, rate in rates.items():
         if (total := system.structure.conserved.get(states.index(state))) is not None:
             changes = [x - model.initial_expression(name_of(x)) for x in states]
             rate = sum(exact(c) * change for c, change in zip(total, changes, strict=True))
@@ -187,7 +118,7 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
             equations[state] = factored(rate / state)
     if not equations or not _is_linear(equations.values(), set(equations)):
         return {}
-    rates = se.DenseMatrix(list(equations.values()))
-    constants = rates.xreplace(dict.fromkeys(equations, 0))
-    solution = rates.jacobian(se.DenseMatrix(list(equations))).solve(-constants, method="LU")
-    return {state: factored(x) for state, x in zip(equations, solution, strict=True)}
+    column = se.DenseMatrix(list(equations.values()))
+    constants = column.xreplace(dict.fromkeys(equations, 0))
+    solution = column.jacobian(se.DenseMatrix(list(equations))).solve(-constants, method="LU")
+    return absent | {state: factored(x) for state, x in zip(equations, solution, strict=True)}

@@ -45,10 +45,20 @@ class _Season(NamedTuple):
 
 
 class Invasion:
-    """The linearization of a model about its disease-free equilibrium or orbit."""
+    """The linearization of a model about its disease-free equilibrium or orbit.
 
-    def __init__(self, model: Model, *, thorough: bool = False) -> None:
-        self.model, self._weighted = model, weighted(model)
+    Parameters
+    ----------
+    thorough
+        Whether to look for a second disease-free state, in order to warn of it.
+    with_doubtful
+        Whether the doubtful gains count as new infections too.
+    """
+
+    def __init__(
+        self, model: Model, *, thorough: bool = False, with_doubtful: bool = False
+    ) -> None:
+        self.model, self._weighted = model, weighted(model, with_doubtful=with_doubtful)
         self.rest = disease_free(model, thorough=thorough)
         self.linearization = linearization_of(self._weighted)
         self.period = self.rest.system.period(np.zeros(0)) if self.rest.system.forced else None

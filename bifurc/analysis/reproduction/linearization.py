@@ -10,20 +10,22 @@ import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
-from bifurc.analysis.reproduction.terms import new_infections
+from bifurc.analysis.reproduction.splitting import split_of
 from bifurc.model import Dynamics, Model, Symbolic, forcing_of
 from bifurc.model.compilation import compile_expressions
 from bifurc.numerics.field import Array
 
 WEIGHT = "weight_of_new_infections_"
 
-_WEIGHTED: WeakKeyDictionary[Symbolic, Model] = WeakKeyDictionary()
+_WEIGHTED: WeakKeyDictionary[Symbolic, dict[bool, Model]] = WeakKeyDictionary()
 
 
-def weighted(model: Model) -> Model:
+def weighted(model: Model, *, with_doubtful: bool = False) -> Model:
     """The model with its new infections multiplied by one more parameter, `WEIGHT`."""
-    if model.symbolic not in _WEIGHTED:
-        terms, data = new_infections(model), model.to_dict()
+    twins = _WEIGHTED.setdefault(model.symbolic, {})
+    if with_doubtful not in twins:
+        split, data = split_of(model), model.to_dict()
+        terms = split.with_doubtful if with_doubtful else split.counted
         twin = Model.from_dict(data | {"parameters": data.get("parameters", {}) | {WEIGHT: 1}})
         extra = twin.symbolic.parameters[WEIGHT] - 1
         # Terms with tables or indices have no text that a model could be built from.
@@ -31,8 +33,8 @@ def weighted(model: Model) -> Model:
             rate + extra * terms[name] if name in terms else rate
             for name, rate in zip(model.states, model.symbolic.marked_rhs, strict=True)
         )
-        _WEIGHTED[model.symbolic] = twin
-    return _WEIGHTED[model.symbolic].with_parameters(**model.parameters)
+        twins[with_doubtful] = twin
+    return twins[with_doubtful].with_parameters(**model.parameters)
 
 
 class Coefficients(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from bifurc.analysis.atlas import Progress
 from bifurc.analysis.diagram import silent
 from bifurc.analysis.reproduction import sensitivity
-from bifurc.analysis.reproduction.formula import formula_text, r0_formula
+from bifurc.analysis.reproduction.algebra import formula_text
+from bifurc.analysis.reproduction.formula import r0_formula
 from bifurc.analysis.reproduction.invasion import Invasion, invasion_of
-from bifurc.analysis.reproduction.terms import new_infections, written
+from bifurc.analysis.reproduction.splitting import Split, doubtful_text, split_of, written
+from bifurc.analysis.requests import check_model
 from bifurc.analysis.storage import Result
-from bifurc.errors import BifurcError
+from bifurc.errors import BifurcError, ComputationError
 from bifurc.model import Model
 
 _MOST_PARAMETERS = 40  # beyond this, the entries of vectors and matrices get no elasticity
@@ -82,12 +85,14 @@ def r0(
     ComputationError
         If the disease-free state is not found, or the infected never recover.
     """
+    check_model(model)
     report = progress or silent
     asked = [threshold] if isinstance(threshold, str) else threshold
     names = [model.parameter_name(name) for name in asked]
     invasion = Invasion(model, thorough=True)
     averaged = invasion.averaged if invasion.period else None
-    notes, warnings = _notes(invasion), list(invasion.warnings)
+    split = split_of(model)
+    notes, warnings = _notes(invasion) + _doubts(model, split), list(invasion.warnings)
     elasticities = _elasticities(invasion, notes, report)
     thresholds, thresholds_averaged = {}, {}
     for name in names:
@@ -99,7 +104,7 @@ def r0(
             there = invasion_of(model.with_parameters(**{name: value})).warnings
             warnings += [f"At {name} = {value:.6g}: {w}" for w in there if w not in warnings]
     formula = r0_formula(invasion)
-    terms = {name: written(model, term) for name, term in new_infections(model).items()}
+    terms = {name: written(model, term) for name, term in split.counted.items()}
     return Reproduction(
         model=model, r0=invasion.r0, r0_averaged=averaged,
         formula=None if formula is None else formula_text(formula), growth_rate=invasion.growth(),
@@ -121,6 +126,26 @@ def _elasticities(invasion: Invasion, notes: list[str], report: Progress) -> dic
         except BifurcError as error:
             notes.append(f"There is no elasticity to {name}. Near its value: {error}")
     return found
+
+
+def _doubts(model: Model, split: Split) -> list[str]:
+    """What to say where the equations do not settle which terms are new infections."""
+    advice = "R0 = 1 at the same parameter values either way. To choose, use [new_infections]."
+    if not split.has_contacts:
+        return [
+            "The new infections are ambiguous: no term is a contact that uses up susceptibles, so "
+            f"the gains that no infected state loses were counted. {advice}"
+        ]
+    if not split.doubtful:
+        return []
+    terms = doubtful_text(model, split)
+    other = ""
+    with suppress(ComputationError):
+        other = f" Counting that too gives R0 = {Invasion(model, with_doubtful=True).r0:.10g}."
+    return [
+        "The new infections are ambiguous. Gains that use up no susceptibles, such as infected "
+        f"births and shedding, were not counted: {terms}.{other} {advice}"
+    ]
 
 
 def _notes(invasion: Invasion) -> list[str]:

@@ -1,111 +1,182 @@
-"""Which terms of the equations are new infections."""
+"""The terms of an epidemic model's equations: their signs, and who takes part in each."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
-from bifurc.errors import InputError
-from bifurc.model import Model, text_of
+from bifurc.model import Model
+from bifurc.model.evaluation import value_of
+from bifurc.model.terms import factors_of, has_minus, terms_of
+
+_TIMES = np.arange(257) * 10 * np.e**2  # spread over the phases of any usual period
+_FEW = 1e-9
 
 
-def new_infections(model: Model) -> dict[str, Expr]:
-    """The new-infection term of each infected state that has one, in marked form.
+class Term(NamedTuple):
+    """A product that is wholly a gain or wholly a loss of one state.
 
-    Unless the model states them, they are the gains of infected states that no infected state
-    loses and that need a contact, so are not linear in the states. If nothing needs a contact,
-    the linear gains of that sort are taken.
+    Attributes
+    ----------
+    whole
+        The term of the equation as written, from which this one was multiplied out.
+    rate, shape
+        Its factors without states, leaving out numbers, and the product of those with states.
+    sources, partners
+        The infected and the uninfected states in its numerator, outside `remainder`.
+    remainder
+        Its factor such as ``N - I - R``, which stands for susceptibles that have no equation.
     """
-    symbolic = model.symbolic
-    if not model.infected:
-        raise InputError(
-            'R0 needs to know the infected states. Add a line such as infected = ["E", "I"] to '
-            "the model file, or give --infected E,I."
+
+    state: Symbol
+    expression: Expr
+    whole: Expr
+    is_gain: bool
+    rate: frozenset[Expr]
+    shape: Expr
+    sources: frozenset[Symbol]
+    partners: frozenset[Symbol]
+    remainder: Expr | None
+
+
+class Reader:
+    """Takes a model's equations apart.
+
+    A sum of parameters, such as ``mu1 - mu0``, stays in one piece and has the sign of its declared
+    value. So all copies of a model are read alike, and R0 is smooth in the parameters.
+    """
+
+    def __init__(self, model: Model) -> None:
+        symbolic = model.symbolic
+        self.rates = dict(zip(symbolic.states, symbolic.marked_rhs, strict=True))
+        self.states = set(symbolic.states)
+        self.infected = {symbolic.states[model.states.index(name)] for name in model.infected}
+        self._values: dict[Symbol, Any] = {
+            symbolic.parameters[name]: x for name, x in symbolic.defaults.items()
+        }
+        self._values |= {state: _FEW if state in self.infected else 1.0 for state in self.states}
+        self._values[symbolic.time] = _TIMES
+        self._time = symbolic.time
+
+    def terms(self, state: Symbol) -> list[Term]:
+        """Those terms of a state's equation in which the infected take part."""
+        terms = (
+            self._term(state, part, whole)
+            for whole in terms_of(self.rates[state], lambda *_: False)
+            if whole.free_symbols & self.infected
+            for part in terms_of(whole, self._splits)
         )
-    if symbolic.new_infections:
-        return dict(symbolic.new_infections)
-    states = set(symbolic.states)
-    infected = {symbolic.states[model.states.index(name)] for name in model.infected}
-    terms = {
-        name: list(_terms(symbolic.marked_rhs[model.states.index(name)], states))
-        for name in model.infected
-    }
-    transfers = {-term for own in terms.values() for term in own if is_loss(term)}
-    gains = {
-        name: [t for t in own if t.free_symbols & infected and not (is_loss(t) or t in transfers)]
-        for name, own in terms.items()
-    }
-    contacts = {name: [t for t in own if _is_contact(t, states)] for name, own in gains.items()}
-    chosen = contacts if any(contacts.values()) else gains
-    if not any(chosen.values()):
-        raise InputError(
-            "No term of the infected states' equations is a new infection. Check the list of "
-            "infected states, or state the terms under [new_infections]."
+        return [term for term in terms if term.sources]
+
+    def single_rates(self, term: Term) -> list[Term]:
+        """A term with its sum of rates, as in ``(gamma + mu)*I``, multiplied out."""
+
+        def splits(total: Expr, _: Expr) -> bool:
+            is_constant = total.free_symbols.isdisjoint({self._time, *self.states})
+            return is_constant and not any(part.is_Number for part in total.args)
+
+        return [self._term(term.state, x, term.whole) for x in terms_of(term.expression, splits)]
+
+    def is_first_order(self, term: Term) -> bool:
+        """Whether it counts near the disease-free state, as ``E*I`` does not."""
+        fewer = self._values | dict.fromkeys(self.infected, _FEW**2)
+        sizes = [np.abs(value_of(term.shape, values)).max() for values in (self._values, fewer)]
+        return bool(sizes[1] > 0.01 * _FEW * sizes[0])
+
+    def _term(self, state: Symbol, expression: Expr, whole: Expr) -> Term:
+        factors = factors_of(expression)
+        moving = [factor for factor in factors if factor.free_symbols & self.states]
+        remainder = next((f for f in moving if self._is_remainder(f, expression / f)), None)
+        above = self._in_numerator(se.Mul(*(f for f in moving if f is not remainder)))
+        return Term(
+            state, expression, whole, is_gain=sum(map(self._is_negative, factors)) % 2 == 0,
+            rate=frozenset(f for f in factors if not f.is_Number and f not in moving),
+            shape=se.Mul(*moving), sources=above & self.infected, partners=above - self.infected,
+            remainder=remainder,
+        )  # fmt: skip
+
+    def _in_numerator(self, expression: Expr) -> frozenset[Symbol]:
+        if expression.is_Add or expression.is_Mul:
+            return frozenset().union(*map(self._in_numerator, expression.args))
+        if expression.is_Pow and (expression.args[0] == se.E or has_minus(expression.args[1])):
+            # Only in a difference such as 1 - exp(-a*I) is an exponential in proportion to a state.
+            is_exponential = expression.args[0] == se.E
+            return frozenset(expression.free_symbols & self.infected if is_exponential else ())
+        return frozenset(expression.free_symbols & self.states)
+
+    def _is_negative(self, factor: Expr) -> bool:
+        if factor.is_Number:
+            return has_minus(factor)
+        if factor.is_Add and factor.free_symbols & self.states:
+            constants = [part for part in factor.args if part.is_Number]
+            if self._is_difference(factor):
+                return not any(has_minus(p) for p in factor.args if p.free_symbols & self.infected)
+            if constants and not factor.free_symbols & self.infected:
+                return has_minus(constants[0])
+        if factor.is_Pow and factor.args[1].is_Integer:
+            return int(factor.args[1]) % 2 == 1 and self._is_negative(factor.args[0])
+        if factor.free_symbols & self.states and not factor.is_Add:
+            return False
+        return bool(np.mean(value_of(factor, self._values)) < 0)
+
+    def _splits(self, total: Expr, rest: Expr) -> bool:
+        """Whether the parts of a sum may differ in kind, so that each must be judged alone."""
+        if not total.free_symbols & self.states or self._is_remainder(total, rest):
+            return False
+        above = list(map(self._in_numerator, total.args))
+        kinds = {(bool(own & self.infected), bool(own - self.infected)) for own in above}
+        if len(kinds) == 1 and not any(map(self._is_negative, _all_factors(total))):
+            return False  # a group, such as I + eta*A
+        if not self._in_numerator(rest) & self.infected:
+            return not (any(part.is_Number for part in total.args) or (False, False) in kinds)
+        is_share = any(part.is_Number and part > 0 for part in total.args)
+        return not (is_share and self._in_numerator(rest) - self.infected)
+
+    def _is_remainder(self, factor: Expr, rest: Expr) -> bool:
+        if not (factor.is_Add and self._in_numerator(rest) & self.infected):
+            return False
+        # In (b - gamma - I)*I, with no rate in front, the constants are the rates.
+        constants = [part for part in factor.args if not part.free_symbols & self.states]
+        is_rates = len(constants) > 1 and rest.free_symbols <= self.states
+        return not is_rates and self._is_difference(factor)
+
+    def _is_difference(self, total: Expr) -> bool:
+        """Whether a sum is one whole less some of its parts, the infected among them."""
+        moving = [part for part in total.args if part.free_symbols & self.states]
+        infected = [part for part in moving if part.free_symbols & self.infected]
+        if len(set(map(has_minus, infected))) != 1:
+            return False
+        wholes = [part for part in total.args if has_minus(part) != has_minus(infected[0])]
+        weights = {part: self._weight(part) for part in moving}
+        if len(wholes) != 1 or any(weight is None for weight in weights.values()):
+            return False
+        constants = len(total.args) - len(moving)
+        if wholes[0] in moving:  # N - I - R, but not S - gamma - I or b*S - a*I
+            return not constants and len({weights[part] for part in (*wholes, *infected)}) == 1
+        is_plain = all(weights[part] == 1 for part in infected)
+        # 1 - I/K - R/K, but not b*N - gamma - b*I
+        return is_plain or (
+            constants == 1 and (wholes[0].is_Number or len({*weights.values()}) == 1)
         )
-    return {name: se.Add(*own) for name, own in chosen.items() if own}
+
+    def _weight(self, part: Expr) -> Expr | None:
+        """The factor of a state or a plain sum of states; None for any other product."""
+        varying = [f for f in factors_of(part) if f.free_symbols & self.states]
+        counted = [factor for factor in varying if not factor.is_Pow]
+        if len(counted) != 1 or not all(map(_is_count, varying)):
+            return None
+        return (-part if has_minus(part) else part) / counted[0]
 
 
-def written(model: Model, term: Expr) -> str:
-    """A term as text, with the model's definitions put back where they are recognised."""
-    named = [(e, name) for name, e in model.symbolic.marked_definitions.items() if e.args]
-    named.sort(key=lambda pair: -len(str(pair[0])))
-    parts = term.args if term.is_Add else [term]
-    for expression, name in named:
-        if term == expression:
-            return name
-        parts = [_with_name(part, expression, Symbol(name)) for part in parts]
-    return text_of(se.Add(*parts))
+def _all_factors(total: Expr) -> list[Expr]:
+    return [factor for part in total.args for factor in factors_of(part)]
 
 
-def _with_name(term: Expr, expression: Expr, name: Symbol) -> Expr:
-    if expression.is_Mul and term.is_Mul and set(expression.args) <= set(term.args):
-        return term / expression * name
-    return term.xreplace({expression: name})
-
-
-def is_loss(term: Expr) -> bool:
-    leading = term.args[0] if term.is_Mul else term
-    return bool(leading.is_Number and leading < 0)
-
-
-def _is_contact(term: Expr, states: set[Symbol]) -> bool:
-    used = term.free_symbols & states
-    return len(used) > 1 or not (term / min(used, key=str)).free_symbols.isdisjoint(states)
-
-
-def _terms(expression: Expr, states: set[Symbol]) -> Iterator[Expr]:
-    """The terms of a sum, multiplied out until each is wholly a gain or wholly a loss."""
-    if expression.is_Add:
-        for term in expression.args:
-            yield from _terms(term, states)
-        return
-    factors = expression.args if expression.is_Mul else ()
-    for factor in (factor for factor in factors if factor.is_Add):
-        rest = se.Mul(*(other for other in factors if other is not factor))
-        if is_loss(rest) and _is_remainder(opposite := se.Add(*(-a for a in factor.args)), states):
-            yield from _terms(-rest * opposite, states)
-            return
-        if not _is_one_quantity(factor, states, in_loss=is_loss(rest)):
-            for part in factor.args:
-                yield from _terms(rest * part, states)
-            return
-    yield expression
-
-
-def _is_remainder(total: Expr, states: set[Symbol]) -> bool:
-    """Whether a sum is what is left of a population, as ``N - I - R`` is."""
-    moving = [not part.free_symbols.isdisjoint(states) for part in total.args]
-    return any(moving) and not all(moving) and moving == list(map(is_loss, total.args))
-
-
-def _is_one_quantity(total: Expr, states: set[Symbol], *, in_loss: bool) -> bool:
-    """Whether a sum is a share, a seasonal profile, a group of states or a remainder."""
-    moving = [not part.free_symbols.isdisjoint(states) for part in total.args]
-    if not any(moving):
-        # A sum of rates that is lost may hold one that another state gains.
-        return not in_loss or any(part.is_Number for part in total.args)
-    if all(moving):
-        return not any(map(is_loss, total.args))
-    return not in_loss and _is_remainder(total, states)
+def _is_count(factor: Expr) -> bool:
+    """Whether a factor is a state, a plain sum of states, or one over either."""
+    if factor.is_Pow and factor.args[1] == -1:
+        factor = factor.args[0]
+    return all(part.is_Symbol for part in (factor.args if factor.is_Add else [factor]))

@@ -10,7 +10,7 @@ import numpy as np
 from bifurc.analysis.attractors.poincare import poincare
 from bifurc.analysis.branches import Branch, Point
 from bifurc.analysis.results import Diagram
-from bifurc.audit import margins, observing
+from bifurc.audit import describing, margins, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
 from bifurc.audit.results import Curve, Figure, Finding, Panel, merged
@@ -92,7 +92,7 @@ class Behaviour(Check):
 
         def place(point: Point) -> str:
             where = assignments(fixed | point.parameters)
-            return f"on the {observing.family(model, point)} at {where}"
+            return f"on the {describing.family(model, point)} at {where}"
 
         on_curves = [b[len(b) // 2] for b in found.branches if b.kind != "regular"]
         for point in (*found.points, *on_curves):
@@ -139,7 +139,7 @@ class Behaviour(Check):
         if not plane.branches:
             return Finding(evidence=["No curve of bifurcations was found in the plane."])
         curves = dict.fromkeys(
-            f"{branch.kind.replace('_', ' ')} of the {observing.family(case.model, branch)}"
+            f"{branch.kind.replace('_', ' ')} of the {describing.family(case.model, branch)}"
             for branch in plane.branches
         )
         evidence = [f"The curves in the plane are: {'; '.join(curves)}."]

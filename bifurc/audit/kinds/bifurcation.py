@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from bifurc.analysis.branches import Branch, Point
 from bifurc.analysis.results import Diagram
-from bifurc.audit import observing
+from bifurc.audit import describing, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
 from bifurc.audit.results import Figure, Finding, Panel, merged
@@ -138,7 +138,7 @@ def _properties(text: str) -> dict[str, str]:
 def _description(found: Diagram, point: Point) -> str:
     words = " ".join(filter(None, (point.direction, point.type, point.kind.replace("_", " "))))
     line = (
-        f"{point.label} is a {words} of the {observing.family(found.model, point)}, at "
+        f"{point.label} is a {words} of the {describing.family(found.model, point)}, at "
         f"{assignments(point.parameters, 12 if point.on == 'equilibrium' else 9)}."
     )
     coefficients = point.coefficients
@@ -161,7 +161,7 @@ def _exits(case: Case, found: Diagram, branch: Branch) -> list[str]:
             moving = [name for name, high in point.maximum.items() if high > point.minimum[name]]
             state = min(moving, key=lambda k: abs(point.minimum[k] / point.maximum[k]))
             lines.append(
-                f"The {observing.family(case.model, point)} leaves the domain at "
+                f"The {describing.family(case.model, point)} leaves the domain at "
                 f"{assignments(point.parameters, 5)}, beyond which {state} is negative for part "
                 "of the period."
             )

@@ -6,7 +6,8 @@ import math
 from itertools import islice
 
 from bifurc.analysis.reproduction import invasion_of, sensitivity
-from bifurc.analysis.reproduction.formula import factored, formula_text, r0_formula
+from bifurc.analysis.reproduction.algebra import factored, formula_text
+from bifurc.analysis.reproduction.formula import r0_formula
 from bifurc.audit import generality
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
@@ -47,6 +48,9 @@ class R0Formula(Check):
     def read(self, keys: Keys) -> None:
         self.require_infected()
         self._printed = self.case.formula(keys.get("formula", str), "'formula'", constant=True)
+
+    def uses_r0(self) -> bool:
+        return True
 
     def run(self) -> Finding:
         invasion = invasion_of(self.case.model)

@@ -61,11 +61,13 @@ class Simulation(Check):
         run = simulate(model, until=self._until, samples=samples)
         if run.times[-1] < self._until:
             raise KeyboardInterrupt  # the simulation kept its part; the audit must stop too
-        given = dict(zip(model.symbolic.states, run.states.values(), strict=True))
-        given[model.symbolic.time] = run.times
         curves = tuple(
-            Curve(label=text, x=run.times, y=case.value(quantity, given) + np.zeros(samples))
-            for text, quantity in self._quantities.items()
+            Curve(
+                label=text,
+                x=run.times,
+                y=case.value_on(x, run.states, run.times) + np.zeros(samples),
+            )
+            for text, x in self._quantities.items()
         )
         return Panel(
             title=case.where, x=f"time ({model.time_unit})" if model.time_unit else "t",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from symengine import Expr, Piecewise, Symbol
 
-from bifurc.audit import generality, observing
+from bifurc.audit import describing, generality, measuring, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
 from bifurc.audit.results import Curve, Figure, Finding, Panel
@@ -131,7 +131,7 @@ class SolutionFormula(Check):
                 continue
             courses = {}
             for state in (state for state in self._formulas if name_of(state) in point.state):
-                times, true = observing.course(case, state, point)
+                times, true = measuring.course(case, state, point)
                 printed = np.broadcast_to(
                     case.value(self._formulas[state], {TIME: times}), len(times)
                 )
@@ -147,7 +147,9 @@ class SolutionFormula(Check):
             f"{name} {_extent(courses[name][1])}, and as printed {_extent(courses[name][2])}"
             for name in wrong
         )
-        finding.evidence.append(f"On the computed {observing.family(model, point)}, {differences}.")
+        finding.evidence.append(
+            f"On the computed {describing.family(model, point)}, {differences}."
+        )
         finding.evidence += [f"The values of {joined(right)} agree."] if right else []
         if point.period and wrong:
             panels = tuple(_panel(name, *courses[name]) for name in wrong[:_MOST_PANELS])

@@ -11,8 +11,9 @@ from symengine import Expr
 
 from bifurc.analysis.branches import Point
 from bifurc.analysis.reproduction import invasion_of
-from bifurc.analysis.reproduction.formula import disease_free_formulas, is_algebraic
-from bifurc.audit import generality, observing, wording
+from bifurc.analysis.reproduction.algebra import is_algebraic
+from bifurc.analysis.reproduction.formula import disease_free_formulas
+from bifurc.audit import describing, generality, observing, wording
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
 from bifurc.audit.observing import Selector
@@ -22,7 +23,10 @@ from bifurc.audit.wording import Printed, joined, number
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import forcing_of
 
-_AGREEMENT = 1e-6  # against the largest; a repeated eigenvalue loses half its digits
+_AGREEMENT = 1e-6
+_REPEATED = 1e-4  # a repeated value loses half its digits, or more
+_ROUNDING = 1e-11
+_SMALLEST = 1e-300
 _MOST_SYMBOLIC = 8
 _FEWEST_DIGITS = 4  # with fewer, equal digits would be a coincidence
 
@@ -30,10 +34,10 @@ _FEWEST_DIGITS = 4  # with fewer, equal digits would be a coincidence
 class Spectrum(Check):
     """Matches printed numbers or formulas, one to one, with some or all of the computed ones."""
 
-    keys: ClassVar[tuple[str, ...]] = ("solution", "values")
+    keys: ClassVar[tuple[str, ...]] = (*Selector.keys, "values")
 
     def read(self, keys: Keys) -> None:
-        self._selector = Selector(self.case, keys.get("solution", str))
+        self._selector = Selector(self.case, keys, with_cycles=True)
         self._name = keys.get("kind", str)
         self._numbers: list[Printed] = []
         self._formulas: list[Expr] = []
@@ -101,13 +105,25 @@ class Spectrum(Check):
     def _unmatched(self, printed: list[Printed], true: list[complex]) -> list[Printed]:
         from scipy.optimize import linear_sum_assignment
 
-        error = _AGREEMENT * max(map(abs, true)) * (1 if self._formulas else 1e-2)
-        misses = np.array(
-            [[not entry.matches(value, error) for value in true] for entry in printed]
-        )
+        errors = [self._error(value, true) for value in true]
+        floors = [_ROUNDING * (self._name == "multipliers" and not e.value) for e in printed]
+        misses = np.array([
+            [not entry.matches(x, error + floor) for x, error in zip(true, errors, strict=True)]
+            for entry, floor in zip(printed, floors, strict=True)
+        ])  # fmt: skip
         return [
             printed[i] for i, j in zip(*linear_sum_assignment(misses), strict=True) if misses[i, j]
         ]
+
+    def _error(self, value: complex, true: list[complex]) -> float:
+        """Against the value's own size, or a great one would let any small one pass."""
+        size = abs(value)
+        is_repeated = sum(abs(other - value) <= _REPEATED * size for other in true) > 1
+        share = _REPEATED if is_repeated else _AGREEMENT
+        share *= 1 if self._formulas else 1e-2
+        if self._name == "eigenvalues":
+            return share * size + _ROUNDING * max(map(abs, true))
+        return share * size * max(1.0, abs(math.log(size + _SMALLEST))) + _SMALLEST
 
     def _quickly_holds(self, case: Case) -> bool | None:
         for search in (False, True):
@@ -129,14 +145,15 @@ class Spectrum(Check):
         point = min(meant, key=lambda p: len(self._unmatched(printed, self._computed(case, p))))
         true = self._computed(case, point)
         finding.evidence.append(
-            f"At {case.where}, the {observing.family(model, point)} has the {self._name} "
+            f"At {case.where}, the {describing.family(model, point)} has the {self._name} "
             f"{wording.spectrum(true)}."
         )
         if not (unmatched := self._unmatched(printed, true)):
             finding.verdict = "confirmed"
-            finding.evidence.append(
-                f"The {len(printed)} printed ones agree, to the digits printed."
+            agree = (
+                "printed one agrees" if len(printed) == 1 else f"{len(printed)} printed ones agree"
             )
+            finding.evidence.append(f"The {agree}, to the digits printed.")
             return finding
         texts = joined((entry.text for entry in unmatched), "or")
         finding.evidence.append(f"None is left to match the printed {texts}.")
@@ -147,7 +164,7 @@ class Spectrum(Check):
             _scatter("as printed", [entry.value for entry in printed], "crosses"),
         )
         panel = Panel(x="real part", y="imaginary part", curves=curves)
-        caption = f"The {self._name} of the {observing.family(model, point)} at {case.where}."
+        caption = f"The {self._name} of the {describing.family(model, point)} at {case.where}."
         finding.figures.append(Figure(caption=caption, panels=(panel,)))
         return finding
 
@@ -160,7 +177,7 @@ class Spectrum(Check):
                 return []
             slips.append(f"{entry.text} for {number(alike[0])}")
         but = f", but for a sign or a decimal point in {joined(slips)}" if slips else ""
-        return [f"The printed ones are those of the {observing.family(case.model, point)}{but}."]
+        return [f"The printed ones are those of the {describing.family(case.model, point)}{but}."]
 
 
 def _complex_value(case: Case, formula: Expr) -> complex:

@@ -11,7 +11,7 @@ from symengine import Expr
 from bifurc.analysis.branches import Point
 from bifurc.analysis.reproduction import invasion_of
 from bifurc.analysis.solve import solve
-from bifurc.audit import generality, observing
+from bifurc.audit import describing, generality, observing
 from bifurc.audit.cases import Case
 from bifurc.audit.kinds.check import Check
 from bifurc.audit.observing import Selector
@@ -31,13 +31,11 @@ _MOST_DESCRIBED = 3
 class Stability(Check):
     """Finds the solution, and looks at its eigenvalues or multipliers."""
 
-    keys = ("solution", "stable", "periodic", "period_multiple", "when", "assuming")
+    keys = (*Selector.keys, "stable", "when", "assuming")
 
     def read(self, keys: Keys) -> None:
-        self._selector = Selector(self.case, keys.get("solution", str))
+        self._selector = Selector(self.case, keys)
         self._stable = keys.get("stable", bool, True)
-        self._periodic = keys.get("periodic", bool) if "periodic" in keys else None
-        self._multiple = keys.get("period_multiple", int) if "period_multiple" in keys else None
         self._texts = {key: keys.get(key, str) for key in ("when", "assuming") if key in keys}
         self._conditions = {k: self.case.condition(t, f"'{k}'") for k, t in self._texts.items()}
         self._sides = self.case.sides(self._texts.get("when", ""))
@@ -57,12 +55,10 @@ class Stability(Check):
         return finding
 
     def _meant(self, case: Case, points: tuple[Point, ...]) -> list[Point]:
-        return [
-            point
-            for point in self._selector.among(case, points)
-            if self._periodic in (None, _oscillates(point))
-            and self._multiple in (None, point.period_multiple)
-        ]
+        """A doubled orbit must not answer for the one that lost its stability to it."""
+        is_basic = self._selector.is_plain and self._selector.text != "stable"
+        meant = self._selector.among(case, points)
+        return [point for point in meant if not is_basic or (point.period_multiple or 1) == 1]
 
     def _solutions(self, case: Case) -> tuple[Point, ...]:
         return observing.solutions(case.model, search=not self._is_plainly_stable(case))
@@ -86,7 +82,7 @@ class Stability(Check):
         model, everything = case.model, self._solutions(case)
         meant = self._meant(case, everything)
         others = [] if verdict else [p for p in everything if p.stable and p not in meant]
-        clauses = [observing.description(model, p) for p in [*meant, *others][:_MOST_DESCRIBED]]
+        clauses = [describing.description(model, p) for p in [*meant, *others][:_MOST_DESCRIBED]]
         if not meant:
             clauses.insert(0, f"the search found no such {self._selector} inside the domain")
         r0, warnings = _r0_clause(model)
@@ -107,7 +103,7 @@ class Stability(Check):
             return []
         scale = 1e-9 * max((abs(x) for p in found for x in p.state.values()), default=0.0)
         found = [p for p in found if any(p.minimum.get(k, 0) < -scale for k in free.infected)]
-        return [f"Outside the domain, {observing.description(free, p)}." for p in found[:1]]
+        return [f"Outside the domain, {describing.description(free, p)}." for p in found[:1]]
 
     def _is_plainly_stable(self, case: Case) -> bool:
         """Whether a stable one of this sort is among the first found, which spares a search."""
@@ -117,7 +113,7 @@ class Stability(Check):
         return False
 
     def _holds_if_meaningful(self, case: Case) -> bool | None:
-        is_plain = self._periodic is None and self._multiple is None
+        is_plain = self._selector.is_plain
         with suppress(BifurcError):  # not every model has an R0
             invasion = invasion_of(case.model)
             if invasion.has_negative_infection and case not in self.cases:
@@ -189,10 +185,6 @@ def _towards_edge(inside: Case, outside: Case, condition: Expr) -> Case:
         middle = inside.at({k: float(f"{(x + y) / 2:.7g}") if x != y else x for k, x, y in pairs})
         inside, outside = (middle, outside) if middle.value(condition) else (inside, middle)
     return inside
-
-
-def _oscillates(point: Point) -> bool:
-    return any(high - point.minimum[k] > 1e-8 * abs(high) for k, high in point.maximum.items())
 
 
 def _r0_clause(model: Model) -> tuple[str, tuple[str, ...]]:

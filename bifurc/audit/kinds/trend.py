@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from bifurc.analysis.branches import Point
 from bifurc.audit.cases import Case
-from bifurc.audit.kinds.values import Measuring
-from bifurc.audit.observing import Measured, diagram_of
+from bifurc.audit.kinds.values import Measuring, NoSuchSolution
+from bifurc.audit.measuring import Measured
+from bifurc.audit.observing import diagram_of
 from bifurc.audit.results import Curve, Figure, Finding, Panel, merged
 from bifurc.audit.tables import Keys
 from bifurc.audit.wording import joined, number, spans
-from bifurc.errors import InputError
+from bifurc.errors import ComputationError, InputError
 
 _STEPS = 24
+_FEWEST = 5
 _FLAT = 1e-7  # a change below this share of the largest value is rounding
 _WORDS = {"rises": "rises with", "falls": "falls with", "constant": "does not depend on"}
 
@@ -48,25 +52,43 @@ class Trend(Measuring):
             found = diagram_of(case, self._range, marks={self._name: self._grid.tolist()})
             marks, command = found.marks, case.command("diagram", vary=self._range)
             findings.append(Finding(evidence=list(found.warnings), commands=[command]))
-        places, points = [case.at({self._name: value}) for value in self._grid], []
-        for place, value in zip(places, self._grid, strict=True):
-            here = [m for m in marks if np.isclose(m.parameters[self._name], value, 1e-9, 1e-300)]
-            points.append(self.solution(place, self._quantities.values(), here))
-        curves = []
+        points = self._solutions(case, marks)
+        grid, curves = np.array(list(points)), []
         for text, quantity in self._quantities.items():
-            values = [self.value(c, quantity, p) for c, p in zip(places, points, strict=True)]
-            label = self.label(text, quantity, next((p for p in points if p and p.period), None))
-            findings.append(self._judged(case, label, values))
-            label = label.removeprefix("the ")
-            curves.append(Curve(label=label, x=self._grid, y=np.array(values)[:, 0]))
+            values = [self.value(case.at({self._name: x}), quantity, p) for x, p in points.items()]
+            orbit = next((point for point in points.values() if point and point.period), None)
+            label = self.label(text, quantity, orbit)
+            findings.append(self._judged(case, label, dict(zip(points, values, strict=True))))
+            curves.append(Curve(label=label.removeprefix("the "), x=grid, y=np.array(values)[:, 0]))
+        # A single value may fall on a bifurcation, where no solution is stable.
+        missing = ~np.isin(self._grid, grid)
+        if (missing[1:] & missing[:-1]).any():
+            where = spans({self._name: tuple(self._grid[missing][[0, -1]])})
+            line = f"No {self.selector} was found at {missing.sum()} values of {where}."
+            findings.append(Finding(verdict="qualified", evidence=[line]))
         label = curves[0].label if len(curves) == 1 else "value"
         panel = Panel(x=self._name, y=label, curves=tuple(curves))
         on = f" on the {self.selector}" if marks else ""
         caption = f"How {self._name} changes {joined(self._quantities)}{on}."
         return merged([*findings, Finding(figures=[Figure(caption=caption, panels=(panel,))])])
 
-    def _judged(self, case: Case, label: str, measured: list[Measured]) -> Finding:
-        values, errors = np.array(measured).T
+    def _solutions(self, case: Case, marks: tuple[Point, ...]) -> dict[float, Point | None]:
+        """By the parameter's value, wherever there is one to measure on."""
+        points = {}
+        for value in self._grid.tolist():
+            here = [m for m in marks if np.isclose(m.parameters[self._name], value, 1e-9, 1e-300)]
+            with suppress(NoSuchSolution):
+                place = case.at({self._name: value})
+                points[value] = self.solution(place, self._quantities.values(), here)
+        if len(points) < _FEWEST:
+            raise ComputationError(
+                f"The {self.selector} was found at only {len(points)} of {len(self._grid)} values "
+                f"of {spans(self._range)}."
+            )
+        return points
+
+    def _judged(self, case: Case, label: str, measured: dict[float, Measured]) -> Finding:
+        grid, (values, errors) = list(measured), np.array(list(measured.values())).T
         noise, steps = _FLAT * np.abs(values).max() + 2 * errors.max(), np.diff(values)
         local = _FLAT * np.abs(values[1:]) + errors[1:] + errors[:-1]
         signs = np.sign(steps) * (np.abs(steps) > local)
@@ -82,14 +104,16 @@ class Trend(Measuring):
         elif signs.min() < 0 < signs.max():
             moving = np.flatnonzero(signs)
             turn = moving[np.flatnonzero(np.diff(signs[moving]))[0] + 1]
-            seen = f"turns near {number(self._grid[turn], 4)}, so both rises and falls with"
+            seen = f"turns near {number(grid[turn], 4)}, so both rises and falls with"
         else:
             seen = _WORDS["rises" if values[-1] > values[0] else "falls"]
             seen = seen if signs.all() else f"is constant in part, and otherwise {seen}"
-        named = [measured[index].text for index in np.searchsorted(self._grid, self._named)]
+        named = [value for value in self._named if value in measured]
+        named = named if len(named) > 1 else [grid[0], grid[-1]]
+        texts = joined(measured[value].text for value in named)
         clause = (
             f"over {len(values)} values of {spans(self._range)}, {label} {seen} {self._name}. "
-            f"It is {joined(named)} at {self._name} = {joined(map(number, self._named))}"
+            f"It is {texts} at {self._name} = {joined(map(number, named))}"
         )
         finding.evidence.append(case.opening(self._range, clause))
         return finding

@@ -10,10 +10,11 @@ from typing import ClassVar
 from symengine import Expr
 
 from bifurc.analysis.branches import Point
-from bifurc.audit import generality, observing
+from bifurc.audit import describing, generality, measuring, observing
 from bifurc.audit.cases import COMPUTED, Case
 from bifurc.audit.kinds.check import Check
-from bifurc.audit.observing import Measured, Selector
+from bifurc.audit.measuring import Measured
+from bifurc.audit.observing import Selector
 from bifurc.audit.results import Finding, merged
 from bifurc.audit.tables import Keys
 from bifurc.audit.wording import Printed, joined, number, real_number
@@ -31,11 +32,11 @@ class NoSuchSolution(ComputationError):
 class Measuring(Check):
     """A check of quantities, which are measured on a solution if they use time or states."""
 
-    keys: ClassVar[tuple[str, ...]] = ("solution", "measure")
+    keys: ClassVar[tuple[str, ...]] = (*Selector.keys, "measure")
 
     def read(self, keys: Keys) -> None:
-        self.selector = Selector(self.case, keys.get("solution", str, "stable"))
-        self.measure = keys.choice("measure", observing.MEASURES, "mean")
+        self.selector = Selector(self.case, keys, "stable", with_cycles="measure" in keys)
+        self.measure = keys.choice("measure", measuring.MEASURES, "mean")
 
     def quantities(self, texts: Iterable[str]) -> dict[str, Expr]:
         return {text: self.case.formula(text, f"The quantity {text!r}") for text in texts}
@@ -54,7 +55,7 @@ class Measuring(Check):
         if point is None or not case.moving(quantity):
             found = Measured(float(case.value(quantity)))
         else:
-            found = observing.measured(case, quantity, point, self.measure)
+            found = measuring.measured(case, quantity, point, self.measure)
         if not math.isfinite(found.value):
             raise ComputationError(f"At {case.where} a quantity is not a finite number.")
         return found
@@ -73,15 +74,15 @@ class Measuring(Check):
             f"{self.label(text, quantity, point)} is {self.value(case, quantity, point).text}"
             for text, quantity in quantities.items()
         ]
-        on = f", on the {observing.family(case.model, point)}" if point else ""
-        uses_r0 = any(q.free_symbols & set(COMPUTED.values()) for q in quantities.values())
+        on = f", on the {describing.family(case.model, point)}" if point else ""
+        uses_r0 = _uses_r0(quantities.values())
         return Finding(
             evidence=[f"At {case.where}{on}, {joined(clauses)}."] if clauses else [],
             commands=[case.command("solve")] * bool(point) + [case.command("r0")] * uses_r0,
         )
 
 
-class Judging(Measuring):
+class _Judging(Measuring):
     """A claim that is judged at each case by itself."""
 
     def judged(self, case: Case) -> Finding:
@@ -92,7 +93,7 @@ class Judging(Measuring):
             stable = [point for point in observing.solutions(case.model) if point.stable]
             if not stable:
                 raise
-            instead = f"Instead, {observing.description(case.model, stable[0])}."
+            instead = f"Instead, {describing.description(case.model, stable[0])}."
             return Finding(verdict="refuted", evidence=[str(missing), instead])
 
     @abstractmethod
@@ -117,7 +118,7 @@ class ShownValues(Measuring):
         return merged(self.stated(case, self._quantities) for case in self.cases)
 
 
-class Values(Judging):
+class Values(_Judging):
     """Confirmed if right to the digits printed; qualified if within the stated tolerance."""
 
     keys = ("values", "tolerance", *Measuring.keys)
@@ -130,6 +131,9 @@ class Values(Judging):
         self._tolerance = self.case.number(keys.data.get("tolerance", 0), "'tolerance'")
         if not 0 <= self._tolerance < 1:
             raise InputError("'tolerance' is a share of the true value, such as 0.05.")
+
+    def uses_r0(self) -> bool:
+        return _uses_r0(self._quantities.values())
 
     def judge(self, case: Case) -> Finding:
         point = self.solution(case, self._quantities.values())
@@ -151,10 +155,10 @@ class Values(Judging):
         return merged(findings)
 
 
-class Inequality(Judging):
+class Inequality(_Judging):
     """A condition on the parameters and R0, or at all times on a solution."""
 
-    keys = ("condition", "solution")
+    keys = ("condition", *Selector.keys)
 
     def read(self, keys: Keys) -> None:
         super().read(keys)
@@ -162,19 +166,26 @@ class Inequality(Judging):
         self._condition = self.case.condition(self._text, "'condition'")
         self._sides = self.quantities(self.case.sides(self._text))
 
+    def uses_r0(self) -> bool:
+        return _uses_r0([self._condition])
+
     def judge(self, case: Case) -> Finding:
         point = self.solution(case, [self._condition])
         finding = self.stated(case, self._sides)  # which refuses what is not finite
         if point is None:
             share = float(case.value(self._condition))
         else:
-            share = float(observing.course(case, self._condition, point)[1].mean())
+            share = float(measuring.course(case, self._condition, point)[1].mean())
         outcome = "holds" if share == 1 else "does not hold"
         if 0 < share < 1:
             outcome = f"holds for only {100 * share:.3g}% of the period"
         finding.verdict = "confirmed" if share == 1 else "refuted"
         finding.evidence.append(f"At {case.where}, the condition {self._text} {outcome}.")
         return finding
+
+
+def _uses_r0(quantities: Iterable[Expr]) -> bool:
+    return any(quantity.free_symbols & set(COMPUTED.values()) for quantity in quantities)
 
 
 def _misprints(case: Case, quantity: Expr, printed: Printed) -> list[str]:

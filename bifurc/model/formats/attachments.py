@@ -10,7 +10,7 @@ import numpy as np
 from bifurc.errors import InputError
 from bifurc.model.formats.sheets import Sheet
 from bifurc.model.indices import Indices
-from bifurc.model.names import listed, shown, unknown_name
+from bifurc.model.names import listed, placed, shown, unknown_name
 
 _OPTIONS = ("file", "column", "decimal")
 _CALENDAR = re.compile(
@@ -29,15 +29,13 @@ def with_files_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
         for key, entry in entries.items():
             if not isinstance(entry, Mapping) or "file" not in entry:
                 continue
-            try:
+            with placed(f"[{section}] {key}"):
                 if section == "tables":
                     entries[key] = _table(entry, folder)
                 else:
                     declared = data.get("indices")
                     indices = Indices(declared if isinstance(declared, Mapping) else {})
                     entries[key] = _array(entry, folder, indices.shape(indices.key(key, "Name")))
-            except InputError as error:
-                raise InputError(f"[{section}] {key}: {error}") from None
     return data
 
 

@@ -15,7 +15,7 @@ from bifurc.errors import InputError
 from bifurc.model import trees
 from bifurc.model.formats.sbml_document import open_document
 from bifurc.model.formats.sbml_math import PI, TIME, function_key, tree_of
-from bifurc.model.names import RESERVED
+from bifurc.model.names import RESERVED, placed
 from bifurc.model.syntax import Node
 
 _LONGEST_CHAIN = 40  # of initial values, each given in terms of the next
@@ -99,21 +99,17 @@ class _Network:
 
     def _math(self, element: Any, where: str, local: Mapping[str, str] | None = None) -> Node:
         names = local or {}
-        try:
+        with placed(f"In {where}"):
             tree = tree_of(element.getMath(), self.budget)
             return trees.inlined(
                 tree, self.functions, self.budget, lambda n: trees.name(names.get(n, n))
             )
-        except InputError as error:
-            raise InputError(f"In {where}: {error}") from None
 
     def _function(self, definition: Any) -> tuple[str, trees.Function]:
-        try:
+        with placed(f"In the function {definition.getId()}"):
             if definition.getBody() is None:
                 raise InputError("It has no body.")
             body = tree_of(definition.getBody(), self.budget)
-        except InputError as error:
-            raise InputError(f"In the function {definition.getId()}: {error}") from None
         names = (definition.getArgument(k).getName() for k in range(definition.getNumArguments()))
         return function_key(definition.getId()), trees.Function(tuple(names), body)
 

@@ -14,6 +14,7 @@ from bifurc.model.names import listed, shown
 
 _DEEPEST_XML = 2 * limits.EXPANDED_DEPTH
 _HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+_PROSE = r"(?<=>)[^<]+|<!--[^>]*"
 # Faults of these kinds do not change the equations.
 _COSMETIC = re.compile(r"annotation|notes|xhtml|sbo|metaid|unit|encoding|history|rdf", re.I)
 
@@ -21,7 +22,7 @@ _COSMETIC = re.compile(r"annotation|notes|xhtml|sbo|metaid|unit|encoding|history
 def open_document(path: Path) -> Any:
     """Return libSBML's document, which has a model that bifurc can represent."""
     # The text is already decoded, so the encoding that it declares no longer holds.
-    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", read_text(path))
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", read_text(path, comments=_PROSE))
     _check_xml(text)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for k in range(document.getNumErrors()):

@@ -48,9 +48,10 @@ class Sheet:
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not an ordinary file.")
         self.path = path
+        text = read_text(path, comments=".+")  # no letter changes a number
         lines = [
             "" if re.match(r'\s*"?#(?![A-Z/0]+[!?]?($|[,;\t]))', line) else line
-            for line in read_text(path).translate(_PLAIN).split("\n")
+            for line in text.translate(_PLAIN).split("\n")
         ]
         if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
             lines[0] = ""

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from bifurc.errors import InputError
 from bifurc.model import limits
 from bifurc.model.formats.files import read_text
 from bifurc.model.formats.xpp_expressions import Scope, XppParser, not_an_ode
-from bifurc.model.formats.xpp_lines import statements
-from bifurc.model.names import NAME_PATTERN, canonical, shown, unknown_name
+from bifurc.model.formats.xpp_lines import COMMENTS, statements
+from bifurc.model.names import NAME_PATTERN, canonical, placed, shown, unknown_name
 from bifurc.model.syntax import Node
 from bifurc.model.trees import Function
 
@@ -36,18 +35,10 @@ _REFUSED = {
 def read_xpp(path: Path) -> dict[str, Any]:
     """Return the model in an ``.ode`` file, laid out as in a model file."""
     file = _File()
-    for line, text in statements(read_text(path)):
-        with _on_line(line):
+    for line, text in statements(read_text(path, comments=COMMENTS)):
+        with placed(f"Line {line}"):
             file.read(text, line)
     return file.data()
-
-
-@contextmanager
-def _on_line(line: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Line {line}: {error}") from None
 
 
 class _File:
@@ -86,11 +77,11 @@ class _File:
         texts: dict[str, dict[str, Any]] = {kind: {} for kind in self.formulas}
         for kind, formulas in self.formulas.items():
             for name, (line, tree) in formulas.items():
-                with _on_line(line):
+                with placed(f"Line {line}"):
                     texts[kind][spelt[name]] = scope.text(tree)
         initial = dict.fromkeys(texts["equations"], 0.0)
         for line, name, value in self.initial:
-            with _on_line(line):
+            with placed(f"Line {line}"):
                 if canonical(name).lower() not in self.formulas["equations"]:
                     raise unknown_name(name, initial, "state")
                 initial[spelt[canonical(name).lower()]] = _number(name, value)
@@ -168,7 +159,7 @@ class _File:
         outputs = {}
         taken = set(scope.spellings)
         for line, label, formula in self.auxiliary:
-            with _on_line(line):
+            with placed(f"Line {line}"):
                 text = scope.text(XppParser(formula, f"the formula for {label}").whole())
             name = re.sub(r"\W|^(?=\d)|^$", "_", canonical(label))
             if text.lower() == name.lower():

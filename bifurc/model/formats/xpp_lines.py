@@ -9,6 +9,8 @@ from bifurc.model import limits
 from bifurc.model.names import shown
 from bifurc.model.trees import Budget
 
+COMMENTS = r'(?im)#.*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
+
 _RANGE = re.compile(r"\[\s*([0-9]{1,6})\s*\.\.\s*([0-9]{1,6})\s*\]")
 _SUBSCRIPT = re.compile(r"(\w?)\[([^\[\]]*)\]")
 _OFFSET = re.compile(r"j(?:([-+*])([0-9]{1,6}))?|(-?[0-9]{1,6})", re.I)
