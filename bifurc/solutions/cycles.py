@@ -14,21 +14,11 @@ from typing import Self
 import numpy as np
 
 from bifurc.continuation import NoSolution, Station, correct
-from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Collapse, Solution, solution_at
-from bifurc.solutions.floquet import normal_bases
-from bifurc.solutions.shooting import (
-    MERGED_GROWTH,
-    MOST_GROWTH,
-    ShootingProblem,
-    Shot,
-    droppable,
-    is_mere_shear,
-    largest_entries,
-)
+from bifurc.solutions.meshing import NODES_IN_A_CYCLE
+from bifurc.solutions.shooting import ShootingProblem, Shot
 
-FIRST_NODE_COUNT = 6
 _ALIKE = 5e-5  # the relative difference between two computations of one cycle
 
 
@@ -206,30 +196,6 @@ class CycleProblem(ShootingProblem):
     def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
         return self.posed(states, starts, shot.parameters)
 
-    def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
-        blocks, durations = shot.scaled_blocks(), self.durations(shot.u)
-        shares, present = durations / durations.sum(), ~self.chart.face.absent
-        sizes = self.chart.sizes(self.coordinates(shot.u))[self.successors]
-        velocities = (shot.flow.slopes / self.chart.stretch(shot.flow.ends) / sizes)[:, present]
-        before = np.roll(velocities, 1, axis=0)
-        growth, delay = _sensitivities(blocks, before, velocities)
-        pairs = blocks @ np.roll(blocks, 1, axis=0)
-        joined, joined_delay = _sensitivities(pairs, np.roll(before, 1, axis=0), velocities)
-        # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
-        logarithms = np.log(growth + 1e-300)
-        balance = logarithms.sum() + 0.3 * logarithms[logarithms > 0].sum()
-        hidden = (growth < 3e-4) & (balance > -12)
-        # Expansion followed by contraction within one segment shows only in the arrival time. Any
-        # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
-        amplitude = min(1.0, np.max(np.ptp(self.coordinates(shot.u), axis=0) / sizes.max(axis=0)))
-        weight = 20 * amplitude / durations.sum()
-        worst = np.maximum(growth, weight * delay) * ~(is_mere_shear(blocks) & (shares < 0.004))
-        halved = ((worst > MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
-        mild = np.maximum(joined, weight * joined_delay) < MERGED_GROWTH
-        mild &= (joined > 3e-3) | (balance < -30)
-        short = shares + np.roll(shares, 1) < 0.2
-        return halved, droppable(mild & short & (self.node_count > FIRST_NODE_COUNT), halved)
-
 
 def on_fresh_nodes(station: Station) -> Station:
     """The same cycle of a branch on other nodes, equally spaced in time, heading the same way.
@@ -239,7 +205,7 @@ def on_fresh_nodes(station: Station) -> Station:
     cycle = solution_at(station)
     assert isinstance(cycle, Cycle)
     old = cycle.problem
-    starts = np.linspace(0.0, cycle.period, max(2 * FIRST_NODE_COUNT, old.node_count) + 1)
+    starts = np.linspace(0.0, cycle.period, max(2 * NODES_IN_A_CYCLE, old.node_count) + 1)
     states = cycle.states_at(starts[:-1] + 0.37 * cycle.period)
     problem, u = old.posed(states, starts, cycle.parameters)
     # The relative change of the period and the parameter's change do not depend on the nodes.
@@ -248,16 +214,6 @@ def on_fresh_nodes(station: Station) -> Station:
     border[problem.normals.size : problem.size] = slowing / problem.node_count
     border[-1] = station.tangent[-1] / scale[-1] ** 2
     return problem.adapt(correct(problem, u, border, scale))
-
-
-def _sensitivities(blocks: Array, first: Array, last: Array) -> tuple[Array, Array]:
-    """How far a push across the flow moves a segment's end across it, and its time of arrival.
-
-    `first` and `last` are the velocities at its start and end.
-    """
-    pushed = blocks @ normal_bases(first)
-    delays = (last[:, None, :] @ pushed) / (last**2).sum(axis=1)[:, None, None]
-    return largest_entries(normal_bases(last).transpose(0, 2, 1) @ pushed), largest_entries(delays)
 
 
 def _rounding_metric(centred: Array, weights: Array) -> Array:

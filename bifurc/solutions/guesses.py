@@ -9,7 +9,7 @@ import numpy as np
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution
 from bifurc.solutions.chart import Chart
-from bifurc.solutions.orbits import NODES_IN_A_PERIOD
+from bifurc.solutions.meshing import NODES_IN_A_PERIOD
 from bifurc.solutions.recurrences import Nodes, Simulator
 from bifurc.solutions.system import System
 

@@ -8,20 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Collapse, Solution
-from bifurc.solutions.shooting import (
-    MERGED_GROWTH,
-    MOST_GROWTH,
-    ShootingProblem,
-    Shot,
-    droppable,
-    is_mere_shear,
-    largest_entries,
-)
+from bifurc.solutions.shooting import ShootingProblem, Shot
 
-NODES_IN_A_PERIOD = 2  # at least
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
 
 
@@ -106,20 +96,6 @@ class OrbitProblem(ShootingProblem):
 
     def linearize(self, u: Array) -> Orbit:
         return Orbit(self, u, *self.shoot(u))
-
-    @cached_property
-    def _optional(self) -> Mask:
-        return self.mesh[:-1] * NODES_IN_A_PERIOD % 1 != 0
-
-    def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
-        blocks = shot.scaled_blocks()
-        halved = largest_entries(blocks) > MOST_GROWTH
-        if halved.any():  # a pulse can magnify at an instant, however short its segment is made
-            halved &= np.diff(self.mesh) > np.where(is_mere_shear(blocks), 2.0**-3, 2.0**-24)
-        if not self._optional.any():
-            return halved, self._optional
-        joined = largest_entries(blocks @ np.roll(blocks, 1, axis=0))
-        return halved, droppable(self._optional & (joined < MERGED_GROWTH), halved)
 
     def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
         problem = replace(self, mesh=starts, multiple=round(starts[-1]))

@@ -11,8 +11,7 @@ from bifurc.numerics.field import Array
 from bifurc.numerics.segments import Segments
 from bifurc.numerics.stepping import DONE, STEP_UNDERFLOW
 from bifurc.solutions.chart import Chart
-from bifurc.solutions.cycles import FIRST_NODE_COUNT
-from bifurc.solutions.orbits import NODES_IN_A_PERIOD
+from bifurc.solutions.meshing import NODES_IN_A_CYCLE, NODES_IN_A_PERIOD
 from bifurc.solutions.system import System
 
 _TOLERANCE = 1e-5
@@ -145,6 +144,6 @@ class Simulator:
             if (np.abs(there[-1] - states[anchor]) <= 0.003 * np.ptp(states, axis=0)).all():
                 period /= divisor
         turns = 1 + int(np.searchsorted(near, closed[0]))
-        starts = np.linspace(0.0, period, 2 * FIRST_NODE_COUNT * turns + 1)
+        starts = np.linspace(0.0, period, 2 * NODES_IN_A_CYCLE * turns + 1)
         nodes, run = self._run(states[anchor], starts, 4 * _CYCLE_STEPS)
         return Nodes(nodes[:-1], starts) if run.status == DONE else None

@@ -22,11 +22,10 @@ from bifurc.numerics.linear import Entries, Vector
 from bifurc.numerics.segments import Segments
 from bifurc.solutions import floquet
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem
+from bifurc.solutions.meshing import mesh_changes
 from bifurc.solutions.system import Flow, finished
 
-MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is split
-MERGED_GROWTH = 12.0
-MOST_NODES = 600
+_MOST_NODES = 600
 
 
 class Layout(NamedTuple):
@@ -132,29 +131,6 @@ class Shot(Solution):
         third = third - 3 * v * second - v**2 * first
         return np.append(second, 0 * stretches), np.append(third, 0 * stretches)
 
-    def invasion_strain(self) -> Array:
-        """How each segment changes absent states, over the most that one segment can resolve."""
-        chart = self.problem.chart
-        absent = np.flatnonzero(chart.face.absent)
-        sizes = chart.floors[absent]
-        growth = largest_entries(self.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
-        # Fast growth of one absent state would drown the exponent of another.
-        most = 1e5 if len(absent) > 1 else 1e40
-        strain = np.maximum(np.log(growth) / math.log(most), np.log(growth) / math.log(1e-45))
-        # A fall too deep to measure matters only if a rise elsewhere could undo it.
-        return np.where((growth < 1) & (np.log(growth + 1e-60).sum() < -50), 0.0, strain)
-
-    def scaled_blocks(self) -> Array:
-        """How each segment carries perturbations of the present states, in their natural sizes."""
-        problem = self.problem
-        present, sizes = (
-            ~problem.chart.face.absent,
-            problem.chart.sizes(problem.coordinates(self.u)),
-        )
-        following = sizes[problem.successors]
-        blocks = self.blocks[:, :, : len(present)] * sizes[:, None, :] / following[:, :, None]
-        return blocks[:, present][:, :, present]
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ShootingProblem(SolutionProblem):
@@ -173,10 +149,6 @@ class ShootingProblem(SolutionProblem):
 
     @abstractmethod
     def linearize(self, u: Array) -> Shot: ...
-
-    @abstractmethod
-    def mesh_changes(self, shot: Shot) -> tuple[Mask, Mask]:
-        """Which segments to halve, and which nodes to drop."""
 
     @abstractmethod
     def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
@@ -258,15 +230,11 @@ class ShootingProblem(SolutionProblem):
         return Entries(*_layout(m, n, self.timed, extra), values, (self.size, self.size + extra))
 
     def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
-        halved, dropped = self.mesh_changes(shot)
-        if self._has_absent:
-            strain = shot.invasion_strain()
-            halved = halved | (strain > 1)
-            dropped = droppable(dropped & (strain + np.roll(strain, 1) < 0.5), halved)
+        halved, dropped = mesh_changes(shot)
         if not (halved.any() or dropped.any()):
             return None
-        if self.node_count + halved.sum() > MOST_NODES:
-            raise NoSolution(f"it is too unstable to be resolved by {MOST_NODES} segments")
+        if self.node_count + halved.sum() > _MOST_NODES:
+            raise NoSolution(f"it is too unstable to be resolved by {_MOST_NODES} segments")
         starts, spans, states = self.starts(shot.u), self.spans(shot.u)[halved], shot.states
         middles = states[:0]
         if halved.any():
@@ -288,21 +256,3 @@ class ShootingProblem(SolutionProblem):
             weight = rates @ np.diff(starts) / starts[-1] / self.state_step**2
             carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
         return problem, u, carried
-
-
-def largest_entries(blocks: Array) -> Array:
-    return np.abs(blocks).max(axis=(1, 2), initial=0.0)
-
-
-def is_mere_shear(blocks: Array) -> Mask:
-    """Which segments magnify only because the sizes chosen for two states are out of proportion."""
-    return largest_entries(blocks * blocks.transpose(0, 2, 1)) < 4
-
-
-def droppable(wanted: Mask, halved: Mask) -> Mask:
-    """Of the nodes that one would drop, those that touch no halved segment nor each other."""
-    dropped = wanted & ~halved & ~np.roll(halved, 1)
-    dropped[0] = False
-    for node in np.flatnonzero(dropped):
-        dropped[node] = not dropped[node - 1]
-    return dropped

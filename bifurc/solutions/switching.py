@@ -19,8 +19,8 @@ from bifurc.continuation import NoSolution, Station, correct, norm
 from bifurc.numerics.field import Array
 from bifurc.numerics.linear import Factors, SingularError
 from bifurc.solutions.base import Solution, SolutionProblem, adapted
-from bifurc.solutions.cycles import FIRST_NODE_COUNT
 from bifurc.solutions.endings import Ending
+from bifurc.solutions.meshing import NODES_IN_A_CYCLE
 from bifurc.solutions.normal_forms import Coefficient, generic_vector
 from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import chart_on, pose, settle, starts_of
@@ -191,7 +191,7 @@ def _doubling(point: Special, amplitude: float) -> Guess:
 
 def _small_cycle(point: Special, amplitude: float) -> Guess:
     solution, old = point.solution, point.solution.problem
-    starts = np.linspace(0, 2 * math.pi / point.exponent.imag, FIRST_NODE_COUNT + 1)
+    starts = np.linspace(0, 2 * math.pi / point.exponent.imag, NODES_IN_A_CYCLE + 1)
     wave = 2 * amplitude * np.outer(np.exp(point.exponent * starts[:-1]), point.form.vector)
     states = old.chart.states(old.coordinates(solution.u) + wave.real)
     chart = old.chart

@@ -97,9 +97,8 @@ class System:
         def changes(independent: Array) -> Array:
             states = samples.copy()
             states[:, kept] = independent
-            states[:, determined] = np.abs(self.reduction.expand(independent, middle))[
-                :, determined
-            ]
+            expanded = self.reduction.expand(independent, middle)
+            states[:, determined] = np.abs(expanded[:, determined])
             return probe.changes(states)[..., kept]
 
         return Faces(changes, samples[:, kept], self.nonnegative)
@@ -230,29 +229,32 @@ class System:
     ) -> Flow:  # fmt: skip
         """Integrate with the variational equations, or raise `NoSolution`."""
 
-        def run(values: Array, program: Program) -> Segments:
+        def run(values: Array) -> Segments:
             return finished(self.run(
                 starts, times, values, floors=floors, absent=absent, tolerance=tolerance,
-                program=program,
+                program=self.code.variational,
             ))  # fmt: skip
 
-        found, kept = run(free, self.code.variational), self.reduction.kept
+        found, kept = run(free), self.reduction.kept
         found.columns[:, :, : found.units.shape[1]] /= found.units[:, None, :]
         derivatives = self.reduction.restrict(found.columns, free)
         for index, moves in enumerate(self.moves_breaks):
             if moves:  # the variational equations know nothing of a moving switch
-                low, high = self.ranges[self.free[index]]
-                up, down = free.copy(), free.copy()
-                up[index] = min(
-                    high, max(free[index], low + 1e-6 * (high - low)) + 1e-6 * (high - low)
-                )
-                down[index] = max(low, up[index] - 2e-6 * (high - low))
-                change = run(up, self.code.variational).ends - run(down, self.code.variational).ends
-                derivatives[:, :, self.size + index] = change[:, kept] / (up - down)[index]
+                down, up = self._either_side(free, index)
+                change = (run(up).ends - run(down).ends)[:, kept]
+                derivatives[:, :, self.size + index] = change / (up - down)[index]
         if self.reduction.is_identity:
             return Flow(found.ends, found.slopes, derivatives, found.units, found.lows, found.highs)
         ends, slopes, units = found.ends[:, kept], found.slopes[:, kept], found.units[:, kept]
         return Flow(ends, slopes, derivatives, units, found.lows, found.highs)
+
+    def _either_side(self, free: Array, index: int) -> tuple[Array, Array]:
+        """Nearby values for a difference quotient, inside the range."""
+        (low, high), step = self.ranges[self.free[index]], 1e-6 * self.widths[index]
+        down, up = free.copy(), free.copy()
+        down[index] = max(low, min(free[index], high - step) - step)
+        up[index] = min(high, down[index] + 2 * step)
+        return down, up
 
 
 def finished(segments: Segments) -> Segments:
@@ -271,7 +273,12 @@ _RECENT: list[tuple[object, System]] = []
 
 def system_of(model: Model, ranges: Mapping[str, tuple[float, float]]) -> System:
     """The model's system. Asked for the same one again, it does not repeat the analysis."""
-    key = (model, list(ranges.items()))
+    key = (
+        model.symbolic,
+        model,
+        list(map(model.initial_expression, model.states)),
+        list(ranges.items()),
+    )
     for known, system in _RECENT:
         if known == key:
             return system
