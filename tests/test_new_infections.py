@@ -97,6 +97,13 @@ SETTLED = {
         "S: A - m*S - S*(b*I + c*J); I: b*S*I + q*I*J - g*I; J: c*S*J - q*I*J - m*J",
         "I J", "c*A/m^2",
     ),
+    "a virus that is absorbed by the cells": (
+        "T: A - m*T - b*T*V; I: b*T*V - g*I; V: K*g*I - c*V - b*T*V", "I V", "b*A*K/(c*m + b*A)",
+    ),
+    "a share written as a difference": (
+        "S: A - m*S - b*S*(I + J); I: p*b*S*(I + J) - g*I; J: b*S*(I + J) - p*b*S*(I + J) - m*J",
+        "I J", "b*A/m*(p/g + (1 - p)/m)",
+    ),
     "two patches": (
         "I: b*I*(1 - I) - (g + k)*I + k*J; J: b*J*(1 - J) - (g + k)*J + k*I", "I J", "b/g",
     ),

@@ -75,13 +75,17 @@ class _Flows:
         contacts = self._contacts(gains)
         if not contacts:
             return Split(self._summed(self._without_contacts()), {}, has_contacts=False)
-        doubtful = [term for term in gains if term not in contacts and self._is_doubtful(term)]
+        others = [term for term in self._terms if term.is_gain and term not in contacts]
+        doubtful = [t for t in others if (t in gains or self._used_up(t)) and self._is_doubtful(t)]
         counted = [t for t in self._terms if t in contacts or self._lessens(t, contacts)]
         return Split(self._summed(counted), self._summed(doubtful))
 
     def _contacts(self, gains: list[Term]) -> set[Term]:
-        explicit = {term for term in gains if self._used_up(term)}
-        susceptible = set().union(*map(self._used_up, explicit))
+        meetings = {term for term in self._terms if term.is_gain and self._used_up(term)}
+        # One that an infected state loses too may be a virus entering a cell, or a patient taking
+        # a bed. It counts if it uses up the same states as the others do, or there are no others.
+        susceptible = set().union(*map(self._used_up, meetings & set(gains) or meetings))
+        explicit = {term for term in meetings if self._used_up(term) & susceptible}
         # What is left after the susceptibles too are taken away is room to breed in.
         implicit = {
             term
@@ -114,6 +118,8 @@ class _Flows:
         beside = [other for other in self._of(term.state) if other in contacts]
         if term.remainder is not None:
             return any(other.remainder == term.remainder for other in beside)
+        if beside and any(contact.expression == -term.expression for contact in contacts):
+            return any(other.shape == term.shape for other in beside)  # the share that another gets
         return any(
             back.is_gain and back.shape == term.shape
             for partner in term.partners & set().union(*map(self._used_up, beside))
@@ -132,7 +138,7 @@ class _Flows:
     def _feeds(self, loss: Term, gain: Term) -> bool:
         if loss.expression == -gain.expression:
             return True
-        if gain.partners and self._used_up(gain):
+        if self._used_up(gain):
             return False  # a predator that falls ill from its prey
         return loss.rate <= gain.rate and not self._is_mortality(loss)
 
@@ -147,7 +153,8 @@ class _Flows:
 
     def _is_doubtful(self, gain: Term) -> bool:
         """Not if it vanishes near the disease-free state, or only slows a recovery."""
-        slows_recovery = not gain.shape.is_Symbol and any(
+        is_saturating = not (gain.shape.is_Symbol or gain.partners)
+        slows_recovery = is_saturating and any(
             other.expression == -gain.expression
             for state in self._reader.states - self._reader.infected
             for other in self._of(state)
