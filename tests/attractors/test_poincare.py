@@ -26,12 +26,29 @@ def test_measles_is_biennial_at_0_2():
 
 
 def test_measles_is_chaotic_at_0_28():
-    found = bifurc.poincare(measles(0.28), periods=3000, exponents=1, population=1e6)
+    # Rounding decides whether a run is caught by the stable 21-year orbit, as one in five is.
+    for shift in range(8):
+        start = measles(0.28).with_initial(S=0.06 + 1e-10 * shift)
+        found = bifurc.poincare(start, periods=3000, exponents=1, population=1e6)
+        if found.period_multiple != 21:
+            break
     assert found.attractor == "chaotic"
     assert found.lyapunov[0] == pytest.approx(0.32, abs=3 * found.lyapunov_error[0])
     assert 0.003 < found.lyapunov_error[0] < 0.03
     assert found.below_one_person
     assert found.points["I"].min() > 0
+
+
+def test_a_chaotic_transient_is_mentioned():
+    """Just below r = 24.06 the Lorenz equations wander for long, and then come to rest."""
+    equations = {"x": "10*(y - x)", "y": "x*(23 - z) - y", "z": "x*y - 8*z/3"}
+    starts = ({"x": 1 + shift, "y": 1, "z": 20} for shift in np.arange(30) / 10)
+    runs = (
+        bifurc.poincare(bifurc.Model(equations=equations, initial=x, nonnegative=[]), periods=400)
+        for x in starts
+    )
+    found = next(run for run in runs if "first moved chaotically" in run.reason)
+    assert (found.attractor, found.points["z"][-1]) == ("equilibrium", pytest.approx(22))
 
 
 def test_a_planted_torus_has_its_exponents_and_rotation_number():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral
 
@@ -143,12 +143,22 @@ def fates_of(runs: Sequence[Run], effort: Effort) -> list[Fate]:
     settled = _settle(runs, effort.periods, effort)
     fates = [fate or _measured(run, effort) for run, fate in zip(runs, settled, strict=True)]
     if doubted := [i for i, fate in enumerate(fates) if fate.attractor == "chaotic"]:
-        until = runs[doubted[0]].count + _PROBATION * effort.periods
+        so_far = runs[doubted[0]].count
+        until = so_far + _PROBATION * effort.periods
         for i, fate in zip(
             doubted, _settle([runs[i] for i in doubted], until, effort), strict=True
         ):
-            fates[i] = fate or fates[i]
+            fates[i] = _after_chaos(fate, fates[i], so_far) if fate else fates[i]
     return fates
+
+
+def _after_chaos(fate: Fate, chaos: Fate, count: int) -> Fate:
+    """A transient so long is all that an observer would see, so it is reported too."""
+    transient = (
+        f"It first moved chaotically for over {count} periods, with the largest exponent "
+        f"{chaos.exponents[0]:.2g}."
+    )
+    return replace(fate, reason=f"{fate.reason} {transient}".strip())
 
 
 def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Fate | None]:
