@@ -43,9 +43,15 @@ class Matching:
                 partners[index] = found
         for index, point in enumerate(points):
             yield self._ours(point, profiles[index], partners.get(index))
-        for found in self._survey.points:
-            if found not in partners.values():
-                yield self._only_theirs(found, points, profiles)
+        # Two rough sightings may turn out, on a closer look, to be one point.
+        reported: list[Found] = []
+        for found in (found for found in self._survey.points if found not in partners.values()):
+            kind = KINDS[found.type]
+            again = self._look(kind, found.profile, found.name, _SMALL_STEPS[0])
+            if again and any(self._agrees(KINDS[x.type], x.profile, again) for x in reported):
+                continue
+            reported += [again] if again and again.type in KINDS else []
+            yield self._only_theirs(found, again, points, profiles)
 
     def _separation(self, kind: str, profile: Profile, found: Found) -> float:
         """At most 1 where AUTO's point could be this one."""
@@ -84,10 +90,13 @@ class Matching:
         return replace(self._theirs(partner, status), closer_look=partner is not first, **ours)
 
     def _only_theirs(
-        self, found: Found, points: Sequence[Point], profiles: Sequence[Profile]
+        self,
+        found: Found,
+        again: Found | None,
+        points: Sequence[Point],
+        profiles: Sequence[Profile],
     ) -> Comparison:
         kind = KINDS[found.type]
-        again = self._look(kind, found.profile, found.name, _SMALL_STEPS[0])
         if again is None:
             return self._theirs(found, "only_auto")
         # A point that was only badly located turns out to be one of ours.
