@@ -229,5 +229,7 @@ def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:
             starts = np.round(starts / starts[-1] * (point.period_multiple or 1) * 2**30) / 2**30
     zero = np.array([name in point.absent for name in names]) | ~states.any(axis=0)
     face = system.faces.face(system.faces.staying_absent(zero & system.nonnegative))
-    chart = chart_on(system, face).fitted(np.abs(states).max(axis=0))
+    chart = chart_on(system, face).fitted(
+        np.array([max(-point.minimum[k], point.maximum[k]) for k in names])
+    )
     return pose(system, chart, values, states, starts, multiple=point.period_multiple or 1)

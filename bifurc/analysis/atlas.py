@@ -105,7 +105,13 @@ class Atlas:
         trace = Trace(detector.kind, origin)
         try:
             for station in [start] if step else [start, start.reversed()]:
-                tracer = Tracer(station, detector, self.window, self._tick)
+                tracer = Tracer(
+                    station,
+                    detector,
+                    self.window,
+                    self._tick,
+                    origin if isinstance(origin, Special) else None,
+                )
                 trace.paths.append(tracer.path)
                 if tracer.run(step or 0.2).ending.reason == "closed":
                     break

@@ -160,6 +160,7 @@ class Arc:
         """
         low, high = test(self.start), test(self.end)
         centre, spacing = min(max(low / (low - high), 0.0), 1.0), min(0.3, 0.03 / self.length)
+        best = np.inf, centre, self.start.u, self.chord, self.chord
         for _ in range(8):
             offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
             stations = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
@@ -170,19 +171,22 @@ class Arc:
                 centre = min(max(centre + shift, -0.02), 1.02)
                 continue
             error = np.abs(u - _interpolate_to_zero(offsets[:5], values[:5], points[:5])[1])
-            centre += shift
-            uncertainty, finest = norm(error, self.scale), spacing * self.length < 1e-3
-            if finest and uncertainty > 1e-5:
-                break  # the step has jumped between two branches that pass close to each other
-            if uncertainty < 1e-9 or finest:
-                problem = self.start.problem.tightened()
-                # A curve's own equations cannot be evaluated exactly on the crossing.
-                beside = u + 1e-13 * tangent / norm(tangent, self.scale)
-                station = Station.at(problem, u, tangent, problem.linearize(beside))
-                noise = 0.1 * problem.precision * self.scale
-                return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
+            centre, uncertainty = centre + shift, norm(error, self.scale)
+            if not uncertainty < best[0]:
+                break  # closer in, noise grows faster than the interpolation improves
+            best = uncertainty, centre, u, tangent, error
+            if uncertainty < 1e-9 or spacing * self.length < 1e-3:
+                break
             spacing /= 4
-        raise NoSolution("a crossing of branches cannot be located")
+        uncertainty, centre, u, tangent, error = best
+        if uncertainty > 1e-4:  # as when the step has jumped between two branches that pass close
+            raise NoSolution("a crossing of branches cannot be located")
+        problem = self.start.problem.tightened()
+        # A curve's own equations cannot be evaluated exactly on the crossing.
+        beside = u + 1e-13 * tangent / norm(tangent, self.scale)
+        station = Station.at(problem, u, tangent, problem.linearize(beside))
+        noise = 0.1 * problem.precision * self.scale
+        return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
 
 
 def _interpolate_to_zero(places: Array, values: Array, points: Array) -> tuple[float, Array, Array]:

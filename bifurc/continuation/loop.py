@@ -22,7 +22,7 @@ _SHORTEST = 1e-8
 _AIMED_TURN = 0.22  # radians between one tangent and the next
 _SHARPEST_TURN = 0.55
 _NOISY = 1e-3  # a step that fails although it is this short may have failed from noise
-_MOST_STEPS = 6000
+_MOST_STEPS = 5000
 _MOST_CRAWLING_STEPS = 80
 
 Bounds = Mapping[int, tuple[float, float]]
@@ -47,7 +47,7 @@ class Observer(Protocol):
         """A limit on the next step."""
 
     def accept(self, arc: Arc) -> bool:
-        """Record a step and say whether to go on, or raise `NoSolution` to have it halved."""
+        """Record a step and say whether to go on, or raise `NoSolution` to have it shortened."""
 
 
 def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 0.3) -> None:
@@ -64,7 +64,7 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
             if not observer.accept(arc):
                 return
         except NoSolution as refusal:
-            step, may_grow = step / 2, False
+            step, may_grow = 0.47 * step, False
             if step < _SHORTEST:
                 raise Stalled(refusal, here) from None
             if step < _NOISY:

@@ -94,6 +94,12 @@ class Solution(ABC):
         """All exponents, each to full accuracy."""
         return self.exponents
 
+    @property
+    def peaks(self) -> Array:
+        """The largest size of each independent state."""
+        lows, highs = self.extremes
+        return np.maximum(-lows, highs)[self.problem.system.reduction.kept]
+
     def sharp_extremes(self) -> tuple[Array, Array]:
         """Like `extremes`, which for a periodic solution have only about five digits."""
         return self.extremes
@@ -276,7 +282,7 @@ class SolutionProblem(ABC):
 
     def renewed(self, solution: Any) -> Self:
         """The problem with everything but its mesh fitted to this solution."""
-        chart = self.chart.grown(np.abs(solution.states).max(axis=0))
+        chart = self.chart.grown(solution.peaks)
         return self if chart is self.chart else replace(self, chart=chart)
 
 

@@ -84,6 +84,8 @@ def _events(arc: Arc, vertical: bool) -> list[Event]:
             found = _pitchfork_from_its_side(arc)
         case (1, True, False, True):
             located = arc.sharpen(parameter_speed, arc.bracket(parameter_speed))
+            if located.error[-1] > 1e-6 * arc.scale[-1]:  # noise beside a pitchfork can mimic one
+                raise StepTooLong("a fold cannot be located")
             found = [_event("fold", arc, located, index, turns=True)]
         case (1, True, False, False) if vertical:
             if abs(_rise(arc, index)) < 1e3 * last.neutral_band:  # nothing moves: this is noise
@@ -126,6 +128,7 @@ def _event(kind: str, arc: Arc, located: Located, index: int, *, turns: bool = F
         float(located.error[-1]),
         exponent=1j * {"fold": 0.0, "branch_point": 0.0, "period_doubling": np.pi}.get(kind, turn),
         tangent=station.tangent,
+        turns=turns,
         speed=_rise(arc, index) / arc.length,
     )
     return Event(located.place, station, special, turns)

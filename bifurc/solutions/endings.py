@@ -211,7 +211,7 @@ class Endings:
             return None
         growth = (typical / np.maximum(first.chart.typical, first.system.typical)).max()
         speed = np.abs(arc.end.tangent / arc.end.scale)[-len(first.varying) :].max()
-        if growth < (1e30 if speed > _SETTLED else 1e4):
+        if growth < (1e30 if speed > _SETTLED else 1e4 if solution.period is None else 1e8):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)
 

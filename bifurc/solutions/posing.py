@@ -70,8 +70,7 @@ def starts_of(solution: Solution) -> Array | None:
 def settle(problem: SolutionProblem, guess: Array) -> Solution:
     """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
     u, solution = converge(problem, guess)
-    peaks = np.abs(problem.states(u)).max(axis=0)
-    problem = replace(problem, chart=problem.chart.fitted(peaks))
+    problem = replace(problem, chart=problem.chart.fitted(solution.peaks))
     u, solution = converge(problem, u, most_trials=10)
     for _ in range(12):
         remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))

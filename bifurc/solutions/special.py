@@ -32,6 +32,8 @@ class Special:
         The branch's tangent there, and how fast the critical real part changes along it.
     multiple
         Whether several exponents cross together, as symmetry can make them.
+    turns
+        Whether the branch on which it was found turns back there.
     followed
         Whether the branches that leave from it are accounted for.
     trouble
@@ -48,6 +50,7 @@ class Special:
     type: str | None = None
     direction: str | None = None
     coefficients: dict[str, float] = field(default_factory=dict)
+    turns: bool = False
     followed: bool = False
     trouble: str | None = None
 
@@ -60,7 +63,7 @@ class Special:
         if self.kind != other.kind or self.solution.family != other.solution.family:
             return False
         gap = np.abs(self.solution.parameters - other.solution.parameters)
-        slack = 30 * (self.error + other.error) + 1e-8 * self.solution.problem.system.widths
+        slack = 30 * (self.error + other.error) + 1e-7 * self.solution.problem.system.widths
         alike = abs(self.exponent - other.exponent) <= 1e-3 * abs(self.exponent)
         return bool((gap <= slack).all()) and alike and self.solution.distance(other.solution) < 30
 
@@ -138,7 +141,8 @@ def _classify(point: Special, form: NormalForm) -> None:
         raise NoSolution("the solution crosses a kink in the equations")
     if not point.exponent:
         point.coefficients["quadratic"] = float(form.quadratic.value.real / form.length)
-        if _is_nonzero(form, lambda f: f.quadratic, usual):
+        from_its_side = point.turns and point.kind == "branch_point"
+        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual):
             deciding = form.quadratic.value.real
             point.type = "transcritical" if point.kind == "branch_point" else None
     if deciding is None and point.kind != "fold":

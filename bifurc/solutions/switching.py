@@ -90,7 +90,9 @@ def _amplitude(point: Special) -> float:
     form, solution = point.form, point.solution
     shift = _FIRST_SHARE * abs(point.speed)
     if solution.period is not None:
-        shift = min(max(shift, 100 * solution.neutral_band), 1e-3)
+        # Integration error breaks a symmetry, and so unfolds a pitchfork a little.
+        within_face = not point.exponent and not entering_states(form).any()
+        shift = min(max(shift, (1000 if within_face else 100) * solution.neutral_band), 1e-3)
     elif point.exponent:
         shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
     limits = []
@@ -122,9 +124,9 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
         factors = Factors(beside.jacobian, scale, point.tangent / scale**2)
     except SingularError:
         raise NoSolution("the equations are singular along the whole branch") from None
-    amplitude = 0.05 if point.multiple else min(0.05, _amplitude(point) or 0.05)
-    if not point.multiple and not np.abs(solution.states).any():
-        amplitude = _amplitude(point)
+    amplitude = 0.05 if point.multiple else _amplitude(point)
+    if np.abs(solution.states).any():  # at the origin, the sizes of the states are only a guess
+        amplitude = min(amplitude, 0.05 if solution.period is None else 1.0)
     rows = np.abs(beside.jacobian.values * scale[beside.jacobian.columns])
     sizes = np.bincount(beside.jacobian.rows, rows)
 

@@ -46,9 +46,15 @@ class Tracer:
     """The observer of one run of the continuation loop. `path` is valid at every moment."""
 
     def __init__(
-        self, start: Station, detector: Detector, window: Window, tick: Callable[[Solution], None]
+        self,
+        start: Station,
+        detector: Detector,
+        window: Window,
+        tick: Callable[[Solution], None],
+        origin: Special | None = None,
     ) -> None:
         self._start, self._detector, self._window, self._tick = start, detector, window, tick
+        self._origin = origin
         self.path = Path([self._sample(start)])
         self._endings = Endings(solution_at(start), window.bounds, window.marks, window.hasty)
         self._last_length = 0.0
@@ -96,7 +102,7 @@ class Tracer:
         events = sorted(self._detector.events(arc), key=lambda event: event.place)
         stop, ending = self._leaving_domain(arc, events) or (Event(1.0, arc.end), None)
         pieces = _monotonic_pieces(arc.start, events, stop)
-        if ending is None and (closing := self._closing(arc, pieces)):
+        if ending is None and (closing := self._returning(events) or self._closing(arc, pieces)):
             stop, ending = closing
             pieces = _monotonic_pieces(arc.start, events, stop)
         events = [event for event in events if event.place <= stop.place or stop.station is arc.end]
@@ -116,7 +122,9 @@ class Tracer:
             message = "It ends where its two critical exponents meet."
             ending = Ending("joined", message, terminus.solution.parameters, special=terminus)
         path.finish = ending or self._endings.after(arc, last.solution, collapse)
-        self._last_length, self._margins = arc.length, margins[-2:]
+        # Just after a branch point, a margin that has touched zero would look about to cross it.
+        touched = any(event.turns and event.special for event in events)
+        self._last_length, self._margins = arc.length, margins[-1 if touched else -2 :]
         self._tick(last.solution)
         return path.finish is None
 
@@ -138,6 +146,8 @@ class Tracer:
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
             if abs(parameter_speed(arc.end)) > 0.1 and fails_to_cross(*evidence):
                 raise StepTooLong("it may have slid onto another branch")
+        if arc.length > _FINEST_DIP and _lands_in_noise(arc):
+            raise StepTooLong("it lands on a singular point")
         return margins
 
     def _leaving_domain(self, arc: Arc, events: list[Event]) -> tuple[Event, Ending] | None:
@@ -160,6 +170,14 @@ class Tracer:
         name = system.model.states[system.bounded[margins.argmin()]]
         where = solution_at(stop.station).parameters
         return stop, Ending("domain", f"It leaves the domain: {name} turns negative.", where)
+
+    def _returning(self, events: list[Event]) -> tuple[Event, Ending] | None:
+        """The event at which the branch is back at the point that it left, if it is."""
+        for event in events if self._origin else ():
+            if event.special and self._origin and event.special.is_same(self._origin):
+                where = event.special.solution.parameters
+                return event, Ending("closed", "It closes on itself.", where, special=event.special)
+        return None
 
     def _closing(self, arc: Arc, pieces: list[Arc]) -> tuple[Event, Ending] | None:
         first, position = self.path.samples[0].solution, self._window.position(self._leading)
@@ -236,6 +254,14 @@ class Tracer:
             )
         path.samples.append(new)
         return after
+
+
+def _lands_in_noise(arc: Arc) -> bool:
+    """Whether a step ends so near a zero exponent that its tangent and stability mean nothing."""
+    if arc.end.linearization is not arc.end.linearization.solution:
+        return False  # on a curve, an exponent is meant to be zero
+    before, after = (abs(end.linearization.exponents).min() for end in (arc.start, arc.end))
+    return bool(after < min(0.1 * before, 200 * arc.end.linearization.neutral_band))
 
 
 def _monotonic_pieces(start: Station, events: list[Event], stop: Event) -> list[Arc]:
