@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Integral
 
 from bifurc.errors import InputError
 from bifurc.model import Model
+from bifurc.model.names import finite_number
 from bifurc.solutions.paths import Window
 from bifurc.solutions.system import System, system_of
 
@@ -15,12 +15,6 @@ Ranges = Mapping[str, tuple[float, float]]
 Marks = Mapping[str, float | Sequence[float]]
 
 _MOST_POINTS = 2000
-
-
-def finite(value: object, what: str) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 def check_model(model: object) -> None:
@@ -41,7 +35,7 @@ def checked_ranges(model: Model, vary: Ranges) -> dict[str, tuple[float, float]]
             raise InputError(f"{name} is varied twice.")
         if not isinstance(interval, Iterable) or len(ends := list(interval)) != 2:
             raise InputError(f"The range of {name} must be a pair (low, high).")
-        low, high = (finite(end, f"Each end of the range of {name}") for end in ends)
+        low, high = (finite_number(end, f"Each end of the range of {name}") for end in ends)
         if not high - low > 1e-10 * max(abs(low), abs(high)):
             raise InputError(
                 f"The range of {name}, from {low:g} to {high:g}, is empty. Give the lower end "
@@ -68,7 +62,7 @@ def checked_window(
             raise InputError(f"{name} cannot be marked, because it is not varied.")
         for value in values if isinstance(values, Iterable) else [values]:
             low, high = ranges[name]
-            if not low <= finite(value, f"A mark of {name}") <= high:
+            if not low <= finite_number(value, f"A mark of {name}") <= high:
                 raise InputError(
                     f"The mark {name} = {value:g} is outside the range {low:g} to {high:g}."
                 )

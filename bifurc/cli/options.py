@@ -120,18 +120,17 @@ def assignment(option: str, text: str, form: str = "NAME=VALUE") -> tuple[str, l
 
 def constant(model: Model, text: str, place: str) -> float:
     """The value of a number or of an expression in the parameters, such as ``365/13``."""
+    from bifurc.model.names import placed
     from bifurc.views.quantities import moves
 
-    try:
+    with placed(place):
         if text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
             raise InputError(f"{text} is not a finite number")
         if moves(model, text):
             raise InputError("a value may use numbers and parameters, but not time or a state")
         value = float(model.evaluate(text))
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    if not math.isfinite(value):
-        raise InputError(f"{place}: {text} is not a finite number")
+        if not math.isfinite(value):
+            raise InputError(f"{text} is not a finite number")
     return value
 
 

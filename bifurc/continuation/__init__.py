@@ -1,7 +1,7 @@
 """Pseudo-arclength continuation and event location for any `Problem`."""
 
 from bifurc.continuation.arc import Arc, Located
-from bifurc.continuation.loop import Observer, Stalled, StepTooLong, follow
+from bifurc.continuation.loop import Observer, Stalled, StepTooLong, TooRough, follow
 from bifurc.continuation.newton import converge, correct, tangent_at
 from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station, norm
 
@@ -15,6 +15,7 @@ __all__ = [
     "Stalled",
     "Station",
     "StepTooLong",
+    "TooRough",
     "converge",
     "correct",
     "follow",

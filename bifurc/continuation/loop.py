@@ -32,6 +32,10 @@ class StepTooLong(NoSolution):
     """An observer cannot tell what happened within a step."""
 
 
+class TooRough(NoSolution):
+    """An observer needs the same step again on the tightened problem."""
+
+
 class Stalled(Exception):
     """The branch cannot be followed further. The message says why."""
 
@@ -64,6 +68,9 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
             if not observer.accept(arc):
                 return
         except NoSolution as refusal:
+            if isinstance(refusal, TooRough) and (sharper := _tightened(here)) is not here:
+                here = sharper
+                continue
             step, may_grow = 0.47 * step, False
             if step < _SHORTEST:
                 raise Stalled(refusal, here) from None

@@ -9,7 +9,7 @@ from __future__ import annotations
 import cmath
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, Self
 
@@ -228,6 +228,13 @@ class ShootingProblem(SolutionProblem):
         links[-n:] = -twist
         values = np.concatenate((blocks.ravel(), self.sections.ravel(), links))
         return Entries(*_layout(m, n, self.timed, extra), values, (self.size, self.size + extra))
+
+    def renewed(self, shot: Shot) -> Self:
+        problem = super().renewed(shot)
+        # On the way out from a zero exponent, beside which steps had to be tight.
+        if self.accuracy == "tight" and 2e4 * shot.neutral_band < abs(shot.exponents).min() < 0.5:
+            return replace(problem, accuracy="tracing")
+        return problem
 
     def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
         halved, dropped = mesh_changes(shot)

@@ -90,9 +90,7 @@ def _amplitude(point: Special) -> float:
     form, solution = point.form, point.solution
     shift = _FIRST_SHARE * abs(point.speed)
     if solution.period is not None:
-        # Integration error breaks a symmetry, and so unfolds a pitchfork a little.
-        within_face = not point.exponent and not entering_states(form).any()
-        shift = min(max(shift, (1000 if within_face else 100) * solution.neutral_band), 1e-3)
+        shift = min(max(shift, 100 * solution.neutral_band), 1e-3)
     elif point.exponent:
         shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
     limits = []
@@ -113,10 +111,8 @@ def _amplitude(point: Special) -> float:
 def _crossings(point: Special, count: int) -> list[Guesser]:
     """Both ways along directions in the kernel that are normal to the known branch."""
     solution = point.solution
-    problem, scale = (
-        replace(solution.problem, accuracy="tracing"),
-        solution.problem.scale(solution.u),
-    )
+    # Tight, like the point itself: a rougher integration would unfold a pitchfork a little.
+    problem, scale = solution.problem.tightened(), solution.problem.scale(solution.u)
     assert point.tangent is not None
     # Slightly off the point the matrix can be factored, and inverse iteration finds its kernel.
     beside = problem.linearize(solution.u + 1e-7 * point.tangent)

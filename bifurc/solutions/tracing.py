@@ -8,7 +8,7 @@ from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
-from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, follow
+from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
 from bifurc.continuation.loop import past_corner
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
@@ -146,8 +146,8 @@ class Tracer:
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
             if abs(parameter_speed(arc.end)) > 0.1 and fails_to_cross(*evidence):
                 raise StepTooLong("it may have slid onto another branch")
-        if arc.length > _FINEST_DIP and _lands_in_noise(arc):
-            raise StepTooLong("it lands on a singular point")
+        if self._detector.kind == "regular" and self._endings.longest_step > 1:
+            _check_landing(arc)
         return margins
 
     def _leaving_domain(self, arc: Arc, events: list[Event]) -> tuple[Event, Ending] | None:
@@ -256,12 +256,21 @@ class Tracer:
         return after
 
 
-def _lands_in_noise(arc: Arc) -> bool:
-    """Whether a step ends so near a zero exponent that its tangent and stability mean nothing."""
-    if arc.end.linearization is not arc.end.linearization.solution:
-        return False  # on a curve, an exponent is meant to be zero
+def _check_landing(arc: Arc) -> None:
+    """Refuse a step that ends so near a zero exponent that its tangent and stability mean little.
+
+    Integration error breaks a symmetry, and so turns a pitchfork into a fold and a bend.
+    """
+    solution = arc.end.linearization
     before, after = (abs(end.linearization.exponents).min() for end in (arc.start, arc.end))
-    return bool(after < min(0.1 * before, 200 * arc.end.linearization.neutral_band))
+    if solution.period is not None and solution.problem.accuracy != "tight":
+        if (
+            after < min(0.5 * before, 1e4 * solution.neutral_band)
+            and abs(parameter_speed(arc.end)) < 0.3
+        ):
+            raise TooRough("it lands on a singular point")
+    elif after < min(0.1 * before, 10 * solution.neutral_band) and arc.length > _FINEST_DIP:
+        raise StepTooLong("it lands on a singular point")
 
 
 def _monotonic_pieces(start: Station, events: list[Event], stop: Event) -> list[Arc]:

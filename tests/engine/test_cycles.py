@@ -116,3 +116,18 @@ def test_a_cycle_is_solved_for_at_one_parameter_set():
     assert cycle.stable
     assert cycle.period == approx(PERIOD, rel=1e-9)
     assert cycle.log_multipliers == approx([0, -0.34 * PERIOD, -0.9 * PERIOD], abs=1e-7)
+
+
+def test_a_canard_explosion_is_crossed_without_a_false_fold():
+    model = bifurc.Model(
+        equations={"x": "(y - x^3/3 + x)/0.03", "y": "a - x"},
+        parameters={"a": 1.2},
+        initial={"x": 1.2, "y": -0.6},
+    )
+    result = bifurc.diagram(model, vary={"a": (0.8, 1.3)}, search=False)
+    assert [point.kind for point in result.points] == ["hopf"]
+    cycles = only(result.branches, on="cycle")
+    assert cycles.ends[1].reason == "range" and not cycles.unstable.any()
+    # The explosion is at a = 1 - eps/8 - 3 eps^2/32, to third order in eps.
+    midway = np.abs(cycles.minimum["x"] + 1).argmin()
+    assert cycles.parameters["a"][midway] == approx(1 - 0.03 / 8 - 3 * 0.03**2 / 32, abs=1e-5)

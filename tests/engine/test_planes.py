@@ -150,10 +150,12 @@ def test_the_curves_follow_their_closed_forms_and_reach_the_point(plane):
 
 
 def test_no_curve_is_traced_twice(plane):
+    # Symmetric images share their curve in the plane, so the solutions are compared too.
     exits = [
         (curve.kind, curve.on, curve.period_multiple, *np.round([*end.parameters.values()], 5))
+        + tuple(np.round([*curve[index].maximum.values()], 3))
         for curve in plane[2].branches
-        for end in curve.ends
+        for index, end in zip((0, -1), curve.ends, strict=True)
         if end.reason == "range"
     ]
     assert len(set(exits)) == len(exits) > 0

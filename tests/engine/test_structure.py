@@ -133,3 +133,37 @@ def test_a_branch_that_runs_off_to_infinity_says_so():
     model = bifurc.Model(equations={"x": "1 - (p - 0.3)*x"}, parameters={"p": 1}, initial={"x": 1})
     [branch] = bifurc.diagram(model, vary={"p": (0, 1)}, search=False).branches
     assert only(branch.ends, reason="unbounded").parameters["p"] == approx(0.3, abs=1e-4)
+
+
+def test_standard_incidence_keeps_its_disease_free_state():
+    model = bifurc.Model(
+        equations={"S": "0.1 - 0.1*S - b*S*I/(S + I)", "I": "b*S*I/(S + I) - 0.5*I"},
+        parameters={"b": 1},
+        infected=["I"],
+    )
+    [threshold] = bifurc.diagram(model, vary={"b": (0, 3)}).points
+    assert (threshold.direction, threshold.parameters["b"]) == ("forward", pytest.approx(0.5))
+
+
+def test_a_total_follows_a_changed_initial_state():
+    model = bifurc.Model(
+        equations={"S": "-S*I + 0.7*I", "I": "S*I - 0.7*I"},
+        infected=["I"],
+        initial={"S": 1.9, "I": 0.1},
+    )
+    endemic = bifurc.solve(model.with_initial(S=4.9)).solutions[0]
+    assert endemic.state == pytest.approx({"S": 0.7, "I": 4.3})
+
+
+def test_a_branch_goes_on_round_a_kink():
+    # Treatment saturates at I = 2, where S = 1.5/b on the branch, so that 10 - 0.15/b = 3.
+    model = bifurc.Model(
+        equations={"S": "10 - 0.1*S - b*S*I", "I": "b*S*I - 0.5*I - min(I, 2)"},
+        parameters={"b": 0.01},
+        infected=["I"],
+        initial={"S": 100, "I": 1},
+    )
+    result = bifurc.diagram(model, vary={"b": (0.02, 0.03)}, search=False)
+    [corner] = [point for point in result.points if point.type == "degenerate"]
+    assert abs(corner.parameters["b"] - 0.15 / 7) <= corner.error < 1e-7
+    assert any("kink" in warning for warning in result.warnings)
