@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bifurc.numerics.field import Field, Workspace, evaluate, weigh
-from bifurc.numerics.jit import inner
+from bifurc.numerics.jit import inner, multiply_add
 from bifurc.numerics.tableaus import (
     ERROR_OF_ORDER_3,
     ERROR_OF_ORDER_5,
@@ -25,19 +25,20 @@ def explicit_step(
     stage = work.inputs[len(work.inputs) - length :]
     for s in range(1, EXPLICIT_STAGES + 1):
         work.inputs[0] = time + EXPLICIT_NODES[s] * step
-        # A sum of fixed length unrolls, which beats skipping the weights that are zero.
+        # Sums of fixed length unroll. Late stages give no weight to the second and third slopes.
         weights = EXPLICIT_MATRIX[s]
         for i in range(length):
-            total = 0.0
-            for j in range(4):
-                total += weights[j] * slopes[j, i]
+            total = multiply_add(weights[3], slopes[3, i], weights[0] * slopes[0, i])
             if s > 4:
                 for j in range(4, 8):
-                    total += weights[j] * slopes[j, i]
+                    total = multiply_add(weights[j], slopes[j, i], total)
+            else:
+                for j in range(1, 3):
+                    total = multiply_add(weights[j], slopes[j, i], total)
             if s > 8:
                 for j in range(8, EXPLICIT_STAGES):
-                    total += weights[j] * slopes[j, i]
-            stage[i] = state[i] + step * total
+                    total = multiply_add(weights[j], slopes[j, i], total)
+            stage[i] = multiply_add(step, total, state[i])
         evaluate(field, 0, work, s)
     for i in range(length):
         work.trial[i] = stage[i]
@@ -46,12 +47,13 @@ def explicit_step(
     for i in range(length):
         check += 0.0 * slopes[EXPLICIT_STAGES, i]
         if work.tolerances[i] > 0:
-            high = low = 0.0
-            for j in range(EXPLICIT_STAGES):
-                high += ERROR_OF_ORDER_5[j] * slopes[j, i]
-                low += ERROR_OF_ORDER_3[j] * slopes[j, i]
-            fifth += (high / work.tolerances[i]) ** 2
-            third += (low / work.tolerances[i]) ** 2
+            high, low = ERROR_OF_ORDER_5[0] * slopes[0, i], ERROR_OF_ORDER_3[0] * slopes[0, i]
+            for j in range(5, EXPLICIT_STAGES):  # the weights between are zero
+                high = multiply_add(ERROR_OF_ORDER_5[j], slopes[j, i], high)
+                low = multiply_add(ERROR_OF_ORDER_3[j], slopes[j, i], low)
+            weight = 1 / work.tolerances[i]
+            fifth += (high * weight) ** 2
+            third += (low * weight) ** 2
     error = step * fifth / math.sqrt((fifth + 0.01 * third) * field.size + 1e-300) / tolerance
     if math.isfinite(error + check):
         return error

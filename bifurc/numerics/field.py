@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit import call, inlined, inner
+from bifurc.numerics.jit import call, inlined, inner, multiply_add
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -105,7 +105,7 @@ def _evaluate_by_product(field: Field, function: int, work: Workspace, row: int)
         else:
             source = columns[j * k : (j + 1) * k]
             for c in range(k):
-                target[c] += value * source[c]
+                target[c] = multiply_add(value, source[c], target[c])
 
 
 @inner

@@ -15,8 +15,9 @@ from llvmlite import ir
 from numba.core import event, types
 from numba.extending import intrinsic
 
-# Sums may be reordered and fused, but NaN and infinity keep their meaning: failures rely on them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# No fast-math: with it, code that was just compiled rounds differently from the same code loaded
+# from the cache, and a chaotic trajectory would differ between the first run and the second.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,13 +52,18 @@ def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
         raise cause or error from None
 
 
-def inner(function: Callable[..., Any], *, forceinline: bool = False) -> Callable[..., Any]:
+def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """A part of a kernel that allocates nothing and is never called from Python.
 
     Without reference counts and wrappers it compiles sooner and costs no more than a C call.
     """
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**bare, **_OPTIONS, forceinline=forceinline)(function)
+    return numba.njit(**bare, **_OPTIONS, **options)(function)
+
+
+def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inner` part whose long sums may be reordered. Not for anything on a trajectory."""
+    return inner(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,6 +86,20 @@ def call(_: Any, address: Any, outputs: Any, inputs: Any, data: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.intp, types.intp, types.intp, types.intp), generate
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a*b + c``, in one instruction where the processor has one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        prototype = ir.FunctionType(double, [double] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], prototype), arguments
+        )
+
+    return types.float64(types.float64, types.float64, types.float64), generate
 
 
 class _CompilationNotice(event.Listener):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.numerics.field import Array
-from bifurc.numerics.jit import inner, interruptibly, kernel
+from bifurc.numerics.jit import inner, interruptibly, kernel, vectorized
 from bifurc.numerics.linear import SingularError, eigenvalues
 
 _DECOUPLED = 1e-13
@@ -21,7 +21,7 @@ _WIDEST_BLOCK = math.log(1e4)  # the spread of moduli that one block may hold
 _MOST_SWEEPS = 60
 
 
-@inner
+@vectorized
 def _orthonormalize(rows: Array, triangle: Array) -> None:
     """Gram-Schmidt, twice over, on the rows; `triangle` gets R of the transpose's QR factors."""
     n = len(rows)
@@ -49,7 +49,7 @@ def _orthonormalize(rows: Array, triangle: Array) -> None:
         triangle[j, j] = max(length, 1e-150)
 
 
-@inner
+@vectorized
 def _sweep(factors: Array, basis: Array, triangles: Array, scratch: Array) -> None:
     n = len(basis)
     for s in range(len(factors)):

@@ -1,6 +1,7 @@
 """Verdicts, exponents and rotation numbers against closed forms and published values."""
 
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -27,13 +28,13 @@ def test_measles_is_biennial_at_0_2():
 
 def test_measles_is_chaotic_at_0_28():
     # Rounding decides whether a run is caught by the stable 21-year orbit, as one in five is.
-    for shift in range(8):
-        start = measles(0.28).with_initial(S=0.06 + 1e-10 * shift)
-        found = bifurc.poincare(start, periods=3000, exponents=1, population=1e6)
-        if found.period_multiple != 21:
-            break
-    assert found.attractor == "chaotic"
-    assert found.lyapunov[0] == pytest.approx(0.32, abs=3 * found.lyapunov_error[0])
+    starts = (measles(0.28).with_initial(S=0.06 + 1e-10 * shift) for shift in range(20))
+    runs = (bifurc.poincare(start, periods=3000, exponents=1, population=1e6) for start in starts)
+    free = list(islice((run for run in runs if run.period_multiple != 21), 4))
+    assert [run.attractor for run in free] == ["chaotic"] * 4
+    # One run's exponent has a standard error near 0.017, so this is four of the mean's.
+    assert np.mean([run.lyapunov[0] for run in free]) == pytest.approx(0.32, abs=0.034)
+    found = free[0]
     assert 0.003 < found.lyapunov_error[0] < 0.03
     assert found.below_one_person
     assert found.points["I"].min() > 0
