@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from bifurc.solutions.meshing import NODES_IN_A_PERIOD
 from bifurc.solutions.recurrences import Nodes, Simulator
 from bifurc.solutions.system import System
 
-PERIODS_SIMULATED = 100
-_RETURNS_TRIED = 4  # for each period multiple
+PERIODS_SIMULATED = 80
+_RETURNS_TRIED = 3  # for each period multiple
 _WIDEST_RETURN = 0.3
 _SPREADS = (0.1, 0.3, 0.2, 1.0)
 
@@ -62,7 +63,7 @@ class Guesses:
 
     def scattered(self) -> Iterator[Nodes]:
         """Random states, up to several orders of magnitude from the initial one."""
-        most = self._most // 3 if self._system.forced else self._most
+        most = max(1, self._most // 5) if self._system.forced else self._most
         for _ in range(min(most, round(5 * self._present * self._effort))):
             yield self._constant(self._near(self._own, self._random.choice([1.0, 3.0])))
 
@@ -79,8 +80,14 @@ class Guesses:
         ]
         if forced:
             self._trajectories += [simulator.seasons(x, PERIODS_SIMULATED) for x in starts]
-            for multiple in range(1, max_period + 1):
-                yield from self._new_returns(multiple)
+            returns = [
+                found
+                for seasons in self._trajectories
+                for found in simulator.close_returns(seasons, max_period, _WIDEST_RETURN)
+            ]
+            returns.sort(key=lambda found: (len(found[1].states), found[0]))
+            for _, alike in groupby(returns, key=lambda found: len(found[1].states)):
+                yield from self._new(alike)
         else:
             yield from filter(None, (simulator.fate(state, max_period) for state in starts))
 
@@ -100,20 +107,16 @@ class Guesses:
             state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
         return state
 
-    def _new_returns(self, multiple: int) -> Iterator[Nodes]:
-        """The closest returns after so many periods that resemble nothing found or tried."""
+    def _new(self, returns: Iterable[tuple[float, Nodes]]) -> Iterator[Nodes]:
+        """Of returns with one period, closest first, those unlike anything found or tried."""
         chart, tried = self._chart, list[Array]()
-        returns = [
-            r for t in self._trajectories for r in self._simulator.close_returns(t, multiple)
-        ]
-        for gap, nodes in sorted(returns, key=lambda pair: pair[0]):
+        for gap, nodes in returns:
             # An attractor is always tried; near misses only while there is room.
-            widest = _WIDEST_RETURN if len(tried) < self._effort * _RETURNS_TRIED else 1e-3
-            if gap > widest:
+            if gap > 1e-3 and len(tried) >= self._effort * _RETURNS_TRIED:
                 return
             shape = np.sort(chart.coordinates(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
             slack = (0.005 + 0.3 * gap) * chart.sizes(shape).ravel()
-            known = [s.signature[0] for s in self._found if s.problem.multiple == multiple]
+            known = [s.signature[0] for s in self._found if s.problem.multiple == len(shape)]
             if not any((np.abs(shape.ravel() - other) < slack).all() for other in known + tried):
                 tried.append(shape.ravel())
                 yield nodes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -67,31 +68,29 @@ class Simulator:
         coordinates = self.chart.coordinates(states)
         return coordinates / self.chart.sizes(coordinates).max(axis=0)
 
-    def close_returns(self, seasons: Array, multiple: int) -> Iterator[tuple[float, Nodes]]:
-        """The stretches that come nearest to repeating after so many periods and no sooner.
+    def close_returns(
+        self, seasons: Array, longest: int, widest: float = np.inf
+    ) -> Iterator[tuple[float, Nodes]]:
+        """For each period up to `longest`, the stretches that come nearest to repeating just then.
 
         Each comes with its gap, as a share of how far it is from repeating sooner.
         """
         strobe = self._scaled(seasons[::NODES_IN_A_PERIOD]) if len(seasons) else seasons
-        count = len(strobe) - multiple
-        if count < 1:
-            return
-
-        def gaps(lag: int) -> Array:
-            return np.abs(strobe[lag : lag + count] - strobe[:count]).max(axis=1)
-
-        sooner = [gaps(lag) for lag in range(1, multiple) if multiple % lag == 0]
-        nearest = np.min(sooner, axis=0) if sooner else np.ones(count)
-        quality = np.where(nearest > 0.01, gaps(multiple) / (nearest + 1e-300), np.inf)
-        for _ in range(3):
-            best = int(quality.argmin())
-            if not np.isfinite(quality[best]):
-                return
-            first, length = best * NODES_IN_A_PERIOD, multiple * NODES_IN_A_PERIOD
-            starts = np.arange(length + 1) / NODES_IN_A_PERIOD
-            yield float(quality[best]), Nodes(seasons[first : first + length], starts)
-            for member in strobe[best : best + multiple]:  # the same orbit, passed again
-                quality[np.abs(strobe[:count] - member).max(axis=1) < 0.1 * nearest[best]] = np.inf
+        gaps = {}
+        for multiple in range(1, min(longest + 1, len(strobe))):
+            gaps[multiple] = np.abs(strobe[multiple:] - strobe[:-multiple]).max(axis=1)
+            count, length = len(gaps[multiple]), multiple * NODES_IN_A_PERIOD
+            sooner = [gaps[lag][:count] for lag in range(1, multiple) if multiple % lag == 0]
+            nearest = reduce(np.minimum, sooner) if sooner else np.ones(count)
+            shares = np.where(nearest > 0.01, gaps[multiple] / nearest, np.inf)
+            for _ in range(3):
+                best = int(shares.argmin())
+                if not shares[best] < widest:
+                    break
+                stretch = seasons[best * NODES_IN_A_PERIOD :][:length]
+                yield float(shares[best]), Nodes(stretch, np.arange(length + 1) / NODES_IN_A_PERIOD)
+                apart = np.abs(strobe[:count, None] - strobe[best : best + multiple]).max(axis=2)
+                shares[apart.min(axis=1) < 0.1 * nearest[best]] = np.inf  # the same orbit again
 
     def fate(self, state: Array, most_returns: int) -> Nodes | None:
         """Where an autonomous trajectory comes to rest, or the cycle onto which it settles.

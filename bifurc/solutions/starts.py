@@ -71,7 +71,7 @@ class Finder:
         except NoSolution:
             return None
         # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
-        trials = 40 if nodes.starts is None else 30 if problem.node_count <= 2 else 10
+        trials = 40 if nodes.starts is None else 30 if problem.node_count <= 2 else 8
         try:
             u, rough = converge(replace(problem, accuracy="rough"), guess, most_trials=trials)
             if any(_is_same(old, rough.moved(u)) for old in known):
@@ -83,7 +83,9 @@ class Finder:
                 return solution
             self.degenerate = True
         except NoSolution:
-            self.degenerate = self.degenerate or _rests_at(problem, guess)
+            self.degenerate = self.degenerate or (
+                problem.node_count <= 2 and _rests_at(problem, guess)
+            )
         return None
 
     def _with_halves(self, solution: Solution) -> list[Solution]:
