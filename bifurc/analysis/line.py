@@ -60,7 +60,10 @@ class Line(Atlas):
         own = min(max(own, low), high)
         if self.system.size > _LARGE:
             shares = shares[1::5]
-        values = [own + nudge if own + nudge < high else own - nudge, *places(low, high, shares)]
+        own += nudge if own + nudge < high else -nudge
+        # It takes the place of any other value that is next to it.
+        near = 0.05 * (min(high - low, 10 * abs(own)) if low * high > 0 else high - low)
+        values = [own, *(value for value in places(low, high, shares) if abs(value - own) > near)]
         self.slices = len(values)
         later: list[Start] = []
         for face in self.system.faces.all:

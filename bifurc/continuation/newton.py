@@ -89,7 +89,11 @@ def converge(problem: Problem, guess: Array, *, most_trials: int = 60) -> tuple[
         damping = min(1.0, 4 * damping, 30 / length)
         for attempt in count():
             trials += 1
-            if attempt > 4 or trials > most_trials or not math.isfinite(length):
+            if (
+                attempt > min(4, most_trials // 6)
+                or trials > most_trials
+                or not math.isfinite(length)
+            ):
                 if length < _NOISE and attempt:
                     return u, linearization
                 raise NoSolution("Newton's method does not converge")

@@ -70,13 +70,15 @@ def starts_of(solution: Solution) -> Array | None:
 def settle(problem: SolutionProblem, guess: Array) -> Solution:
     """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
     u, solution = converge(problem, guess)
-    problem = replace(problem, chart=problem.chart.fitted(solution.peaks))
-    u, solution = converge(problem, u, most_trials=10)
+    chart = problem.chart.fitted(solution.peaks)
+    if (chart.floors < 0.01 * problem.chart.floors).any():  # it was solved too coarsely
+        u, solution = converge(replace(problem, chart=chart), u, most_trials=24)
+    solution = replace(solution, problem=replace(problem, chart=chart))
     for _ in range(12):
         remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:
             break
-        u, solution = converge(*remeshed[:2], most_trials=10)
+        u, solution = converge(*remeshed[:2], most_trials=24)
     return solution.moved(u)
 
 
