@@ -57,7 +57,7 @@ class Plane(Atlas):
         while self._surrounded < len(self.specials):
             self._surrounded += 1
             self._surround(self.specials[self._surrounded - 1])
-        self.link_ends()
+        self._link_ends()
         if self._unfinished:
             first = self._unfinished[0]
             self.warnings.append(
@@ -84,7 +84,7 @@ class Plane(Atlas):
             "unstable on both sides."
         ]
 
-    def link_ends(self) -> None:
+    def _link_ends(self) -> None:
         for trace in self.traces:
             for path in trace.paths:
                 if path.ending.vanishing is not None or path.ending.divisor is not None:

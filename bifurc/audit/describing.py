@@ -9,21 +9,19 @@ from bifurc.analysis.branches import Branch, Point
 from bifurc.analysis.simulation import poincare_map
 from bifurc.audit import wording
 from bifurc.audit.observing import is_disease_free
-from bifurc.model import Model, name_of
+from bifurc.model import Model
 from bifurc.model.names import listed
+from bifurc.model.structure import influences
 
 _MOST_SHOWN = 10
 
 
 def _driving_states(model: Model) -> list[str]:
     """The infected states and all that act on them; every state if none is called infected."""
-    symbolic, graph = model.symbolic, nx.DiGraph()
-    graph.add_nodes_from(model.states)
-    for updates in (symbolic.marked_rhs, *(pulse.after for pulse in symbolic.marked_pulses)):
-        for name, update in zip(model.states, updates, strict=True):
-            graph.add_edges_from((name_of(symbol), name) for symbol in update.free_symbols)
-    driving = set(model.infected).union(*(nx.ancestors(graph, name) for name in model.infected))
-    return [name for name in model.states if name in driving or not driving]
+    graph = influences(model, model.symbolic.marked_rhs)
+    infected = [model.states.index(name) for name in model.infected]
+    driving = set(infected).union(*(nx.ancestors(graph, state) for state in infected))
+    return [name for i, name in enumerate(model.states) if i in driving or not driving]
 
 
 def telling_spectrum(model: Model, point: Point) -> tuple[list[complex], str]:

@@ -43,9 +43,7 @@ def command(
 ) -> None:
     """Continue the invariant circles that are born at torus points."""
     ranges = options.ranges(model, vary)
-    marks: dict[str, list[float]] = {}
-    for name, values in options.parameter_values(model, "--mark", mark, "P=V"):
-        marks.setdefault(name, []).extend(values)
+    marks = options.marks(model, mark)
     with progress() as report:
         result = bifurc.circles(
             model, vary=ranges, marks=marks, max_period=max_period, progress=report

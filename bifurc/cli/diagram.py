@@ -48,9 +48,7 @@ def command(
 ) -> None:
     """Trace the bifurcation diagram in one or two parameters."""
     ranges = options.ranges(model, vary)
-    marks: dict[str, list[float]] = {}
-    for name, values in options.parameter_values(model, "--mark", mark, "P=V"):
-        marks.setdefault(name, []).extend(values)
+    marks = options.marks(model, mark)
     with progress() as report:
         result = bifurc.diagram(
             model,

@@ -146,6 +146,14 @@ def parameter_values(
     return found
 
 
+def marks(model: Model, texts: Sequence[str]) -> dict[str, list[float]]:
+    """The values of every ``--mark``, by parameter."""
+    marked: dict[str, list[float]] = {}
+    for name, values in parameter_values(model, "--mark", texts, "P=V"):
+        marked.setdefault(name, []).extend(values)
+    return marked
+
+
 def ranges(model: Model, texts: Sequence[str], form: str = "P=LO:HI") -> dict[str, Any]:
     """The numbers of each ``--vary``, by parameter."""
     found = dict(parameter_values(model, "--vary", texts, form))

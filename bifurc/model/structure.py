@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
+from symengine import Expr
 
 from bifurc.model.core import Model
 from bifurc.model.dynamics import Dynamics
@@ -39,7 +41,7 @@ class Structure:
 
 
 def structure_of(model: Model, dynamics: Dynamics, probe: Probe) -> Structure:
-    graph = _influences(model, dynamics)
+    graph = influences(model, dynamics.rhs)
     condensed = nx.condensation(graph)
     members = {block: tuple(sorted(condensed.nodes[block]["members"])) for block in condensed}
     order = nx.lexicographical_topological_sort(condensed, key=members.get)
@@ -66,14 +68,14 @@ def total_text(names: tuple[str, ...], coefficients: Floats) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-def _influences(model: Model, dynamics: Dynamics) -> nx.DiGraph:
-    """An edge from each state to every state whose change depends on it."""
+def influences(model: Model, rhs: Sequence[Expr]) -> nx.DiGraph:
+    """An edge from each state's index to that of every state whose change depends on it."""
     symbols = model.symbolic.states
     index = {symbol: i for i, symbol in enumerate(symbols)}
     graph = nx.DiGraph()
     graph.add_nodes_from(index.values())
     for i, symbol in enumerate(symbols):
-        changes = [dynamics.rhs[i], *(pulse.after[i] - symbol for pulse in model.symbolic.pulses)]
+        changes = [rhs[i], *(pulse.after[i] - symbol for pulse in model.symbolic.pulses)]
         used = set().union(*(change.free_symbols for change in changes))
         graph.add_edges_from((j, i) for j in sorted(index[s] for s in used if s in index))
     return graph

@@ -40,7 +40,7 @@ _CHANGES_OF_TYPE = {
     "hopf": "generalized_hopf",
     "torus": "chenciner",
 }
-_LAST_GAP = 0.02  # the share of its scale at which a vanishing frequency is extrapolated to zero
+_LAST_GAP = 0.1  # the share of its scale at which a vanishing frequency is extrapolated to zero
 
 Test = Callable[[CurvePoint], float]
 
@@ -184,11 +184,7 @@ class CurveEvents:
         The curve is even in the distance from that frequency, so it is extrapolated in its square.
         """
         end, gap = arc.end, self._gap(arc.end)
-        if (
-            gap is None
-            or gap[1] > 5 * _LAST_GAP * end.scale[-3]
-            or abs(parameter_speed(end, -3)) < 0.9
-        ):
+        if gap is None or gap[1] > _LAST_GAP * end.scale[-3] or abs(parameter_speed(end, -3)) < 0.9:
             return None
         problem, border, solved = end.problem.tightened(), np.zeros(len(end.u)), []
         border[-3] = 1.0
