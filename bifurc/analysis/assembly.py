@@ -34,7 +34,7 @@ def _all_states(solution: Solution) -> Array:
 
 
 def _nodes(solution: Solution) -> Array:
-    return np.column_stack([solution.times, _all_states(solution)])
+    return np.concatenate((solution.times[:, None], _all_states(solution)), 1)
 
 
 def _absent(problem: SolutionProblem) -> tuple[str, ...]:
@@ -102,7 +102,7 @@ def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
 def _is_neutral(trace: Trace) -> bool:
     """Whether an exponent stays on the stability boundary, and does not merely pass it."""
     plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
-    neutral = sum(abs(s.exponents.real).min() <= s.neutral_band for s in plain)
+    neutral = sum(min([abs(z.real) for z in s.spectrum]) <= s.neutral_band for s in plain)
     return trace.kind == "regular" and neutral > max(3, len(plain) // 10)
 
 
@@ -135,14 +135,15 @@ def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> 
                 periods[end] = turns * own
     periodic = problem.on != "equilibrium"
     parameters = np.array([solution.parameters for solution in solutions])
+    extremes = np.array([solution.extremes for solution in solutions])
     origin = trace.origin if isinstance(trace.origin, str) else labels[trace.origin]
     first, last = (_end(system, ending, labels) for ending in trace.endings())
     return Branch(
         kind=trace.kind, on=problem.on, period_multiple=problem.multiple, absent=_absent(problem),
         origin=origin, parameters=dict(zip(system.free, parameters.T.copy(), strict=True)),
         state=_by_name(system, np.array([rows[0, 1:] for rows in nodes])),
-        minimum=_by_name(system, np.array([solution.extremes[0] for solution in solutions])),
-        maximum=_by_name(system, np.array([solution.extremes[1] for solution in solutions])),
+        minimum=_by_name(system, extremes[:, 0]),
+        maximum=_by_name(system, extremes[:, 1]),
         period=np.array(periods, float) if periodic else None,
         unstable=_unstable_counts(trace, samples),
         spectrum=np.array([_exponents_on(problem, solution) for solution in solutions]),

@@ -17,6 +17,10 @@ from bifurc.solutions.tracing import Detector, Tracer
 Progress = Callable[[str], None]
 
 
+def silent(text: str) -> None:
+    """Show no progress."""
+
+
 @dataclass(eq=False)
 class Trace:
     """A branch: one path from a special point, or two in opposite directions from a start.
@@ -166,7 +170,7 @@ class Atlas:
             return float(np.max(np.abs(special.solution.parameters - ending.parameters) / widths))
 
         def unlikeness(special: Special) -> float:
-            own, other = np.array(last.extremes), np.array(special.solution.extremes)
+            own, other = last.extremes, special.solution.extremes
             sizes = np.abs(last.problem.system.reduction.matrix) @ last.problem.chart.typical
             kept = last.problem.system.reduction.kept
             return float(
@@ -190,6 +194,8 @@ class Atlas:
         return []
 
     def _tick(self, solution: Solution) -> None:
+        if self.progress is silent:
+            return
         where = solution.problem.system.where(solution.parameters)
         what = "Branch" if len(self.window.ranges) == 1 else "Curve"
         self.progress(f"{what} {len(self.traces) + 1}: {where}")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bifurc.analysis.assembly import assemble
-from bifurc.analysis.atlas import Atlas, Progress
+from bifurc.analysis.atlas import Atlas, Progress, silent
 from bifurc.analysis.line import Line
 from bifurc.analysis.plane import Plane
 from bifurc.analysis.requests import (
@@ -22,10 +22,6 @@ from bifurc.analysis.results import Diagram
 from bifurc.model import Model
 from bifurc.solutions.starts import Finder
 from bifurc.solutions.system import System
-
-
-def silent(text: str) -> None:
-    """Show no progress."""
 
 
 @np.errstate(all="ignore")

@@ -64,9 +64,9 @@ def _segments(
     layout = integrator.layout(np.nanmax(np.abs(starts), axis=0))
     found = integrate(
         Field(*(code.variational if variational else code.plain)),
-        integrator.timetable(model, times[0], times[-1]), code.constants(model), starts,
+        integrator.timetable(model, times[0], times[-1]), code.constants(model)[None], starts,
         np.stack([times[:-1], times[1:]], axis=1), roles=layout.absent.astype(np.int64),
-        floors=integrator.floors(layout, with_tangents=variational)[None],
+        floors=integrator.floors(layout, with_tangents=variational),
         tolerance=_TOLERANCE, most_steps=3_000_000,
     )  # fmt: skip
     if found.status != DONE:
@@ -202,4 +202,4 @@ def poincare_map(
     )
     times = np.array([0.0, periods * integrator.period(model)])
     found = _segments(integrator, first[None], times, variational=True)
-    return found.ends[0], found.columns[0] / found.units[0]
+    return found.ends[0], found.columns[0]

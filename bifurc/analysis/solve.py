@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from bifurc.analysis.assembly import point_from
-from bifurc.analysis.atlas import Progress
-from bifurc.analysis.diagram import silent
+from bifurc.analysis.atlas import Progress, silent
 from bifurc.analysis.requests import checked_max_period, solvable_system
 from bifurc.analysis.results import Solutions
 from bifurc.continuation import NoSolution

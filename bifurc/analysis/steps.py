@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bifurc.analysis.assembly import problem_for
-from bifurc.analysis.atlas import Progress
+from bifurc.analysis.atlas import Progress, silent
 from bifurc.analysis.branches import Point
-from bifurc.analysis.diagram import diagram_from, run_to_interrupt, silent
+from bifurc.analysis.diagram import diagram_from, run_to_interrupt
 from bifurc.analysis.line import Line
 from bifurc.analysis.plane import Plane
 from bifurc.analysis.requests import Marks, Ranges, checked_ranges, checked_window, solvable_system

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bifurc.analysis.atlas import Progress
-from bifurc.analysis.diagram import run_to_interrupt, silent
+from bifurc.analysis.atlas import Progress, silent
+from bifurc.analysis.diagram import run_to_interrupt
 from bifurc.audit.results import Audit, ClaimResult, StudyResult, merged
 from bifurc.audit.study import Claim, Study, builtin_studies
 from bifurc.model import unknown_name

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from bifurc.continuation.newton import correct
-from bifurc.continuation.problem import NoSolution, Station, norm
+from bifurc.continuation.problem import NoSolution, Station
 from bifurc.numerics.field import Array
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linear import norm
 
 Test = Callable[[Station], float]
 
@@ -37,6 +40,11 @@ class Located(NamedTuple):
     slope: float | None = None
 
 
+def _weights(s: float) -> tuple[float, float, float, float]:
+    """Of an arc's start, its chord, and how the tangents at its ends differ from the chord."""
+    return 1.0, s, s * (1 - s) ** 2, -s * s * (1 - s)
+
+
 class Arc:
     """A piece of a branch. Both stations solve the same problem, and their tangents agree."""
 
@@ -46,13 +54,22 @@ class Arc:
         self.chord = end.u - start.u
         self.length = norm(self.chord, self.scale)
 
-    def interpolate(self, s: float) -> Array:
-        """The cubic with the ends' values and tangents, at a place from 0 to 1."""
+    @lazy
+    def normal(self) -> Array:
+        """To the hyperplanes on which solutions along the arc are sought."""
+        return self.chord / (self.scale * self.scale)
+
+    @lazy
+    def _cubic(self) -> Array:
         first, last = (
             station.tangent * (self.length / norm(station.tangent, self.scale)) - self.chord
             for station in (self.start, self.end)
         )
-        return self.start.u + s * self.chord + s * (1 - s) * ((1 - s) * first - s * last)
+        return np.array([self.start.u, self.chord, first, last])
+
+    def interpolate(self, s: float) -> Array:
+        """The cubic with the ends' values and tangents, at a place from 0 to 1."""
+        return np.dot(_weights(s), self._cubic)
 
     def at(
         self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
@@ -63,18 +80,18 @@ class Arc:
             guess += near.station.u - self.interpolate(near.place)
         problem = self.start.problem.tightened() if tight else self.start.problem
         return correct(
-            problem, guess, self.chord / self.scale**2, self.scale,
+            problem, guess, self.normal, self.scale,
             reach=0.5 * self.length + 1e-4,
             precision=min(problem.precision, 0.01 * self.length, precision),
         )  # fmt: skip
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:
         """The solution at which one unknown, monotonic along the arc, has exactly this value."""
-        rising = self.chord[index] > 0
-        low, high = 0.0, 1.0
+        rising = bool(self.chord[index] > 0)
+        low, high, terms = 0.0, 1.0, self._cubic[:, index].tolist()
         for _ in range(24):
             middle = (low + high) / 2
-            beyond = (self.interpolate(middle)[index] > value) == rising
+            beyond = (sum(map(mul, _weights(middle), terms)) > value) == rising
             low, high = (low, middle) if beyond else (middle, high)
         try:
             return self._pin(low, self.interpolate(low), index, value, tight)
@@ -87,7 +104,7 @@ class Arc:
         guess[index], border[index] = value, np.sign(self.chord[index])
         problem, reach = self.start.problem, 0.2 * self.length + 1e-4
         loose = station = correct(problem, guess, border, self.scale, reach=reach)
-        if station.tangent @ (self.chord / self.scale**2) <= 0:
+        if station.tangent @ self.normal <= 0:
             raise NoSolution("Newton's method lands beyond a turning point")
         if tight:
             station = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)

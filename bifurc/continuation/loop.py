@@ -14,8 +14,10 @@ import numpy as np
 
 from bifurc.continuation.arc import Arc
 from bifurc.continuation.newton import correct, tangent_at
-from bifurc.continuation.problem import NoSolution, Station, norm
+from bifurc.continuation.problem import NoSolution, Station
 from bifurc.numerics.field import Array
+from bifurc.numerics.jit import brief
+from bifurc.numerics.linear import norm
 
 _LONGEST = 0.9871  # not round, so that steps do not land on bifurcations at round values
 _SHORTEST = 1e-8
@@ -115,24 +117,33 @@ def _tightened(here: Station) -> Station:
     problem = here.problem.tightened()
     if problem is not here.problem:
         with suppress(NoSolution):
-            return correct(problem, here.u, here.tangent / here.scale**2, here.scale)
+            return correct(problem, here.u, here.normal, here.scale)
     return here
 
 
 def _predict(here: Station, behind: Array | None, step: float) -> Array:
     """Along the parabola through the previous solution, where the unknowns are still the same."""
-    guess = here.u + step * here.tangent
-    if behind is not None:
-        distance = norm(here.u - behind, here.scale)
-        if step < 4 * distance:
-            guess += (step / distance) ** 2 * (behind - here.u + distance * here.tangent)
+    guess, bend, distance = np.empty(len(here.u)), 0.0, 0.0
+    if behind is not None and step < 4 * (distance := norm(here.u - behind, here.scale)):
+        bend = (step / distance) ** 2
+    _extrapolate(
+        here.u, here.tangent, behind if bend else here.u, step + bend * distance, bend, guess
+    )
     return guess
+
+
+@brief
+def _extrapolate(
+    u: Array, tangent: Array, behind: Array, ahead: float, back: float, guess: Array
+) -> None:
+    for i in range(len(u)):
+        guess[i] = u[i] + ahead * tangent[i] + back * (behind[i] - u[i])
 
 
 def _take_step(
     here: Station, behind: Array | None, step: float, bounds: Bounds
 ) -> tuple[Arc, float]:
-    guess, normal = _predict(here, behind, step), here.tangent / here.scale**2
+    guess, normal = _predict(here, behind, step), here.normal
     border, pinned = normal, None
     for index, (low, high) in bounds.items():
         if not low <= guess[index] <= high:
@@ -144,9 +155,9 @@ def _take_step(
     if pinned is not None:
         there.u[pinned] = guess[pinned]
     arc = Arc(here, there)
-    cosine = float(there.tangent @ normal)
+    cosine = float(there.tangent.dot(normal))
     if arc.length > 1e-4:  # an S-bend can leave the tangents parallel, but not the chord
-        cosine = min(cosine, float(arc.chord @ normal) / arc.length)
+        cosine = min(cosine, float(arc.chord.dot(normal)) / arc.length)
     turn = math.acos(min(1.0, max(-1.0, cosine)))
     if not turn <= _SHARPEST_TURN:
         raise StepTooLong("the branch has a corner")

@@ -9,30 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station, norm
+from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station
 from bifurc.numerics.field import Array
-from bifurc.numerics.linear import Factors, SingularError
+from bifurc.numerics.linear import Factors, SingularError, last_unit_vector, norm
 
 # A correction this small that no longer shrinks is the noise of evaluating the equations.
 _NOISE = 1e-4
 
 
-def _factor(linearization: Linearization, scale: Array, border: Array | None) -> Factors:
+def _factor(linearization: Linearization, scale: Array, *border: Array) -> Factors:
     try:
-        return Factors(linearization.jacobian, scale, border)
+        return Factors(linearization.jacobian, scale, *border)
     except SingularError:
         raise NoSolution("the equations are singular") from None
 
 
-def _tangent(factors: Factors, size: int) -> Array:
-    last = np.zeros(size)
-    last[-1] = 1.0
-    return factors.solve(last)
-
-
 def tangent_at(problem: Problem, u: Array, linearization: Linearization, border: Array) -> Station:
     """The station at a solution, with the tangent whose product with `border` is positive."""
-    tangent = _tangent(_factor(linearization, problem.scale(u), border), len(u))
+    tangent = _factor(linearization, problem.scale(u), border).solve(last_unit_vector(len(u)))
     if not np.isfinite(tangent).all():
         raise NoSolution("the equations are singular")
     return Station.at(problem, u, tangent, linearization)
@@ -64,7 +58,7 @@ def correct(
         u = u - correction
         stalled = length > 0.5 * previous
         if length <= precision or (stalled and length < noise):
-            tangent = _tangent(factors, len(u))
+            tangent = factors.solve(last_unit_vector(len(u)))
             return Station(problem, u, tangent / norm(tangent, scale), scale, linearization)
         if not length <= reach or (stalled and iteration > 1):
             break
@@ -81,7 +75,7 @@ def converge(problem: Problem, guess: Array, *, most_trials: int = 60) -> tuple[
     u, linearization, damping, trials = guess, problem.linearize(guess), 1.0, 0
     while True:
         scale = problem.scale(u)
-        factors = _factor(linearization, scale, None)
+        factors = _factor(linearization, scale)
         correction = factors.solve(linearization.residual)
         length = norm(correction, scale)
         if length <= problem.precision:

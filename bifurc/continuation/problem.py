@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 from bifurc.numerics.field import Array
-from bifurc.numerics.linear import Entries
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linear import Entries, norm
 
 
 class NoSolution(ArithmeticError):
@@ -47,7 +47,7 @@ class Problem(Protocol):
         """The same equations, evaluated as accurately as is practical."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Station:
     """A solution on a branch, with a tangent of unit length in the units of `scale`."""
 
@@ -62,11 +62,20 @@ class Station:
         scale = problem.scale(u)
         return cls(problem, u, tangent / norm(tangent, scale), scale, linearization)
 
+    @lazy
+    def normal(self) -> Array:
+        """Its product with a vector is that vector's length along the tangent."""
+        return self.tangent / (self.scale * self.scale)
+
+    @lazy
+    def speeds(self) -> list[float]:
+        """The tangent in units of `scale`."""
+        return (self.tangent / self.scale).tolist()
+
+    @lazy
+    def evaluation(self) -> Any:
+        """The linearization, which was made before Newton's last correction, moved to `u`."""
+        return self.linearization.moved(self.u)
+
     def reversed(self) -> Station:
         return Station(self.problem, self.u, -self.tangent, self.scale, self.linearization)
-
-
-def norm(vector: Array, scale: Array) -> float:
-    """Euclidean length in units of `scale`."""
-    scaled = vector / scale
-    return math.sqrt(scaled @ scaled)

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bifurc.analysis.atlas import Progress
-from bifurc.analysis.diagram import diagram, run_to_interrupt, silent
+from bifurc.analysis.atlas import Progress, silent
+from bifurc.analysis.diagram import diagram, run_to_interrupt
 from bifurc.analysis.requests import Ranges, checked_ranges
 from bifurc.analysis.results import Diagram
 from bifurc.crosscheck import auto

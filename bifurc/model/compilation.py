@@ -15,10 +15,12 @@ from symengine import Expr, Symbol
 from bifurc.model.core import Model
 from bifurc.model.dynamics import Dynamics
 from bifurc.model.symbolic import Symbolic
+from bifurc.model.vectors import VectorCode
 
 # Up to this many products, the variational equations are faster written out than as a matrix loop.
 _MOST_WRITTEN_PRODUCTS = 700
 _MOST_OPTIMIZED_OUTPUTS = 400
+_MOST_OUTPUTS_IN_LANES = 200
 
 _Derivatives = list[tuple[int, int, Expr]]
 
@@ -108,6 +110,8 @@ class Compiled:
         constants = [*dynamics.switches, *symbolic.parameters.values(), self._stretch]
         self._inputs = [symbolic.time, *constants, *self._states]
         self._alive: list[Any] = []  # the machine code lives only as long as these objects
+        self._sources: dict[int, tuple[list[Symbol], list[Expr]]] = {}  # by address of the data
+        self._in_lanes: dict[int, NDArray[np.int64]] = {}
         self.switch_count = len(dynamics.switches)
 
     def constants(self, model: Model) -> NDArray[np.float64]:
@@ -118,7 +122,7 @@ class Compiled:
     @cached_property
     def maps(self) -> list[Any]:
         """The right-hand side and then each pulse, as functions of ``[t, constants, x]``."""
-        return [compile_expressions(self._inputs, outputs) for outputs in self._maps]
+        return [self._whole(self._inputs, outputs) for outputs in self._maps]
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:
@@ -173,7 +177,7 @@ class Compiled:
                     for c in range(k) if j < n else [j] * by_parameters:
                         products[i * k + c] += derivative * (columns[j * k + c] if j < n else 1)
                 outputs = self._maps[index] + products
-                whole[index] = compile_expressions(self._inputs + columns, outputs)
+                whole[index] = self._whole(self._inputs + columns, outputs)
         return self._program(whole, k, min(n, k))
 
     @cached_property
@@ -193,13 +197,34 @@ class Compiled:
                 for _ in range(3):
                     moved = moved.diff(e)
                     derivatives.append(moved.xreplace({e: 0}))
-            functions.append(compile_expressions(inputs, outputs + derivatives))
+            functions.append(self._whole(inputs, outputs + derivatives))
         return functions
 
     @cached_property
     def jets(self) -> Program:
         """The state with its first three derivatives along a curve of starts."""
         return self._program(self.jet_maps, 3, 3)
+
+    def in_lanes(self, program: Program, width: int) -> NDArray[np.int64] | None:
+        """The program's `functions` for so many points at once, unless they are too large."""
+        wholes = program.functions[:, 1].tolist()
+        if not all(wholes) or program.size * (1 + program.columns) > _MOST_OUTPUTS_IN_LANES:
+            return None
+        if wholes[0] not in self._in_lanes:
+            table = np.zeros_like(program.functions)
+            for row, address in enumerate(wholes):
+                self._alive.append(code := VectorCode(*self._sources[address], width, self._scalar))
+                table[row, 0] = code.address
+            self._in_lanes[wholes[0]] = table
+        return self._in_lanes[wholes[0]]
+
+    def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
+        return self._address(compile_expressions(inputs, outputs))
+
+    def _whole(self, inputs: list[Symbol], outputs: list[Expr]) -> Any:
+        function = compile_expressions(inputs, outputs)
+        self._sources[self._address(function)[1]] = inputs, outputs
+        return function
 
     def _program(self, whole: list[Any], columns: int, controlled: int) -> Program:
         table, first = [], 0
@@ -234,7 +259,7 @@ class SideBySide(Compiled):
         self._variables = self._states = [names[s] for names in renamed for s in code._states]
         values = [names[symbol] for names in renamed for symbol in varied]
         self._inputs = [*code._inputs[: -len(code._states)], *values, *self._states]
-        self._alive = []
+        self._alive, self._sources, self._in_lanes = [], {}, {}
 
 
 _compiled = lru_cache(maxsize=32)(Compiled)

@@ -7,7 +7,7 @@ model are one, and the solutions on their boundary are the disease-free ones.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -34,10 +34,18 @@ class Face:
 
     absent: Mask
     groups: tuple[Mask, ...]
-    logarithmic: Mask = field(init=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "logarithmic", np.any([self.absent & False, *self.groups], axis=0))
+    @cached_property
+    def logarithmic(self) -> Mask:
+        return np.array([self.absent & False, *self.groups]).any(axis=0)
+
+    @cached_property
+    def present(self) -> Mask:
+        return ~self.absent
+
+    @cached_property
+    def is_boundary(self) -> bool:
+        return bool(self.absent.any())
 
 
 class Faces:

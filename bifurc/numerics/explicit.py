@@ -1,11 +1,12 @@
-"""One step of the explicit method, DOP853."""
+"""One step of the explicit method, DOP853, for one trajectory or for one in each lane."""
 
 from __future__ import annotations
 
 import math
 
 from bifurc.numerics.field import Field, Workspace, evaluate, weigh
-from bifurc.numerics.jit import inner, multiply_add
+from bifurc.numerics.jit import inner
+from bifurc.numerics.lanes import any_positive, choose, larger, magnitude, multiply_add, root
 from bifurc.numerics.tableaus import (
     ERROR_OF_ORDER_3,
     ERROR_OF_ORDER_5,
@@ -46,19 +47,34 @@ def explicit_step(
     fifth = third = check = 0.0
     for i in range(length):
         check += 0.0 * slopes[EXPLICIT_STAGES, i]
-        if work.tolerances[i] > 0:
+        if any_positive(work.tolerances[i]):
             high, low = ERROR_OF_ORDER_5[0] * slopes[0, i], ERROR_OF_ORDER_3[0] * slopes[0, i]
             for j in range(5, EXPLICIT_STAGES):  # the weights between are zero
                 high = multiply_add(ERROR_OF_ORDER_5[j], slopes[j, i], high)
                 low = multiply_add(ERROR_OF_ORDER_3[j], slopes[j, i], low)
             weight = 1 / work.tolerances[i]
-            fifth += (high * weight) ** 2
-            third += (low * weight) ** 2
-    error = step * fifth / math.sqrt((fifth + 0.01 * third) * field.size + 1e-300) / tolerance
-    if math.isfinite(error + check):
-        return error
-    # Stale NaNs would otherwise reach the next attempt through the weights that are zero.
-    for s in range(1, EXPLICIT_STAGES + 1):
-        for i in range(length):
-            slopes[s, i] = 0.0
-    return math.inf
+            high, low = high * weight, low * weight
+            fifth, third = fifth + high * high, third + low * low
+    error = step * fifth / root((fifth + 0.01 * third) * field.size + 1e-300) / tolerance
+    finite = 1 + 0.0 * error + check
+    if any_positive(choose(finite, 0.0, 1.0)):
+        # Stale NaNs would otherwise reach the next attempt through the weights that are zero.
+        for s in range(1, EXPLICIT_STAGES):
+            for i in range(length):
+                slopes[s, i] = 0.0
+    return choose(finite, error, math.inf)
+
+
+@inner
+def reach_of_step(work: Workspace) -> float:
+    """The last step times the fastest rate that it felt, from its two evaluations at the end."""
+    rise = run = 0.0
+    for i in range(len(work.state)):
+        if any_positive(work.tolerances[i]):
+            gap = 0.0
+            for j in range(EXPLICIT_STAGES):
+                gap += (EXPLICIT_MATRIX[-1, j] - EXPLICIT_MATRIX[-2, j]) * work.slopes[j, i]
+            change = work.slopes[EXPLICIT_STAGES, i] - work.slopes[EXPLICIT_STAGES - 1, i]
+            rise = larger(rise, magnitude(change) / work.tolerances[i])
+            run = larger(run, magnitude(gap) / work.tolerances[i])
+    return rise / (run + 1e-300)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit import call, inlined, inner, multiply_add
+from bifurc.numerics.jit import brief, call, inlined, inner
+from bifurc.numerics.lanes import larger, magnitude, multiply_add
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -143,16 +144,45 @@ def weigh(field: Field, work: Workspace) -> None:
     n, k = field.size, field.columns
     old, new, allowed = work.state, work.trial, work.tolerances
     for i in range(n):
-        allowed[i] = max(abs(old[i]), abs(new[i]), work.floors[i])
+        allowed[i] = larger(larger(magnitude(old[i]), magnitude(new[i])), work.floors[i])
     for c in range(field.controlled):
         ordinary, absent = 1e-2, 1e-60
         for i in range(n):
-            size = max(abs(old[n + i * k + c]), abs(new[n + i * k + c])) / allowed[i]
+            entry = n + i * k + c
+            size = larger(magnitude(old[entry]), magnitude(new[entry])) / allowed[i]
             if work.roles[i] == ABSENT:
-                absent = max(absent, size)
+                absent = larger(absent, size)
             else:
-                ordinary = max(ordinary, size)
+                ordinary = larger(ordinary, size)
         # The columns' error is mostly that of their first, fast transient, which decays with it.
         slack = 10 * ordinary
         for i in range(n):
             allowed[n + i * k + c] = allowed[i] * (absent if work.roles[i] == ABSENT else slack)
+
+
+@brief
+def differentiate(
+    functions: Integers, pattern: Integers, constants: Array, states: Array, room: Array,
+    rates: Array, derivatives: Array,
+) -> bool:  # fmt: skip
+    """Evaluate an autonomous field at each row of `states`, and say whether all is finite.
+
+    `constants` has one row, or one for each. `derivatives` must be zero, and `room` must have
+    space for the inputs and outputs of SPARSE.
+    """
+    (count, n), fixed = states.shape, constants.shape[1]
+    outputs, check = room[1 + fixed + n :], 0.0
+    for row in range(count):
+        room[0] = 0.0
+        for i in range(fixed):
+            room[1 + i] = constants[row if len(constants) > 1 else 0, i]
+        for i in range(n):
+            room[1 + fixed + i] = states[row, i]
+        call(functions[0, SPARSE], outputs.ctypes.data, room.ctypes.data, functions[0, SPARSE_DATA])
+        for i in range(n):
+            rates[row, i] = outputs[i]
+        for entry in range(functions[0, ENTRIES]):
+            derivatives[row, pattern[entry, 0], pattern[entry, 1]] = outputs[n + entry]
+        for i in range(n + functions[0, ENTRIES]):
+            check += 0.0 * outputs[i]
+    return check == 0

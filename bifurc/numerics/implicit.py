@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.numerics.field import Field, Workspace, evaluate, present, update_jacobian, weigh
-from bifurc.numerics.jit import inner
+from bifurc.numerics.jit import inner, written_in
 from bifurc.numerics.tableaus import (
     EXPLICIT_STAGES,
     FROM_EIGENBASIS,
@@ -76,13 +76,13 @@ def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: i
             block[i * k + c] *= lu[i, i]
 
 
-@inner
+@written_in
 def _solve(field: Field, work: Workspace, index: int) -> None:
     _substitute(work, index, work.transformed[index, : field.size], 1)
     _substitute(work, index, work.transformed[index, field.size :], field.columns)
 
 
-@inner
+@written_in
 def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
     """One Newton iteration on the stage increments. Return the relative size of the change."""
     stages, slopes, length = work.stages, work.slopes, len(work.state)

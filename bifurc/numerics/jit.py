@@ -20,22 +20,37 @@ from numba.extending import intrinsic
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, and keep the machine code beside the package or in the user's cache."""
+    options = {**_OPTIONS, "no_cfunc_wrapper": True, **options}
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither folder can be written to
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
     # Numba notices changes to a kernel's own file only, not to the files of what it calls.
     with suppress(AttributeError):
-        compiled._cache._cache_file._source_stamp = _digest_of_sources()
+        index = compiled._cache._cache_file
+        index._source_stamp = _digest_of_sources(), _digest(function.__code__.co_filename)
     return compiled
 
 
+def brief(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that allocates nothing, and costs about as much to call as one NumPy operation.
+
+    It stands in for a dozen of them on the small arrays of a continuation step. Arguments must be
+    contiguous, or it is compiled again.
+    """
+    return kernel(function, _nrt=False, nogil=False)
+
+
 @cache
-def _digest_of_sources() -> int:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return zlib.crc32(b"".join(source.read_bytes() for source in sources))
+def _digest(source: str | Path) -> int:
+    return zlib.crc32(Path(source).read_bytes())
+
+
+@cache
+def _digest_of_sources() -> tuple[int, ...]:
+    return tuple(map(_digest, sorted(Path(__file__).parent.glob("*.py"))))
 
 
 def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
@@ -58,7 +73,14 @@ def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     Without reference counts and wrappers it compiles sooner and costs no more than a C call.
     """
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**bare, **_OPTIONS, **options)(function)
+    compiled = numba.njit(**bare, **_OPTIONS, **options)(function)
+    # Numba would compile it again for every constant that it is called with.
+    with suppress(AttributeError):
+        resolve = compiled.get_call_template
+        compiled.get_call_template = lambda given, named: resolve(
+            tuple(map(types.unliteral, given)), named
+        )
+    return compiled
 
 
 def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -69,6 +91,14 @@ def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """An `inner` part so short that handing it the workspace would cost more than running it."""
     return inner(function, forceinline=True)
+
+
+def written_in(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part that is copied into its caller before compiling.
+
+    Numba optimises a function again within every one that calls it, which can take seconds.
+    """
+    return numba.njit(inline="always")(function)
 
 
 @intrinsic
@@ -86,20 +116,6 @@ def call(_: Any, address: Any, outputs: Any, inputs: Any, data: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.intp, types.intp, types.intp, types.intp), generate
-
-
-@intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """``a*b + c``, in one instruction where the processor has one."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        prototype = ir.FunctionType(double, [double] * 3)
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [double], prototype), arguments
-        )
-
-    return types.float64(types.float64, types.float64, types.float64), generate
 
 
 class _CompilationNotice(event.Listener):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from bifurc.numerics.field import Array, Field, Integers, Workspace
-from bifurc.numerics.jit import inner, kernel
+from bifurc.numerics.jit import inner, kernel, written_in
 from bifurc.numerics.ledger import (
     GROWTH,
     HIGH,
@@ -39,9 +38,6 @@ REPEATED, NO_RETURN = -1, -2
 LONGEST_LAG = 64
 _LEGS_BETWEEN_CHECKS = 8
 
-# Numba optimises the whole integrator again for every function that calls it, which takes seconds.
-_written_in = numba.njit(inline="always")
-
 
 @inner
 def _copy(source: Array, target: Array) -> None:
@@ -58,7 +54,7 @@ def _height(section: Array, work: Workspace) -> float:
     return height
 
 
-@_written_in
+@written_in
 def _piece(
     field: Field, timetable: Timetable, work: Workspace, saved: Array, start: float, stop: float,
     tolerance: float, most_steps: int,
@@ -70,7 +66,7 @@ def _piece(
     return advance(field, timetable, work, start, stop, tolerance, most_steps)
 
 
-@_written_in
+@written_in
 def _leg_to_time(
     field: Field, timetable: Timetable, work: Workspace, ledger: Ledger, saved: Array,
     record: Array, start: float, stop: float, length: float, normalize: bool,
@@ -96,7 +92,7 @@ def _leg_to_time(
     return DONE, length
 
 
-@_written_in
+@written_in
 def _leg_to_section(
     field: Field, timetable: Timetable, work: Workspace, ledger: Ledger, saved: Array,
     record: Array, section: Array, earliest: float, normalize: bool,

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from bifurc.numerics.jit import brief
+
 Vector = NDArray[Any]  # real or complex
 
 _LARGEST_DENSE = 360
+_NONE = np.empty(0)
 
 
 class SingularError(ArithmeticError):
@@ -26,33 +31,82 @@ class Entries(NamedTuple):
     shape: tuple[int, int]
 
     def __matmul__(self, vector: Vector) -> Vector:
-        products = self.values * vector[self.columns]
-        result = np.zeros(self.shape[0], products.dtype)
-        np.add.at(result, self.rows, products)
+        """For a real matrix."""
+        result = np.zeros(self.shape[0], vector.dtype)
+        _multiply(self.rows, self.columns, self.values, vector, result)
         return result
 
-    def transposed(self) -> Entries:
-        return Entries(self.columns, self.rows, self.values, self.shape[::-1])
+    def row_sizes(self, scale: Vector) -> Vector:
+        """The sum of the sizes of each row's terms, for unknowns of these sizes."""
+        return np.bincount(self.rows, np.abs(self.values) * scale[self.columns], self.shape[0])
 
-    def with_column(self, index: int, column: Vector) -> Entries:
-        """Fill a column that has no entries yet."""
-        rows, columns = np.arange(len(column)), np.full(len(column), index)
-        parts = zip(self[:3], (rows, columns, column), strict=True)
-        rows, columns, values = (np.append(old, new) for old, new in parts)
-        return Entries(rows, columns, values, self.shape)
+    def with_column(self, column: Vector, index: int) -> Entries:
+        """Fill a column that has no entries yet, or append one."""
+        along, fixed = _line(len(column), index)
+        return self._joined(along, fixed, column, (self.shape[0], max(self.shape[1], index + 1)))
 
-    def bordered(self, *, right: Vector | None = None, below: Vector | None = None) -> Entries:
-        """Append dense columns and then dense rows, each given as a list of vectors."""
-        parts = [self[:3]]
-        height, width = self.shape
-        for column in () if right is None else right:
-            parts.append((np.arange(len(column)), np.full(len(column), width), column))
-            width += 1
-        for row in () if below is None else below:
-            parts.append((np.full(len(row), height), np.arange(len(row)), row))
-            height += 1
-        rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return Entries(rows, columns, values, (height, width))
+    def with_row(self, row: Vector) -> Entries:
+        """Append a dense row."""
+        along, fixed = _line(len(row), self.shape[0])
+        return self._joined(fixed, along, row, (self.shape[0] + 1, self.shape[1]))
+
+    def _joined(
+        self, rows: Vector, columns: Vector, values: Vector, shape: tuple[int, int]
+    ) -> Entries:
+        return Entries(
+            np.concatenate((self.rows, rows)), np.concatenate((self.columns, columns)),
+            np.concatenate((self.values, values)), shape,
+        )  # fmt: skip
+
+
+@lru_cache(maxsize=64)
+def _line(length: int, index: int) -> tuple[Vector, Vector]:
+    return np.arange(length), np.full(length, index)
+
+
+@brief
+def _multiply(
+    rows: Vector, columns: Vector, values: Vector, vector: Vector, result: Vector
+) -> None:
+    for entry in range(len(values)):
+        result[rows[entry]] += values[entry] * vector[columns[entry]]
+
+
+@brief
+def norm(vector: Vector, scale: Vector) -> float:
+    """The Euclidean length of a real vector in units of `scale`."""
+    squares = 0.0
+    for i in range(len(vector)):
+        scaled = vector[i] / scale[i]
+        squares += scaled * scaled
+    return math.sqrt(squares)
+
+
+@lru_cache(maxsize=64)
+def last_unit_vector(size: int) -> Vector:
+    """Shared, so not to be written to."""
+    return np.eye(1, size, size - 1)[0]
+
+
+@brief
+def _equilibrate(
+    rows: Vector, columns: Vector, values: Vector, column: Vector, row: Vector, scale: Vector,
+    transpose: Vector, row_sizes: Vector,
+) -> None:  # fmt: skip
+    size = len(scale)
+    for entry in range(len(values)):
+        transpose[columns[entry], rows[entry]] = values[entry] * scale[columns[entry]]
+    for i in range(len(column)):
+        transpose[size - 1, i] = column[i] * scale[size - 1]
+    for j in range(len(row)):
+        transpose[j, size - 1] = row[j] * scale[j]
+    for j in range(size):
+        for i in range(size):
+            entry_size = abs(transpose[j, i])
+            row_sizes[i] = entry_size if entry_size > row_sizes[i] else row_sizes[i]
+    for j in range(size):
+        for i in range(size):
+            transpose[j, i] *= 1 / row_sizes[i]
 
 
 class Factors:
@@ -62,27 +116,29 @@ class Factors:
 
     Parameters
     ----------
-    border
-        One more dense row below the matrix.
+    row, column
+        One more dense row below the matrix, and one more column to its right.
     """
 
-    def __init__(self, matrix: Entries, scale: Vector, border: Vector | None = None) -> None:
-        size = matrix.shape[1]
-        self._scale, self._sparse, self._is_real = scale, None, matrix.values.dtype.kind == "f"
-        if size > _LARGEST_DENSE and len(matrix.values) < 0.1 * size * size:
-            self._factor_sparse(matrix if border is None else matrix.bordered(below=border[None]))
+    __slots__ = ("_is_real", "_lu", "_pivots", "_row_size", "_scale", "_sparse")
+
+    def __init__(
+        self, matrix: Entries, scale: Vector, row: Vector = _NONE, column: Vector = _NONE
+    ) -> None:
+        rows, columns, values, _ = matrix
+        size, type = len(scale), values.dtype
+        self._scale, self._is_real = scale, type.kind == "f"
+        self._sparse: Any = None
+        if size > _LARGEST_DENSE and len(values) < 0.1 * size * size:
+            matrix = matrix.with_column(column, size - 1) if len(column) else matrix
+            self._factor_sparse(matrix.with_row(row) if len(row) else matrix)
             return
-        dense = np.zeros((size, size), matrix.values.dtype, order="F")
-        dense[matrix.rows, matrix.columns] = matrix.values
-        if border is not None:
-            dense[-1] = border
-        dense *= scale
-        self._row_size = np.abs(dense).max(axis=1)
-        dense /= self._row_size[:, None]
-        factor, self._substitute = (
-            (lapack.dgetrf, lapack.dgetrs) if self._is_real else (lapack.zgetrf, lapack.zgetrs)
-        )
-        self._lu, self._pivots, info = factor(dense, overwrite_a=True)
+        if not self._is_real:
+            row, column = row.astype(type), column.astype(type)
+        transpose, self._row_size = np.zeros((size, size), type), np.zeros(size)
+        _equilibrate(rows, columns, values, column, row, scale, transpose, self._row_size)
+        factor = lapack.dgetrf if self._is_real else lapack.zgetrf
+        self._lu, self._pivots, info = factor(transpose.T, True)
         if info:
             raise SingularError
 
@@ -114,7 +170,8 @@ class Factors:
         if self._sparse is not None:
             solution = self._sparse.solve(scaled, "T" if transposed else "N")
         else:
-            solution = self._substitute(self._lu, self._pivots, scaled, int(transposed))[0]
+            substitute = lapack.dgetrs if self._is_real else lapack.zgetrs
+            solution = substitute(self._lu, self._pivots, scaled, transposed, True)[0]
         return solution / self._row_size if transposed else solution * self._scale
 
 
@@ -122,9 +179,9 @@ def eigenvalues(matrix: NDArray[np.float64]) -> NDArray[np.complex128]:
     """All eigenvalues of a real matrix; real ones have an imaginary part of exactly +0."""
     if not matrix.size:
         return np.empty(0, complex)
-    if not np.isfinite(matrix).all():
+    if not math.isfinite(matrix.sum()):
         raise SingularError
-    real, imaginary, _, _, info = lapack.dgeev(matrix, compute_vl=False, compute_vr=False)
+    real, imaginary, _, _, info = lapack.dgeev(matrix, False, False)
     if info:
         raise SingularError
     return real + 1j * imaginary

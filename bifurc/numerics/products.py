@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.numerics.field import Array
-from bifurc.numerics.jit import inner, interruptibly, kernel, vectorized
+from bifurc.numerics.jit import brief, inner, vectorized
 from bifurc.numerics.linear import SingularError, eigenvalues
 
 _DECOUPLED = 1e-13
@@ -86,17 +86,43 @@ def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> 
     return narrow
 
 
-@kernel
-def _diagonal_blocks(factors: Array) -> tuple[Array, Array, NDArray[np.int64]]:
+@inner
+def _logarithm(value: float) -> complex:
+    return complex(math.log(abs(value) if value else 1e-300), math.pi if value < 0 else 0.0)
+
+
+@inner
+def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
+    """The logarithms of the eigenvalues of [[a, b], [c, d]]."""
+    half = (a - d) / 2
+    discriminant = half * half + b * c
+    if discriminant < 0:
+        real, imaginary = d + half, math.sqrt(-discriminant)
+        size, angle = math.log(real * real - discriminant) / 2, math.atan2(imaginary, real)
+        return complex(size, angle), complex(size, -angle)
+    shift = half + math.copysign(math.sqrt(discriminant), half)  # without cancellation
+    return _logarithm(d + shift), _logarithm(d - b * c / shift if shift else d)
+
+
+@brief
+def _diagonal_blocks(
+    factors: Array, room: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
+) -> int:
+    """Leave the blocks in `room[0]`, and return the size of the largest; 0 if any is not finite.
+
+    For a block of one or two, `values` gets the logarithms of its eigenvalues. For a larger one it
+    gets the logarithm of its scale.
+    """
     count, n = len(factors), factors.shape[1]
-    basis, scratch, rotation = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
-    triangles, block_ends = np.zeros((count, n, n)), np.zeros(n, np.int64)
+    rotation, basis, scratch, start, triangles = room[0], room[1], room[2], room[3], room[4:]
     for i in range(n):
         for j in range(n):  # a start in general position sorts the blocks by modulus
             basis[i, j] = math.sin(1.0 + (i + 1.3) * (j + 2.1) ** 2)
     _orthonormalize(basis, scratch)
     for sweep in range(_MOST_SWEEPS):
-        start = basis.copy()
+        for i in range(n):
+            for j in range(n):
+                start[i, j] = basis[i, j]
         _sweep(factors, basis, triangles, scratch)
         for i in range(n):
             for j in range(n):
@@ -106,8 +132,7 @@ def _diagonal_blocks(factors: Array) -> tuple[Array, Array, NDArray[np.int64]]:
                 rotation[i, j] = total
         if _split(rotation, triangles, block_ends) and sweep > 0:
             break
-    scales, column = np.zeros(n), np.zeros(n)
-    first = 0
+    column, first, widest = scratch[0], 0, 1
     while first < n:  # multiply each block of the rotation by those of the triangles, in place
         last, logarithm = block_ends[first], 0.0
         for s in range(count - 1, -1, -1):
@@ -124,8 +149,18 @@ def _diagonal_blocks(factors: Array) -> tuple[Array, Array, NDArray[np.int64]]:
                 for j in range(first, last):
                     rotation[i, j] /= largest
             logarithm += math.log(largest)
-        scales[first], first = logarithm, last
-    return rotation, scales, block_ends
+        if not math.isfinite(logarithm + rotation[first, first]):
+            return 0
+        for i in range(first, last):
+            values[i] = logarithm
+        if last == first + 1:
+            values[first] += _logarithm(rotation[first, first])
+        elif last == first + 2:
+            upper, lower = rotation[first, first:], rotation[first + 1, first:]
+            one, other = _pair(upper[0], upper[1], lower[0], lower[1])
+            values[first], values[first + 1] = logarithm + one, logarithm + other
+        first, widest = last, max(widest, last - first)
+    return widest
 
 
 def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
@@ -135,15 +170,17 @@ def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
     """
     if not factors.size:
         return np.empty(0, complex)
-    blocks, scales, block_ends = interruptibly(_diagonal_blocks, np.ascontiguousarray(factors))
-    values = np.empty(len(scales), complex)
-    first = 0
-    while first < len(values):
-        last = block_ends[first]
-        block = blocks[first:last, first:last]
-        values[first:last] = block[0, 0] if last == first + 1 else eigenvalues(block)
-        scales[first:last] = scales[first]
-        first = last
-    if not np.isfinite(scales).all():
+    count, n, _ = factors.shape
+    room, values = np.zeros((count + 4, n, n)), np.empty(n, complex)
+    block_ends = np.zeros(n, np.int64)
+    widest = _diagonal_blocks(np.ascontiguousarray(factors), room, block_ends, values)
+    if not widest:
         raise SingularError
-    return np.log(np.where(values == 0, 1e-300, values)) + scales
+    first = 0
+    while widest > 2 and first < n:
+        last = block_ends[first]
+        if last > first + 2:
+            found = eigenvalues(room[0, first:last, first:last])
+            values[first:last] += np.log(np.where(found == 0, 1e-300, found))
+        first = last
+    return values

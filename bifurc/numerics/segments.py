@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bifurc.numerics.abreast import GIVEN_UP, integrate_abreast
 from bifurc.numerics.field import ENTRIES, Array, Field, Integers, Workspace
-from bifurc.numerics.jit import interruptibly, kernel
+from bifurc.numerics.jit import kernel
+from bifurc.numerics.rows import Rows, begin_row, end_row
 from bifurc.numerics.stepping import (
     CONTROL_ENTRIES,
     DONE,
@@ -19,6 +21,7 @@ from bifurc.numerics.stepping import (
     UNTIL_REVIEW,
     Timetable,
     advance,
+    first_patience,
 )
 from bifurc.numerics.tableaus import EXPLICIT_STAGES, IMPLICIT_STAGES, SHIFTS
 
@@ -30,20 +33,21 @@ class Segments(NamedTuple):
     ----------
     status, finished
         Why it stopped, and how many segments are valid.
+    units
+        The size of each state at the start.
     columns
         The companion columns at the end of each segment.
-    units
-        The size of each state at the start, by which the identity columns were scaled.
+    extremes
+        The least and the greatest value of each state, over all segments.
     """
 
     status: int
     finished: int
     ends: Array
-    columns: Array
     slopes: Array
     units: Array
-    lows: Array
-    highs: Array
+    columns: Array
+    extremes: Array
     explicit_steps: float
     implicit_steps: float
 
@@ -61,7 +65,7 @@ def workspace(field: Field, constants: Array, floors: Array, roles: Integers) ->
         entries = max(entries, field.functions[function, ENTRIES])
     control = np.zeros(CONTROL_ENTRIES)
     control[STEP] = math.inf
-    control[UNTIL_REVIEW] = control[PATIENCE] = 60 + 5 * n
+    control[UNTIL_REVIEW] = control[PATIENCE] = first_patience(n)
     return Workspace(
         inputs, np.zeros(n + entries), np.zeros(length), np.zeros(length),
         np.zeros((EXPLICIT_STAGES + 1, length)), np.zeros(length), floors.copy(), roles,
@@ -77,34 +81,27 @@ def _integrate(
     breaks: Array, levels: Array, pulses: Integers, longest_step: float,
     constants: Array, starts: Array, times: Array, floors: Array, roles: Integers,
     tolerance: float, most_steps: int,
-) -> tuple[int, int, Array, Array, float, float]:  # fmt: skip
-    count, n = len(times), len(roles)
+    ends: Array, slopes: Array, units: Array, columns: Array, extremes: Array,
+) -> tuple[int, int, float, float]:  # fmt: skip
+    n = len(roles)
     field = Field(functions, pattern, n, k, controlled)
     timetable = Timetable(breaks, levels, pulses, longest_step)
-    work = workspace(field, constants, floors[0], roles)
-    rows, columns = np.zeros((5, count, n)), np.zeros((count, n, k))
-    state, status, finished = work.state, DONE, 0
-    for s in range(count):
-        if not math.isnan(starts[s, 0]):
-            for i in range(starts.shape[1]):
-                state[i] = starts[s, i]
-        for i in range(n):
-            work.floors[i] = floors[min(s, len(floors) - 1), i]
-            work.lows[i] = work.highs[i] = state[i]
-            rows[2, s, i] = max(abs(state[i]), work.floors[i])
-            for c in range(k if starts.shape[1] == n else 0):
-                state[n + i * k + c] = rows[2, s, i] if c == i else 0.0
-        status = advance(field, timetable, work, times[s, 0], times[s, 1], tolerance, most_steps)
-        for i in range(n):
-            rows[0, s, i], rows[1, s, i] = state[i], work.slopes[0, i]
-            rows[3, s, i], rows[4, s, i] = work.lows[i], work.highs[i]
-            for c in range(k):
-                columns[s, i, c] = state[n + i * k + c]
+    rows = Rows(constants, starts, times, floors, ends, slopes, units, columns)
+    work = workspace(field, constants[0], floors, roles)
+    for i in range(n):
+        work.lows[i] = work.highs[i] = starts[0, i]
+    status, finished = DONE, 0
+    for row in range(len(times)):
+        begin_row(rows, row, work.state, work.inputs)
+        start, stop = times[row, 0], times[row, 1]
+        status = advance(field, timetable, work, start, stop, tolerance, most_steps)
+        end_row(rows, row, work.state, work.slopes[0])
         if status != DONE:
             break
         finished += 1
-    steps = work.control
-    return status, finished, rows, columns, steps[EXPLICIT_STEPS], steps[IMPLICIT_STEPS]
+    for i in range(n):
+        extremes[0, i], extremes[1, i] = work.lows[i], work.highs[i]
+    return status, finished, work.control[EXPLICIT_STEPS], work.control[IMPLICIT_STEPS]
 
 
 def integrate(
@@ -118,24 +115,35 @@ def integrate(
     roles: Integers,
     tolerance: float,
     most_steps: int = 200_000,
+    in_lanes: Integers | None = None,
 ) -> Segments:
     """Integrate each segment from its own start.
 
     Parameters
     ----------
+    constants
+        One row, or one for each segment.
     starts
         One row for each segment. A row that begins with NaN goes on from the previous end. Rows
-        hold either the whole vector, or the state alone: then the columns start as the identity,
-        scaled by the state's size.
+        hold either the whole vector, or the state alone: then the columns start as the identity.
     times
         Rows ``(start, stop)``.
     floors
-        Below its floor a state's error is absolute, not relative. One row, or one for each segment.
+        Below its floor a state's error is absolute, not relative.
+    in_lanes
+        Like `field.functions`, for lanes. The segments are then tried abreast first.
     """
-    # Plain arguments, because Numba takes ten times longer to recognise a named tuple.
-    status, finished, rows, columns, explicit, implicit = interruptibly(
-        _integrate, field.functions, field.pattern, field.columns, field.controlled, *timetable,
-        constants, starts, times, floors, roles, tolerance, most_steps,
+    functions, pattern, n, k, controlled = field
+    shape = count, _ = len(times), n
+    results = (
+        np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros((count, n, k)), np.zeros((2, n))
     )  # fmt: skip
-    ends, slopes, units, lows, highs = rows
-    return Segments(status, finished, ends, columns, slopes, units, lows, highs, explicit, implicit)
+    # Plain arguments, because Numba takes ten times longer to recognise a named tuple.
+    arguments = (
+        pattern, k, controlled, *timetable, constants, starts, times, floors, roles, tolerance,
+        most_steps, *results,
+    )  # fmt: skip
+    if in_lanes is not None and (steps := integrate_abreast(in_lanes, *arguments)) != GIVEN_UP:
+        return Segments(DONE, count, *results, steps, 0)
+    status, finished, explicit, implicit = _integrate(functions, *arguments)
+    return Segments(status, finished, *results, explicit, implicit)

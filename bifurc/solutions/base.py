@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.continuation import Station, correct
-from bifurc.numerics.field import Array
+from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linear import Entries, Vector
+from bifurc.solutions.census import Census
 from bifurc.solutions.chart import Chart
 from bifurc.solutions.system import System
 
@@ -22,7 +24,7 @@ _TIGHT_TOLERANCE = 1e-11
 _FINEST_TOLERANCE = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solution(ABC):
     """A problem evaluated at one vector of unknowns: a solution, once the residual is small.
 
@@ -35,25 +37,45 @@ class Solution(ABC):
     residual: Array
     jacobian: Entries
 
-    @cached_property
+    @lazy
     def parameters(self) -> Array:
         """All free parameters, whether this problem varies them or not."""
         return self.problem.parameters(self.u)
 
-    @cached_property
+    @lazy
     def states(self) -> Array:
         """The independent states, one row for each node."""
         return self.problem.states(self.u)
+
+    @lazy
+    def sizes(self) -> Array:
+        """The natural size of a change in each coordinate, one row for each node."""
+        return self.problem.chart.sizes(self.problem.coordinates(self.u))
 
     @property
     @abstractmethod
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
         """The exponents within the solution's face, and those of the states absent from it."""
 
-    @cached_property
+    @lazy
     def exponents(self) -> Exponents:
         """By falling real part. Only those near the imaginary axis need be sharp."""
-        return by_falling_real_part(np.concatenate(self.exponents_by_part))
+        within, across = self.exponents_by_part
+        return by_falling_real_part(np.concatenate((within, across)) if len(across) else within)
+
+    @lazy
+    def spectrum(self) -> list[complex]:
+        """The exponents as plain numbers, with which a few comparisons are much quicker."""
+        return self.exponents.tolist()
+
+    @lazy
+    def least_exponent(self) -> float:
+        """The modulus of the exponent that is nearest to zero."""
+        return min(map(abs, self.spectrum))
+
+    @lazy
+    def census(self) -> Census:
+        return Census.of(self.spectrum, self)
 
     @property
     @abstractmethod
@@ -62,8 +84,8 @@ class Solution(ABC):
 
     @property
     @abstractmethod
-    def extremes(self) -> tuple[Array, Array]:
-        """The least and greatest value of each of the model's states."""
+    def extremes(self) -> Array:
+        """The least value of each of the model's states, and in a second row the greatest."""
 
     @property
     @abstractmethod
@@ -83,8 +105,11 @@ class Solution(ABC):
         """Minus the derivative of `operator` by the exponent, applied to a vector."""
 
     @abstractmethod
-    def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
-        """The exact second and third derivatives of the residual along a straight line."""
+    def derivatives_along(self, directions: Array) -> Array:
+        """The exact second and third derivatives of the residual along straight lines.
+
+        Each of the two has a row for each row of `directions`.
+        """
 
     @property
     def is_stable(self) -> bool:
@@ -97,10 +122,10 @@ class Solution(ABC):
     @property
     def peaks(self) -> Array:
         """The largest size of each independent state."""
-        lows, highs = self.extremes
-        return np.maximum(-lows, highs)[self.problem.system.reduction.kept]
+        extremes = self.problem.system.reduction.select(self.extremes)
+        return np.maximum(-extremes[0], extremes[1])
 
-    def sharp_extremes(self) -> tuple[Array, Array]:
+    def sharp_extremes(self) -> Array:
         """Like `extremes`, which for a periodic solution have only about five digits."""
         return self.extremes
 
@@ -120,9 +145,10 @@ class Solution(ABC):
     def moved(self, u: Array) -> Solution:
         """The same evaluation, for unknowns that differ by a last small Newton correction."""
         moved = object.__new__(type(self))
-        vars(moved).update(vars(self), u=u)
-        for name in ("parameters", "states", "signature", "period"):
-            vars(moved).pop(name, None)
+        moved.__dict__ = known = self.__dict__.copy()
+        known["u"] = u
+        for name in ("parameters", "states", "sizes", "signature", "period"):
+            known.pop(name, None)
         return moved
 
     @property
@@ -151,8 +177,11 @@ class Solution(ABC):
         return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
 
     def is_inside_domain(self) -> bool:
-        lowest = self.extremes[0][self.problem.system.bounded].min(initial=0.0)
-        return bool(lowest >= 0 or self.domain_margins().min() >= 0)
+        return self.lowest(self.problem.system.bounded) >= 0 or self.domain_margins().min() >= 0
+
+    def lowest(self, states: Integers) -> float:
+        """The least value of any of the model's states with these indices."""
+        return min(self.extremes.take(states).tolist(), default=math.inf)
 
 
 class Collapse(NamedTuple):
@@ -164,10 +193,13 @@ class Collapse(NamedTuple):
         A scaled vector that passes through zero where the two meet.
     divisor
         By how much the period would be shorter, or 0 for an equilibrium.
+    size
+        The largest entry of `deviation`.
     """
 
     deviation: Array
     divisor: int
+    size: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -220,18 +252,18 @@ class SolutionProblem(ABC):
         """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
         return None
 
-    @property
+    @lazy
     def tracing_tolerance(self) -> float:
         """Within a very narrow range little changes, and noise must stay small beside that."""
         return max(self.usual_tolerance * self.system.narrowness, _FINEST_TOLERANCE)
 
-    @property
+    @lazy
     def tolerance(self) -> float:
         if self.accuracy == "tight":
             return max(min(_TIGHT_TOLERANCE, self.tracing_tolerance / 100), _FINEST_TOLERANCE)
         return self.tracing_tolerance * (300 if self.accuracy == "rough" else 1)
 
-    @property
+    @lazy
     def size(self) -> int:
         """The number of equations."""
         return self.node_count * self.system.size
@@ -240,7 +272,8 @@ class SolutionProblem(ABC):
         if len(self.varying) == len(self.values):
             return u[len(u) - len(self.values) :]
         values = self.values.copy()
-        values[list(self.varying)] = u[self.size :]
+        for position, index in enumerate(self.varying, self.size):
+            values[index] = u[position]
         return values
 
     def coordinates(self, u: Vector) -> Vector:
@@ -250,27 +283,38 @@ class SolutionProblem(ABC):
     def states(self, u: Array) -> Array:
         return self.chart.states(self.coordinates(u))
 
-    @cached_property
+    @lazy
     def _spread(self) -> float:
         """Makes the length of a step the root mean square of its changes in the states."""
         present = max(1, int(np.count_nonzero(~self.chart.face.absent)))
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
-        scale = np.ones(len(u))
-        states = self._spread * self.chart.sizes(self.coordinates(u))
-        scale[: states.size] = states.ravel()
-        for position, index in enumerate(self.varying, self.size):
-            low, high = self.system.ranges[self.system.free[index]]
+        scale, states = np.empty(len(u)), self.node_count * self.system.size
+        np.multiply(self.chart.sizes(u[:states]), self._spread, scale[:states])
+        for position, (low, high) in enumerate(self._ranges, self.size):
             # A range of several decades is crossed in steps proportional to the parameter.
-            width = min(high - low, 10 * abs(u[position])) if low * high > 0 else high - low
+            width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
             scale[position] = width / self.steps_in_range
         return scale
+
+    @lazy
+    def _varying(self) -> Integers:
+        return np.array(self.varying, np.int64)
+
+    @lazy
+    def _ranges(self) -> list[tuple[float, float]]:
+        return [self.system.ranges[self.system.free[index]] for index in self.varying]
+
+    @lazy
+    def logarithmic_states(self) -> Integers:
+        """Their indices among all the model's states."""
+        return self.system.reduction.kept[self.chart.face.logarithmic]
 
     def tightened(self) -> Self:
         return self if self.accuracy == "tight" else self._tight
 
-    @cached_property
+    @lazy
     def _tight(self) -> Self:
         return replace(self, accuracy="tight")
 
@@ -288,19 +332,21 @@ class SolutionProblem(ABC):
 
 def by_falling_real_part(exponents: Exponents) -> Exponents:
     """Sorted, with the upper member of a conjugate pair first."""
-    return np.sort(exponents)[::-1]
+    ordered = exponents.copy()
+    ordered.sort()
+    return ordered[::-1]
 
 
 def adapted(station: Station) -> Station:
     """Renew a station's problem, and then its mesh until that needs no more change."""
-    evaluation = station.linearization
+    evaluation, moved = station.linearization, station.evaluation
     problem = station.problem.renewed(evaluation)
     station = Station.at(
         problem, station.u, problem.carried(station.tangent, evaluation), evaluation
     )
+    station.evaluation = moved
     for _ in range(12):
-        border = station.tangent / station.scale**2
-        remeshed = station.problem.remeshed(station.linearization.moved(station.u), border)
+        remeshed = station.problem.remeshed(station.evaluation, station.normal)
         if remeshed is None:
             break
         problem, u, border = remeshed
@@ -315,4 +361,4 @@ def adapted(station: Station) -> Station:
 
 def solution_at(station: Station) -> Solution:
     """The solution at a station of a branch or of a curve."""
-    return station.linearization.moved(station.u).solution
+    return station.evaluation.solution

@@ -8,6 +8,8 @@ of the k-th largest real part, so a neutral saddle is never mistaken for one.
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -33,11 +35,11 @@ class Event(NamedTuple):
 
 
 def parameter_speed(station: Station, index: int = -1) -> float:
-    return float(station.tangent[index] / station.scale[index])
+    return station.speeds[index]
 
 
 def growth_test(index: int, level: float = 0.0) -> Callable[[Station], float]:
-    return lambda station: float(station.linearization.exponents[index].real) - level
+    return lambda station: station.linearization.spectrum[index].real - level
 
 
 class BranchEvents:
@@ -46,10 +48,10 @@ class BranchEvents:
     kind = "regular"
 
     def margins(self, station: Station) -> list[float]:
-        return margins(station.linearization.exponents, station.linearization)
+        return margins(station.linearization.spectrum, station.linearization)
 
     def describe(self, station: Station) -> tuple[int, str]:
-        return _census(station.linearization).unstable, ""
+        return station.linearization.census.unstable, ""
 
     def longest_step(self, station: Station) -> float:
         return np.inf
@@ -58,7 +60,7 @@ class BranchEvents:
         return None
 
     def events(self, arc: Arc) -> list[Event]:
-        vertical = max(abs(parameter_speed(end)) for end in (arc.start, arc.end)) < _VERTICAL
+        vertical = max(abs(arc.start.speeds[-1]), abs(arc.end.speeds[-1])) < _VERTICAL
         found = _events(arc, vertical)
         for event in found:
             assert event.special is not None
@@ -66,13 +68,9 @@ class BranchEvents:
         return found
 
 
-def _census(solution: Solution) -> Census:
-    return Census.of(solution.exponents, solution)
-
-
 def _events(arc: Arc, vertical: bool) -> list[Event]:
     first, last = arc.start.linearization, arc.end.linearization
-    before, after = _census(first), _census(last)
+    before, after = first.census, last.census
     turns = not vertical and parameter_speed(arc.start) * parameter_speed(arc.end) < 0
     crossed = range(*sorted((before.unstable, after.unstable)))
     index, found = crossed.start, []
@@ -139,13 +137,15 @@ def _determinant_test(arc: Arc, index: int, flipping: bool) -> Callable[[Station
     periodic = arc.start.linearization.period is not None
     unit = abs(_rise(arc, index))
 
-    def logarithm(station: Station) -> complex:
-        values = station.linearization.exponents
+    def factor(exponent: complex) -> complex:
         if not periodic:
-            return np.log(values / np.hypot(np.abs(values), unit)).sum()
-        multipliers = np.exp(np.minimum(values.real, 30.0) + 1j * values.imag)
-        distances = 1 + multipliers if flipping else 1 - multipliers
-        return np.log(distances / np.hypot(1.0, np.abs(multipliers))).sum()
+            return exponent / math.hypot(abs(exponent), unit)
+        multiplier = cmath.rect(math.exp(min(exponent.real, 30.0)), exponent.imag)
+        return (1 + multiplier if flipping else 1 - multiplier) / math.hypot(1.0, abs(multiplier))
+
+    def logarithm(station: Station) -> complex:
+        factors = map(factor, station.linearization.spectrum)
+        return sum(cmath.log(value) if value else -math.inf for value in factors)
 
     # Relative to the ends, or the product of many factors could underflow.
     largest = max(logarithm(arc.start).real, logarithm(arc.end).real)
@@ -161,7 +161,7 @@ def _crossing_together(arc: Arc, crossed: range, flipping: bool) -> list[Event]:
         real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
         test = growth_test(index)
     # With absent states pinned, the equations stay regular where one of them invades.
-    across = [Census.of(s.exponents_by_part[1], s).unstable for s in (first, last)]
+    across = [Census.of(s.exponents_by_part[1].tolist(), s).unstable for s in (first, last)]
     try:
         if real and across[0] == across[1]:
             located = arc.locate_singular(test)
@@ -216,7 +216,7 @@ def _pitchfork_from_its_side(arc: Arc) -> list[Event]:
         return []
     solution = located.station.linearization
     sizes = np.abs(solution.exponents)
-    at_ends = max(np.abs(s.linearization.exponents).min() for s in (arc.start, arc.end))
+    at_ends = max(s.linearization.least_exponent for s in (arc.start, arc.end))
     critical = np.flatnonzero(sizes <= 1e-3 * at_ends + 100 * solution.neutral_band)
     return _events_at(arc, located, critical, turns=True)
 
@@ -242,7 +242,7 @@ def _in_halves(arc: Arc, vertical: bool, turns: bool) -> list[Event]:
 def _inseparable(arc: Arc, turns: bool) -> list[Event]:
     """Whatever happens within an arc that cannot be cut further, as degenerate points."""
     first, last = arc.start.linearization, arc.end.linearization
-    crossed = range(*sorted((_census(first).unstable, _census(last).unstable)))
+    crossed = range(*sorted((first.census.unstable, last.census.unstable)))
     indices = list(crossed) or [int(np.abs(last.exponents.real).argmin())]
     # Real parts that truly cross within so short an arc are tiny at its ends.
     rest = np.abs(np.delete(first.exponents, indices))

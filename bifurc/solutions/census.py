@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bifurc.solutions.base import Exponents, Solution
+if TYPE_CHECKING:
+    from bifurc.solutions.base import Solution
 
 
 class Census(NamedTuple):
@@ -19,9 +20,9 @@ class Census(NamedTuple):
     flipping: int
 
     @classmethod
-    def of(cls, exponents: Exponents, solution: Solution) -> Census:
+    def of(cls, exponents: list[complex], solution: Solution) -> Census:
         band, periodic = solution.neutral_band, solution.problem.on != "equilibrium"
-        turns = [abs(value.imag) for value in exponents.tolist() if value.real > band]
+        turns = [abs(value.imag) for value in exponents if value.real > band]
         return cls(len(turns), turns.count(0.0), turns.count(math.pi) if periodic else 0)
 
     def change_from(self, earlier: Census) -> tuple[int, bool, bool]:
@@ -66,20 +67,21 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
     )
 
 
-def margins(exponents: Exponents, solution: Solution) -> list[float]:
+def margins(exponents: list[complex], solution: Solution) -> list[float]:
     """Functions along a branch that are zero at a bifurcation, and smooth on the way to it.
 
     Real parts alone would not do for multipliers: a pair can circle at a fixed modulus, meet on the
     real axis, and send one member out through the unit circle and back within a short stretch.
     """
     if solution.problem.on == "equilibrium":
-        return exponents.real.tolist()
+        return [exponent.real for exponent in exponents]
     values, fold, flip = [], 1 + 0j, 1 + 0j
-    for exponent in exponents.tolist():
-        multiplier = cmath.rect(math.exp(min(exponent.real, 30.0)), exponent.imag)
-        size = math.hypot(1.0, abs(multiplier))
+    for exponent in exponents:
+        growth = exponent.real
+        modulus = math.exp(growth if growth < 30 else 30.0)
+        multiplier, size = cmath.rect(modulus, exponent.imag), math.hypot(1.0, modulus)
         fold, flip = fold * (1 - multiplier) / size, flip * (1 + multiplier) / size
-        values.append(math.tanh(exponent.real))
+        values.append(math.tanh(growth))
     return [*values, fold.real, flip.real]
 
 
@@ -90,12 +92,11 @@ def fails_to_cross(values: list[list[float]], lengths: tuple[float, float], band
     over its stability. The arguments are those of `may_dip_through_zero`.
     """
     behind, ahead = lengths
-    return any(
-        start * end > 0
-        and abs(start) > band
-        and ((before - start) / start * ahead > behind or end / start < 0.15)
-        for before, start, end in zip(*values, strict=True)
-    )
+    for before, start, end in zip(*values, strict=True):
+        steady = start * end > 0 and abs(start) > band
+        if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
+            return True
+    return False
 
 
 def may_dip_through_zero(
@@ -107,12 +108,13 @@ def may_dip_through_zero(
     with twice its bend. A margin that is merely decaying exponentially is let pass.
     """
     behind, ahead = lengths
+    reach = 2 * ahead * ahead / (ahead + behind)
     for before, start, end in zip(*values, strict=True):
         if start < 0:
             before, start, end = -before, -start, -end
-        bend = 2 * ((end - start) / ahead - (start - before) / behind) * ahead**2 / (ahead + behind)
+        bend = ((end - start) / ahead - (start - before) / behind) * reach
         # start (1 - s) + end s - bend s (1 - s) has a zero inside if and only if this holds.
-        if start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
+        if bend > start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
             rate = math.log(start / before) / behind if before > 0 else math.inf
             if not abs(math.log(end / start) - rate * ahead) < 0.2:
                 return True

@@ -2,15 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from bifurc.model.faces import Face, Mask
 from bifurc.numerics.field import Array
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import larger
+from bifurc.numerics.lazy import lazy
 
 _LOG_UNIT = 4.0  # a logarithm may move this much where another coordinate moves by its own size
+
+
+@brief
+def _write_states(coordinates: Array, logarithmic: Mask, states: Array) -> None:
+    for i in range(len(states)):
+        states[i] = (
+            math.exp(coordinates[i]) if logarithmic[i % len(logarithmic)] else coordinates[i]
+        )
+
+
+@brief
+def _write_sizes(coordinates: Array, logarithmic: Mask, marks: Array, sizes: Array) -> None:
+    for i in range(len(sizes)):
+        state = i % len(logarithmic)
+        if logarithmic[state]:  # deep in a trough, a logarithm moves in proportion to its depth
+            sizes[i] = larger(0.15 * (marks[state] - coordinates[i]), _LOG_UNIT)
+        else:
+            sizes[i] = larger(abs(coordinates[i]), marks[state])
+
+
+@brief
+def _write_jets(states: Array, directions: Array, logarithmic: Mask, jets: Array) -> None:
+    for row in range(len(directions)):
+        for i in range(len(states)):
+            change, place = directions[row, i], 3 * (row * len(states) + i)
+            first, bend = (
+                (states[i] * change, change) if logarithmic[i % len(logarithmic)] else (change, 0.0)
+            )
+            jets[place], jets[place + 1], jets[place + 2] = first, first * bend, first * bend * bend
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +59,21 @@ class Chart:
     nonnegative: Mask
     typical: Array
 
-    @cached_property
+    @lazy
     def floors(self) -> Array:
         """The size below which a state's changes are measured absolutely."""
         share = np.where(self.face.absent, 1.0, np.where(self.nonnegative, 1e-3, 0.15))
         return np.where(self.face.logarithmic, 1e-300, share * self.typical)
 
-    @cached_property
-    def _logarithms(self) -> Array:
-        return np.log(self.typical)
+    @lazy
+    def _marks(self) -> Array:
+        """What each coordinate is measured from: its typical logarithm, or its floor."""
+        return np.where(self.face.logarithmic, np.log(self.typical), self.floors)
 
     def states(self, coordinates: Array) -> Array:
-        return np.exp(coordinates, out=coordinates.copy(), where=self.face.logarithmic)
+        states = np.empty(coordinates.shape)
+        _write_states(coordinates.ravel(), self.face.logarithmic, states.ravel())
+        return states
 
     def coordinates(self, states: Array) -> Array:
         return np.log(states, out=states.copy(), where=self.face.logarithmic)
@@ -49,21 +84,29 @@ class Chart:
 
     def sizes(self, coordinates: Array) -> Array:
         """The natural size of a change in each coordinate."""
-        linear = np.maximum(np.abs(coordinates), self.floors)
-        # Deep in a trough, a logarithm moves in proportion to its depth.
-        depth = 0.15 * (self._logarithms - coordinates)
-        return np.where(self.face.logarithmic, np.maximum(depth, _LOG_UNIT), linear)
+        sizes = np.empty(coordinates.shape)
+        _write_sizes(coordinates.ravel(), self.face.logarithmic, self._marks, sizes.ravel())
+        return sizes
 
-    def jets(self, states: Array, direction: Array) -> Array:
-        """The first three derivatives of the states along a straight line of coordinates."""
-        first, bend = self.stretch(states) * direction, self.face.logarithmic * direction
-        return np.stack([first, first * bend, first * bend**2], axis=-1)
+    def jets(self, states: Array, directions: Array) -> Array:
+        """The first three derivatives of rows of states along straight lines of coordinates.
+
+        Each row of `directions` begins with the change of every coordinate. The result has an n by
+        3 matrix for each direction and row of states.
+        """
+        jets = np.empty((len(directions) * len(states), states.shape[1], 3))
+        _write_jets(states.ravel(), directions, self.face.logarithmic, jets.ravel())
+        return jets
 
     def grown(self, peaks: Array) -> Chart:
         """The chart after the states have reached these sizes."""
-        if (peaks <= 1.2 * self.typical).all():
+        if not np.count_nonzero(peaks > self._ceilings):
             return self
         return Chart(self.face, self.nonnegative, np.maximum(self.typical, peaks))
+
+    @lazy
+    def _ceilings(self) -> Array:
+        return 1.2 * self.typical
 
     def fitted(self, peaks: Array) -> Chart:
         """The chart for a branch that starts at these sizes, unless they are zero to rounding."""

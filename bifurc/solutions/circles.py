@@ -125,7 +125,7 @@ class CircleProblem:
             starts, np.tile([0.0, self.multiple], (count, 1)), u[-1:],
             floors=chart.floors, absent=chart.face.absent, tolerance=self.tolerance,
         )  # fmt: skip
-        derivatives = flow.derivatives / chart.stretch(flow.ends)[:, :, None]
+        derivatives = flow.columns / chart.stretch(flow.ends)[:, :, None]
         by_state = derivatives[:, :, :m] * chart.stretch(starts)[:, None, :]
         residual = np.append(
             chart.coordinates(flow.ends) - nodes,
@@ -206,7 +206,7 @@ def first_circle(
     middle = chart.coordinates(centre)
     sizes = np.where(chart.face.logarithmic, 2.0, np.maximum(np.abs(centre), chart.typical))
     units = sizes * chart.stretch(centre)
-    multipliers, vectors = np.linalg.eig(flow.derivatives[0, :, :-1] * units / units[:, None])
+    multipliers, vectors = np.linalg.eig(flow.columns[0, :, :-1] * units / units[:, None])
     vector = vectors[:, np.abs(multipliers - np.exp(1j * angle)).argmin()] * sizes
     outward = (np.exp(1j * angles(_FEWEST_NODES))[:, None] * vector).real
     direction = np.append(outward, np.zeros(_FEWEST_NODES + 1))

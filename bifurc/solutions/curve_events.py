@@ -6,15 +6,15 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from operator import mul
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bifurc.continuation import Arc, Located, NoSolution, Station, correct
-from bifurc.numerics.field import Array
-from bifurc.solutions.base import Exponents, solution_at
+from bifurc.solutions.base import solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
-from bifurc.solutions.census import Census, crossing_kind, margins
+from bifurc.solutions.census import crossing_kind, margins
 from bifurc.solutions.curves import CurvePoint
 from bifurc.solutions.special import Special
 
@@ -45,22 +45,10 @@ _LAST_GAP = 0.1  # the share of its scale at which a vanishing frequency is extr
 Test = Callable[[CurvePoint], float]
 
 
-def _others(point: CurvePoint) -> Exponents:
-    """The exponents without the critical ones."""
-    exponents = point.solution.exponents
-    for target in [point.exponent, -point.exponent] if point.problem.rotates else [point.exponent]:
-        if point.problem.kind == "period_doubling":
-            distances = np.abs(exponents.real + 1j * np.abs(exponents.imag) - target)
-        else:
-            distances = np.abs(exponents - target)
-        exponents = np.delete(exponents, distances.argmin())
-    return exponents
-
-
 def _doubleness(point: CurvePoint) -> float:
     """Zero where the critical real eigenvalue is double."""
     mode = point.mode
-    return float(mode.left @ point.solution.drift(mode.exponent, mode.right))
+    return float(mode.left.dot(point.solution.drift(mode.exponent, mode.right)))
 
 
 def _cubic(point: CurvePoint) -> float:
@@ -69,9 +57,9 @@ def _cubic(point: CurvePoint) -> float:
 
 def _cubic_without_poles(point: CurvePoint) -> float:
     """Times whatever vanishes at its poles, so that a zero beside a pole is not hidden by it."""
-    others = _others(point)
-    nearest = np.abs(others[others.imag == 0].real).min(initial=1.0)
-    value = _cubic(point) * (-1) ** Census.of(others, point.solution).real * nearest
+    others = point.others
+    nearest = min([1.0, *(abs(other.real) for other in others if not other.imag)])
+    value = _cubic(point) * (-1) ** point.census.real * nearest
     if point.problem.kind == "torus":
         return value * (point.exponent.imag - 2 * math.pi / 3)
     return value if point.problem.rotates else value * _doubleness(point)
@@ -93,27 +81,27 @@ class CurveEvents:
                 self._tests[f"resonance_1_{order}"] = partial(_angle_from, 2 * math.pi / order)
         elif self.kind != "hopf":
             self._tests[self._double_kind(seed.exponent)] = _doubleness
-        self._known: WeakKeyDictionary[CurvePoint, Array] = WeakKeyDictionary()
+        self._known: WeakKeyDictionary[CurvePoint, list[float]] = WeakKeyDictionary()
 
     def _double_kind(self, exponent: complex) -> str:
         if not self._periodic:
             return "bogdanov_takens"
         return "resonance_1_2" if exponent.imag > math.pi / 2 else "resonance_1_1"
 
-    def _values(self, station: Station) -> Array:
+    def _values(self, station: Station) -> list[float]:
         point = station.linearization
         if point not in self._known:
-            self._known[point] = np.array([test(point) for test in self._tests.values()])
+            self._known[point] = [test(point) for test in self._tests.values()]
         return self._known[point]
 
     def margins(self, station: Station) -> list[float]:
         point = station.linearization
         deciding = [_cubic(point)] if self._by_cubic else []
-        return margins(_others(point), point.solution) + deciding
+        return margins(point.others, point.solution) + deciding
 
     def describe(self, station: Station) -> tuple[int, str]:
         point = station.linearization
-        unstable = Census.of(_others(point), point.solution).unstable
+        unstable = point.census.unstable
         if self._type in ("supercritical", "subcritical"):
             return unstable, "supercritical" if _cubic(point) < 0 else "subcritical"
         return unstable, self._type or ""
@@ -131,7 +119,7 @@ class CurveEvents:
         return events
 
     def _zeros(self, arc: Arc) -> Iterator[Event]:
-        signs = self._values(arc.start) * self._values(arc.end)
+        signs = map(mul, self._values(arc.start), self._values(arc.end))
         for (kind, test), sign in zip(self._tests.items(), signs, strict=True):
             if not sign < 0:
                 continue
@@ -144,7 +132,7 @@ class CurveEvents:
 
     def _meetings(self, arc: Arc) -> Iterator[Event]:
         first, last = arc.start.linearization, arc.end.linearization
-        before, after = (Census.of(_others(point), point.solution) for point in (first, last))
+        before, after = (point.census for point in (first, last))
         own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
         index, stop = sorted((before.unstable, after.unstable))
@@ -161,7 +149,7 @@ class CurveEvents:
             growth = partial(_at_station, partial(_other_growth, index))
             rough = arc.bracket(growth)
             point = rough.station.linearization
-            other = crossing_kind(_others(point)[index], point.solution)
+            other = crossing_kind(point.others[index], point.solution)
             if (own, other) in _MEETINGS:
                 yield _event(_MEETINGS[own, other], arc.sharpen(growth, rough))
             index += 2 if other in ("hopf", "torus") else 1
@@ -203,7 +191,7 @@ class CurveEvents:
 
 
 def _other_growth(index: int, point: CurvePoint) -> float:
-    return float(_others(point)[index].real)
+    return float(point.others[index].real)
 
 
 def _angle_from(angle: float, point: CurvePoint) -> float:

@@ -8,20 +8,23 @@ The same few lines therefore serve every kind of bifurcation, on every kind of s
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bifurc.continuation import NoSolution, Station, correct, norm
 from bifurc.numerics.field import Array
+from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linear import Entries, Vector
 from bifurc.solutions.base import Solution, SolutionProblem, adapted
+from bifurc.solutions.census import Census
 from bifurc.solutions.normal_forms import Bordered, NormalForm, critical_mode
 from bifurc.solutions.special import Special, entering_states
 
+_AT_REST = np.zeros(2)  # the parameters
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class CurvePoint:
     """A `CurveProblem` evaluated at one vector of unknowns."""
 
@@ -36,12 +39,27 @@ class CurvePoint:
     def exponent(self) -> complex:
         return self.problem.critical_exponent(self.u)
 
-    @cached_property
+    @lazy
     def form(self) -> NormalForm:
         return NormalForm(self.mode)
 
+    @lazy
+    def others(self) -> list[complex]:
+        """The exponents without the critical ones."""
+        others, flips = list(self.solution.spectrum), self.problem.kind == "period_doubling"
+        for target in [self.exponent, -self.exponent] if self.problem.rotates else [self.exponent]:
+            gaps = [abs((complex(z.real, abs(z.imag)) if flips else z) - target) for z in others]
+            del others[gaps.index(min(gaps))]
+        return others
+
+    @lazy
+    def census(self) -> Census:
+        """Of the `others`."""
+        return Census.of(self.others, self.solution)
+
     def moved(self, u: Array) -> CurvePoint:
-        return replace(self, u=u, solution=self.solution.moved(self.problem.inner(u)))
+        solution = self.solution.moved(self.problem.inner(u))
+        return CurvePoint(self.problem, u, self.residual, self.jacobian, solution, self.mode)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,20 +90,20 @@ class CurveProblem:
     def precision(self) -> float:
         return self.base.precision
 
-    @property
+    @lazy
     def rotates(self) -> bool:
         return self.kind in ("hopf", "torus")
 
-    @property
+    @lazy
     def _extra(self) -> int:
         return int(self.rotates or self.crossing is not None)
 
     def inner(self, u: Array) -> Array:
         """The entries that belong to `base`."""
-        return np.delete(u, -3) if self._extra else u
+        return np.concatenate((u[:-3], u[-2:])) if self._extra else u
 
     def _outer(self, inner: Vector, extra: complex) -> Vector:
-        return np.insert(inner, len(inner) - 2, extra) if self._extra else inner
+        return np.concatenate((inner[:-2], [extra], inner[-2:])) if self._extra else inner
 
     def critical_exponent(self, u: Array) -> complex:
         return 1j * float(u[-3]) if self.rotates else self.exponent
@@ -97,9 +115,9 @@ class CurveProblem:
     def tightened(self) -> Self:
         return self if self.base.accuracy == "tight" else replace(self, base=self.base.tightened())
 
-    @cached_property
+    @lazy
     def _released(self) -> SolutionProblem:
-        return replace(self.base, pinned=False) if self.base.chart.face.absent.any() else self.base
+        return replace(self.base, pinned=False) if self.base.chart.face.is_boundary else self.base
 
     def linearize(self, u: Array) -> CurvePoint:
         inner, size, exponent = self.inner(u), self.base.size, self.critical_exponent(u)
@@ -108,45 +126,47 @@ class CurveProblem:
         solution = self.base.linearize(inner)
         mode = Bordered(solution, exponent, self.column, self.row)
         whole = solution if self._released is self.base else self._released.linearize(inner)
-        gradient = self._gradient(whole, mode.left, np.append(mode.right, [0.0, 0.0]))
-        jacobian, residual, defect = solution.jacobian, solution.residual, mode.defect[0]
-        jacobian = jacobian._replace(
-            columns=jacobian.columns + self._extra * (jacobian.columns >= size),
-            shape=(size, len(u)),
-        )
+        gradient = self._gradient(whole, mode, np.concatenate((mode.right, _AT_REST)))
+        (rows, columns, values, _), residual = solution.jacobian, solution.residual
+        if self._extra:
+            columns = columns + (columns >= size)
+        jacobian = Entries(rows, columns, values, (size, len(u)))
         if self.rotates:
             by_frequency = 1j * np.dot(mode.left, solution.drift(exponent, mode.right))
             gradient = self._outer(gradient, by_frequency)
-            values, rows = [defect.real, defect.imag], [gradient.real, gradient.imag]
+            defects, below = [mode.defect.real, mode.defect.imag], [gradient.real, gradient.imag]
         elif self.crossing is None:
-            values, rows = [defect], [gradient]
+            defects, below = [mode.defect], [gradient]
         else:  # at a branch point, a change of parameter can be answered by a change of state
             answer = mode.solve(-(solution.jacobian @ np.append(np.zeros(size), self.crossing)))
-            second = self._gradient(whole, mode.left, np.append(answer[:-1], self.crossing))
-            values, rows = [defect, answer[-1]], [self._outer(gradient, 0), self._outer(second, 0)]
+            second = self._gradient(whole, mode, np.append(answer[:-1], self.crossing))
+            defects = [mode.defect, answer[-1]]
+            below = [self._outer(gradient, 0), self._outer(second, 0)]
             residual = residual + u[-3] * self.column
-            jacobian = jacobian.with_column(size, self.column)
-        jacobian = jacobian.bordered(below=np.array(rows))
-        return CurvePoint(self, u, np.append(residual, values), jacobian, solution, mode)
+            jacobian = jacobian.with_column(self.column, size)
+        for row in below:
+            jacobian = jacobian.with_row(row)
+        return CurvePoint(self, u, np.concatenate((residual, defects)), jacobian, solution, mode)
 
-    def _gradient(self, solution: Solution, left: Vector, right: Vector) -> Vector:
+    def _gradient(self, solution: Solution, mode: Bordered, right: Vector) -> Vector:
         """Of a defect, by all unknowns of `base`.
 
         Mixed derivatives commute, so one difference of the Jacobian along `right` gives all of it.
         Its error only slows Newton's method a little; the residual is exact.
         """
-        if np.iscomplexobj(right):
-            parts = (self._gradient(solution, left, part) for part in (right.real, right.imag))
+        if right.dtype.kind == "c":
+            parts = (self._gradient(solution, mode, p.copy()) for p in (right.real, right.imag))
             return next(parts) + 1j * next(parts)
-        length = norm(right, self.base.scale(solution.u))
+        length = norm(right, mode.whole_scale)
         if length == 0:
             return 0 * right
-        step = (1e-6 if solution.period is None else 1e-4) / length
+        step = (1e-6 if self.base.on == "equilibrium" else 1e-4) / length
         ahead, behind = self._released.linearize(solution.u + step * right), solution
         if self.base.accuracy == "tight":
             behind, step = self._released.linearize(solution.u - step * right), 2 * step
-        change = ahead.jacobian._replace(values=ahead.jacobian.values - behind.jacobian.values)
-        return -(change.transposed() @ left) / step
+        rows, columns, values, (height, width) = ahead.jacobian
+        slopes = (behind.jacobian.values - values) / step
+        return Entries(columns, rows, slopes, (width, height)) @ mode.left
 
     def adapt(self, station: Station) -> Station:
         if self.crossing is not None:
@@ -161,7 +181,10 @@ class CurveProblem:
         column, row = point.mode.borders()
         exponent = max(self.exponent, point.exponent, key=abs)
         base = self.base.renewed(point.solution)
-        return replace(self, base=base, exponent=exponent, column=column, row=row)
+        return CurveProblem(
+            kind=self.kind, base=base, exponent=exponent, column=column, row=row,
+            crossing=self.crossing,
+        )  # fmt: skip
 
     def carried(self, tangent: Array, point: CurvePoint) -> Array:
         return self._outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])

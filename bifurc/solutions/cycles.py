@@ -8,13 +8,13 @@ oscillations and the approach to a homoclinic orbit be followed in long steps.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bifurc.continuation import NoSolution, Station, correct
 from bifurc.numerics.field import Array
+from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Collapse, Solution, solution_at
 from bifurc.solutions.meshing import NODES_IN_A_CYCLE
 from bifurc.solutions.shooting import ShootingProblem, Shot
@@ -22,11 +22,11 @@ from bifurc.solutions.shooting import ShootingProblem, Shot
 _ALIKE = 5e-5  # the relative difference between two computations of one cycle
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Cycle(Shot):
     problem: CycleProblem
 
-    @cached_property
+    @lazy
     def period(self) -> float:
         return float(self.problem.starts(self.u)[-1])
 
@@ -34,7 +34,7 @@ class Cycle(Shot):
     def times(self) -> Array:
         return self.problem.starts(self.u)[:-1]
 
-    @cached_property
+    @lazy
     def _box(self) -> tuple[Array, Array]:
         """The extremes of the coordinates."""
         kept, chart = self.problem.system.reduction.kept, self.problem.chart
@@ -43,7 +43,7 @@ class Cycle(Shot):
             np.maximum(low[kept], np.where(chart.face.logarithmic, 1e-300, -np.inf))
         ), chart.coordinates(high[kept])
 
-    @cached_property
+    @lazy
     def signature(self) -> tuple[Array, Array]:
         low, high = self._box
         slack = 0.02 * (high - low) + 1e-6 * self.problem.chart.sizes(high)
@@ -57,7 +57,7 @@ class Cycle(Shot):
         coarse, chart = super().distance(other), self.problem.chart
         if coarse > 100:
             return coarse
-        sizes = chart.sizes(self.problem.coordinates(self.u)).max(axis=0)
+        sizes = self.sizes.max(axis=0)
         speeds = np.linalg.norm(other.flow.slopes / chart.stretch(other.flow.ends) / sizes, axis=1)
         node = chart.coordinates(other.flow.ends[speeds.argmin()])
         fine, kept = self.finely(), self.problem.system.reduction.kept
@@ -79,12 +79,13 @@ class Cycle(Shot):
     def collapse(self) -> Collapse:
         problem = self.problem
         coordinates, (low, high) = problem.coordinates(self.u), self._box
-        sizes = problem.chart.sizes(coordinates).max(axis=0)
+        sizes = self.sizes.max(axis=0)
         amplitude = np.max((high - low) / sizes)
         halfway = problem.chart.coordinates(self.states_at(self.times + self.period / 2))
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
         deviation = ((halfway - coordinates) / sizes).ravel()
-        return Collapse(deviation, 2 if np.abs(deviation).max() < 0.1 * amplitude else 0)
+        size = float(np.abs(deviation).max())
+        return Collapse(deviation, 2 if size < 0.1 * amplitude else 0, size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,24 +99,21 @@ class CycleProblem(ShootingProblem):
     """
 
     on = "cycle"
+    timed = True
     usual_tolerance = 1e-8
 
     normals: Array
     offsets: Array
 
     @property
-    def timed(self) -> bool:
-        return True
-
-    @property
     def node_count(self) -> int:
         return len(self.offsets)
 
-    @property
+    @lazy
     def size(self) -> int:
         return self.node_count * (self.system.size + 1)
 
-    @property
+    @lazy
     def sections(self) -> Array:
         return self.normals
 
@@ -128,23 +126,24 @@ class CycleProblem(ShootingProblem):
         return spans
 
     def starts(self, u: Array) -> Array:
-        return np.append(0.0, np.cumsum(self.durations(u)))
+        return np.concatenate(([0.0], self.durations(u).cumsum()))
 
     def scale(self, u: Array) -> Array:
         scale = super().scale(u)
         durations = self.durations(u)  # a short segment may change by more, relatively
-        slack = np.clip(durations.mean() / durations, 1.0, 9.0) * self.node_count
+        slack = (durations.sum() / durations).clip(self.node_count, 9.0 * self.node_count)
         scale[self.normals.size : self.size] = self.state_step * np.sqrt(slack)
         return scale
 
     def linearize(self, u: Array) -> Cycle:
-        mismatch, jacobian, flow, blocks = self.shoot(u)
+        residual, jacobian, flow, blocks = self.shoot(u)
         # Past a tangency with its section a node would turn back, and the branch would seem to.
         arriving = self.normals[self.successors] * flow.slopes / self.chart.stretch(flow.ends)
         if self.accuracy != "rough" and not arriving.sum(axis=1).min() > 0:
             raise NoSolution("the cycle no longer crosses one of its sections")
         phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
-        return Cycle(self, u, np.append(mismatch, phases), jacobian, flow, blocks)
+        residual[self.normals.size :] = phases
+        return Cycle(self, u, residual, jacobian, flow, blocks)
 
     def through(self, states: Array, velocities: Array, durations: Array) -> Self:
         """The problem whose sections pass through these states, at which the rates are given."""
@@ -168,7 +167,7 @@ class CycleProblem(ShootingProblem):
     ) -> tuple[Self, Array]:
         """The problem and its unknowns for nodes at these times; the last is the period."""
         if velocities is None:
-            velocities = self.system.rates(states, values)[0]
+            velocities = self.system.rates(np.ascontiguousarray(states), values)[0]
         parts = (
             self.chart.coordinates(states).ravel(),
             np.log(np.diff(starts)),
@@ -178,12 +177,12 @@ class CycleProblem(ShootingProblem):
 
     def renewed(self, shot: Shot) -> Self:
         # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
-        velocities = np.roll(shot.flow.slopes, 1, axis=0)
+        velocities = shot.flow.slopes[self.previous]
         return super().renewed(shot).through(shot.states, velocities, self.durations(shot.u))
 
     def carried(self, tangent: Array, shot: Shot) -> Array:
         """Slide each node's motion along the flow until it lies in the new section."""
-        velocities = np.roll(shot.flow.slopes, 1, axis=0) / self.chart.stretch(shot.states)
+        velocities = shot.flow.slopes[self.previous] / self.chart.stretch(shot.states)
         result = tangent.copy()
         motion = self.coordinates(result)
         delays = -(self.normals * motion).sum(axis=1) / (self.normals * velocities).sum(axis=1)

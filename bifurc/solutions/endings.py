@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from operator import truediv
 
 import numpy as np
 
@@ -47,11 +48,11 @@ class Ending:
 
 def at_bound(station: Station, bounds: Bounds, slack: float = 0.0) -> bool:
     """Whether the branch is leaving the range here."""
-    return any(
-        (station.u[index] - low if station.tangent[index] < 0 else high - station.u[index])
-        <= slack * (high - low)
-        for index, (low, high) in bounds.items()
-    )
+    for index, (low, high) in bounds.items():
+        value = station.u.item(index)
+        if (value - low if station.speeds[index] < 0 else high - value) <= slack * (high - low):
+            return True
+    return False
 
 
 def end_of_range(solution: Solution, *, degenerate: bool = False) -> Ending:
@@ -70,7 +71,7 @@ class Endings:
         self, first: Solution, bounds: Bounds, marks: list[tuple[int, float]], hasty: bool
     ) -> None:
         self._bounds, self._marks, self._hasty = bounds, marks, hasty
-        self._widths = first.problem.system.widths
+        self._widths = first.problem.system.widths.tolist()
         self._history = [first]
         self._collapse = first.collapse()
         self._widest = _size(self._collapse)
@@ -83,8 +84,10 @@ class Endings:
         """Refuse a step that went through a simpler solution. Nothing is recorded."""
         old, new = self._collapse, solution.collapse()
         if old and new and old.deviation.shape == new.deviation.shape:
-            lengths = np.linalg.norm(old.deviation) * np.linalg.norm(new.deviation)
-            through = old.divisor == new.divisor and old.deviation @ new.deviation < -0.8 * lengths
+            overlap = old.deviation.dot(new.deviation) if old.divisor == new.divisor else 0.0
+            through = overlap < 0 and -overlap > 0.8 * math.prod(
+                np.linalg.norm(collapse.deviation) for collapse in (old, new)
+            )
             if through or _size(new) < 0.02 * _size(old):
                 raise StepTooLong("it runs into a solution of shorter period")
         return new
@@ -123,7 +126,7 @@ class Endings:
         )
 
     def _gap(self, one: Array, other: Array) -> float:
-        return float((np.abs(one - other) / self._widths).max())
+        return max(map(truediv, map(abs, (one - other).tolist()), self._widths))
 
     def _mark_ahead(self, here: Array, there: Array) -> bool:
         """Whether a marked value lies in what is left of the branch."""
@@ -145,7 +148,7 @@ class Endings:
         if len(self._bounds) > 1:  # a curve of folds is singular to a higher order than a branch
             close = small and new < 0.1 and self._gap(meeting, here) < 3e-4
         else:  # any nearer, and the exponent that vanishes at the meeting would be lost in noise
-            close = small and np.abs(solution.exponents).min() < 300 * solution.neutral_band
+            close = small and solution.least_exponent < 300 * solution.neutral_band
         limit = max(min(0.005, 0.03 * self._widest), 1e-4)
         if self._mark_ahead(here, meeting):
             close, limit = False, 0.03 * limit
@@ -156,10 +159,10 @@ class Endings:
         problem, station = solution.problem, arc.end
         earlier, self._vanishing_speed = self._vanishing_speed, math.nan
         count = len(problem.varying)
-        speeds = np.abs(station.tangent / station.scale)
-        speed = speeds[-count:].max()
+        speed = max(map(abs, station.speeds[-count:]))
         if speed > 0.1:
             return None
+        speeds = np.abs(station.speeds)
         rates = problem.coordinates(station.tangent).max(axis=0)
         falling = [group for group in problem.chart.face.groups if (rates[group] < -0.1).all()]
         vanishing = np.any(falling, axis=0)
@@ -194,7 +197,7 @@ class Endings:
         else:
             return None
         reported = solution.problem.system.reduction.reported
-        box, old_box = (np.array(s.extremes)[:, reported] for s in (solution, earlier))
+        box, old_box = (s.extremes[:, reported] for s in (solution, earlier))
         if not (np.abs(box - old_box) <= 0.01 * (box[1] - box[0])).all():
             return None
         self._nearly = Ending(
@@ -210,7 +213,7 @@ class Endings:
         if typical is first.chart.typical:
             return None
         growth = (typical / np.maximum(first.chart.typical, first.system.typical)).max()
-        speed = np.abs(arc.end.tangent / arc.end.scale)[-len(first.varying) :].max()
+        speed = max(map(abs, arc.end.speeds[-len(first.varying) :]))
         if growth < (1e30 if speed > _SETTLED else 1e4 if solution.period is None else 1e8):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)
@@ -226,13 +229,11 @@ class Endings:
 
 
 def _underflowing(solution: Solution) -> Ending | None:
-    problem = solution.problem
-    lows = solution.extremes[0][problem.system.reduction.kept][problem.chart.face.logarithmic]
-    if not lows.min(initial=1.0) < _DEEPEST:
+    if not solution.lowest(solution.problem.logarithmic_states) < _DEEPEST:
         return None
     message = f"A state falls below {_DEEPEST:g}, too near the end of floating point to follow."
     return Ending("failure", message, solution.parameters)
 
 
 def _size(collapse: Collapse | None) -> float:
-    return float(np.abs(collapse.deviation).max()) if collapse else math.inf
+    return collapse.size if collapse else math.inf

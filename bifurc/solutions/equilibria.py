@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
+from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linear import Entries, SingularError, Vector, eigenvalues
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem
 
@@ -23,32 +26,53 @@ def _entries(matrix: Vector) -> Entries:
     return Entries(rows, columns, matrix.ravel(), matrix.shape)
 
 
-@dataclass(frozen=True, eq=False)
+@brief
+def _in_chart(
+    state: Array, rates: Array, derivatives: Array, logarithmic: Mask, held: Mask,
+    varying: Integers, matrix: Array, jacobian: Array,
+) -> None:  # fmt: skip
+    """Turn `rates` into the residual, and write both derivatives. `held` states stay at zero."""
+    n = len(state)
+    for i in range(n):
+        stretch = state[i] if logarithmic[i] else 1.0
+        rates[i] /= stretch
+        for j in range(n):
+            matrix[i, j] = derivatives[i, j] / stretch * (state[j] if logarithmic[j] else 1.0)
+        if logarithmic[i]:
+            matrix[i, i] -= rates[i]
+        for j in range(n):
+            jacobian[i, j] = (i == j) if held[i] or held[j] else matrix[i, j]
+        for j in range(len(varying)):
+            jacobian[i, n + j] = 0.0 if held[i] else derivatives[i, n + varying[j]] / stretch
+        if held[i]:
+            rates[i] = state[i]
+
+
+@dataclass(eq=False)
 class Equilibrium(Solution):
     """`matrix` is the Jacobian in the chart's coordinates, which is similar to the model's."""
 
     matrix: Array
 
-    @cached_property
+    @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
         absent, matrix = self.problem.chart.face.absent, self.matrix
         try:
-            if not absent.any():
+            if not self.problem.chart.face.is_boundary:
                 return eigenvalues(matrix), np.empty(0, complex)
             return eigenvalues(matrix[~absent][:, ~absent]), eigenvalues(matrix[absent][:, absent])
         except SingularError:
             raise NoSolution("the eigenvalues cannot be computed") from None
 
-    @cached_property
+    @lazy
     def neutral_band(self) -> float:
-        return self.problem.tolerance * float(np.abs(self.exponents).max())
+        return self.problem.tolerance * max(map(abs, self.spectrum))
 
-    @cached_property
-    def extremes(self) -> tuple[Array, Array]:
-        state = self.problem.system.reduction.expand(self.states[0], self.parameters)
-        return state, state
+    @lazy
+    def extremes(self) -> Array:
+        return self.problem.system.reduction.expand(self.states, self.parameters).repeat(2, 0)
 
-    @cached_property
+    @lazy
     def signature(self) -> tuple[Array, Array]:
         coordinates = self.u[: self.problem.size]
         return coordinates, 1e-6 * self.problem.chart.sizes(coordinates)
@@ -61,14 +85,14 @@ class Equilibrium(Solution):
     def drift(self, exponent: complex, vector: Vector) -> Vector:
         return vector
 
-    def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
+    def derivatives_along(self, directions: Array) -> Array:
         chart, state = self.problem.chart, self.states[0]
-        jets = chart.jets(state, direction)
+        jets = chart.jets(self.states, directions)
         rates = self.problem.system.rate_jets(state, jets, self.parameters)
-        first, second, third = rates.T / chart.stretch(state)
+        first, second, third = rates.transpose(2, 0, 1) / chart.stretch(state)
         # Leibniz's rule for the rate of a logarithm, f exp(-u), where f itself is zero.
-        v = chart.face.logarithmic * direction
-        return second - 2 * v * first, third - 3 * v * second + 3 * v**2 * first
+        v = chart.face.logarithmic * directions
+        return np.array([second - 2 * v * first, third - 3 * v * second + 3 * v**2 * first])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,25 +113,15 @@ class EquilibriumProblem(SolutionProblem):
         return 1e-11 if self.accuracy == "tight" else 1e-8
 
     def linearize(self, u: Array) -> Equilibrium:
-        n, face = self.system.size, self.chart.face
-        state = self.chart.states(u[:n])
-        rates, derivatives = self.system.rates(state, self.parameters(u))
-        if face.groups:
-            stretch = self.chart.stretch(state)
-            rates /= stretch
-            derivatives /= stretch[:, None]
-            derivatives[:, :n] *= stretch
-            derivatives.ravel()[:: derivatives.shape[1] + 1] -= face.logarithmic * rates
-        jacobian = derivatives[:, self._columns]
-        if self.pinned and len(absent := self._absent):
-            jacobian[absent], jacobian[:, absent], rates[absent] = 0.0, 0.0, state[absent]
-            jacobian[absent, absent] = 1.0
-        return Equilibrium(self, u, rates, _entries(jacobian), derivatives[:, :n])
+        n, states = self.size, self.states(u)
+        rates, derivatives = self.system.rates(states, self.parameters(u))
+        residual, matrix, jacobian = rates[0], np.empty((n, n)), np.empty((n, len(u)))
+        _in_chart(
+            states[0], residual, derivatives[0], self.chart.face.logarithmic, self._held,
+            self._varying, matrix, jacobian,
+        )  # fmt: skip
+        return Equilibrium(self, u, residual, _entries(jacobian), matrix)
 
-    @cached_property
-    def _columns(self) -> Integers:
-        return np.append(np.arange(self.size), self.size + np.array(self.varying, int))
-
-    @cached_property
-    def _absent(self) -> Integers:
-        return np.flatnonzero(self.chart.face.absent)
+    @lazy
+    def _held(self) -> Mask:
+        return self.chart.face.absent & self.pinned

@@ -9,10 +9,11 @@ import numpy as np
 from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.jit import brief
 from bifurc.numerics.linear import SingularError
 from bifurc.numerics.products import log_eigenvalues
+from bifurc.numerics.segments import Segments
 from bifurc.solutions.base import Exponents, by_falling_real_part
-from bifurc.solutions.system import Flow
 
 _WORST_CONDITION = 1e6  # of a segment's matrix, if its smallest direction is to be trusted
 _MOST_SEGMENTS = 400
@@ -27,28 +28,46 @@ def normal_bases(vectors: Array) -> Array:
     return (np.eye(unit.shape[1]) - weight * unit[:, :, None] * unit[:, None, :])[:, :, 1:]
 
 
-def _diagonal_blocks(flow: Flow, absent: Mask, autonomous: bool) -> list[Array]:
-    """The scaled segment matrices of the present states, and of the absent ones."""
-    following = np.concatenate((flow.units[1:], flow.units[:1]))
-    matrices = (
-        flow.derivatives[:, :, : len(absent)] * flow.units[:, None, :] / following[:, :, None]
-    )
-    blocks = [matrices, matrices[:, :0, :0]]
-    if absent.any():
-        blocks = [matrices[:, part][:, :, part] for part in (~absent, absent)]
+@brief
+def _write_scaled(matrices: Array, sizes: Array, part: Mask, scaled: Array) -> None:
+    for s in range(len(sizes)):
+        following, row = sizes[(s + 1) % len(sizes)], 0
+        for i in range(len(part)):
+            column = 0
+            for j in range(len(part) if part[i] else 0):
+                if part[j]:
+                    scaled[s, row, column] = matrices[s, i, j] * sizes[s, j] / following[i]
+                    column += 1
+            row += part[i]
+
+
+def scaled(matrices: Array, sizes: Array, part: Mask) -> Array:
+    """How a ring of segments carries some of the states, each in units of its size at a node."""
+    count = np.count_nonzero(part)
+    result = np.empty((len(sizes), count, count))
+    _write_scaled(matrices, sizes, part, result)
+    return result
+
+
+def _diagonal_blocks(flow: Segments, absent: Mask, autonomous: bool) -> list[Array]:
+    """The scaled segment matrices of the present states, and of any absent ones."""
+    blocks = [scaled(flow.columns, flow.units, ~absent)]
+    if blocks[0].shape[1] < len(absent):
+        blocks.append(scaled(flow.columns, flow.units, absent))
     if autonomous:  # between hyperplanes across the flow there is no trivial multiplier
+        following = np.concatenate((flow.units[1:], flow.units[:1]))
         bases = normal_bases((flow.slopes / following)[:, ~absent])
-        blocks[0] = bases.transpose(0, 2, 1) @ blocks[0] @ np.roll(bases, 1, axis=0)
+        blocks[0] = bases.transpose(0, 2, 1) @ blocks[0] @ np.concatenate((bases[-1:], bases[:-1]))
     return blocks
 
 
-def exponents(flow: Flow, absent: Mask, autonomous: bool) -> tuple[Exponents, Exponents]:
+def exponents(flow: Segments, absent: Mask, autonomous: bool) -> tuple[Exponents, Exponents]:
     """The logarithms of the nontrivial multipliers of the present and of the absent states."""
     try:
-        within, across = map(log_eigenvalues, _diagonal_blocks(flow, absent, autonomous))
+        within, *across = map(log_eigenvalues, _diagonal_blocks(flow, absent, autonomous))
     except SingularError:
         raise NoSolution("the multipliers cannot be computed") from None
-    return within, across
+    return within, across[0] if across else within[:0]
 
 
 def subdivided(starts: Array, spans: Array, pieces: Integers) -> tuple[Array, Array]:
@@ -61,10 +80,10 @@ def subdivided(starts: Array, spans: Array, pieces: Integers) -> tuple[Array, Ar
 
 
 def sharp_exponents(
-    integrate: Callable[[Array, Array], Flow],
+    integrate: Callable[[Array, Array], Segments],
     starts: Array,
     spans: Array,
-    flow: Flow,
+    flow: Segments,
     absent: Mask,
     autonomous: bool,
 ) -> Exponents:
@@ -83,7 +102,7 @@ def sharp_exponents(
         worst = np.maximum.reduceat(condition, np.cumsum(pieces) - pieces)
         needed = np.log(np.minimum(worst, 1e16)) / np.log(_WORST_CONDITION)
         # A condition number this large is only a lower bound.
-        factor = np.where(worst > 1e12, 6.0, np.where(needed > 1, 1.2 * needed, 1.0))
+        factor = np.where(worst > 1e12, 8.0, np.where(needed > 1, 1.2 * needed, 1.0))
         finer = np.ceil(pieces * factor).astype(int)
         if (finer == pieces).all() or pieces.sum() >= _MOST_SEGMENTS:
             break

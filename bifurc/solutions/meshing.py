@@ -9,7 +9,9 @@ import numpy as np
 
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
-from bifurc.solutions.floquet import normal_bases
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import larger
+from bifurc.solutions.floquet import normal_bases, scaled
 
 if TYPE_CHECKING:
     from bifurc.solutions.shooting import Shot
@@ -21,23 +23,35 @@ _MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation befo
 _MERGED_GROWTH = 12.0
 
 
-def mesh_changes(shot: Shot) -> tuple[Mask, Mask]:
-    """Which segments to halve, and which nodes to drop."""
-    halved, spare = _for_cycle(shot) if shot.problem.timed else _for_orbit(shot)
-    if shot.problem.chart.face.absent.any():
+def mesh_changes(shot: Shot) -> tuple[Mask, Mask] | None:
+    """Which segments to halve, and which nodes to drop, if any."""
+    problem = shot.problem
+    blocks, previous = scaled(shot.blocks, shot.sizes, problem.chart.face.present), problem.previous
+    halved, spare = (_for_cycle if problem.timed else _for_orbit)(shot, blocks)
+    if problem.chart.face.is_boundary:
         strain = _invasion_strain(shot)
-        halved, spare = halved | (strain > 1), spare & (strain + np.roll(strain, 1) < 0.5)
-    if not spare.any():
-        return halved, spare
-    dropped = spare & ~halved & ~np.roll(halved, 1)
+        halved, spare = halved | (strain > 1), spare & (strain + strain[previous] < 0.5)
+    if not np.count_nonzero(spare):
+        return (halved, spare) if np.count_nonzero(halved) else None
+    dropped = spare & ~halved & ~halved[previous]
     dropped[0] = False
     for node in np.flatnonzero(dropped):  # no two neighbours
         dropped[node] = not dropped[node - 1]
-    return halved, dropped
+    return (halved, dropped) if halved.any() or dropped.any() else None
+
+
+@brief
+def _write_largest(blocks: Array, largest: Array) -> None:
+    for s in range(len(blocks)):
+        for i in range(blocks.shape[1]):
+            for j in range(blocks.shape[2]):
+                largest[s] = larger(largest[s], abs(blocks[s, i, j]))
 
 
 def _largest(blocks: Array) -> Array:
-    return np.abs(blocks).max(axis=(1, 2), initial=0.0)
+    largest = np.zeros(len(blocks))
+    _write_largest(np.ascontiguousarray(blocks), largest)
+    return largest
 
 
 def _is_mere_shear(blocks: Array) -> Mask:
@@ -45,34 +59,27 @@ def _is_mere_shear(blocks: Array) -> Mask:
     return _largest(blocks * blocks.transpose(0, 2, 1)) < 4
 
 
-def _scaled_blocks(shot: Shot) -> tuple[Array, Array]:
-    """How each segment carries the present states in their natural sizes; those at its end."""
-    problem = shot.problem
-    present, sizes = ~problem.chart.face.absent, problem.chart.sizes(problem.coordinates(shot.u))
-    following = sizes[problem.successors]
-    blocks = shot.blocks[:, :, : len(present)] * sizes[:, None, :] / following[:, :, None]
-    return blocks[:, present][:, :, present], following
-
-
-def _for_orbit(shot: Shot) -> tuple[Mask, Mask]:
-    (blocks, _), mesh = _scaled_blocks(shot), shot.problem.starts(shot.u)
-    halved, spare = _largest(blocks) > _MOST_GROWTH, mesh[:-1] * NODES_IN_A_PERIOD % 1 != 0
-    if halved.any():  # a pulse can magnify at an instant, however short its segment is made
+def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
+    problem, halved = shot.problem, _largest(blocks) > _MOST_GROWTH
+    mesh, spare = problem.starts(shot.u), np.zeros(len(blocks), bool)
+    if np.count_nonzero(halved):  # a pulse can magnify at an instant, however short its segment
         halved &= np.diff(mesh) > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
-    if spare.any():
-        spare &= _largest(blocks @ np.roll(blocks, 1, axis=0)) < _MERGED_GROWTH
+    if len(blocks) != NODES_IN_A_PERIOD * mesh.item(-1):
+        spare = _largest(blocks @ blocks.take(problem.previous, 0)) < _MERGED_GROWTH
+        spare &= mesh[:-1] * NODES_IN_A_PERIOD % 1 != 0
     return halved, spare
 
 
-def _for_cycle(shot: Shot) -> tuple[Mask, Mask]:
-    (blocks, sizes), problem = _scaled_blocks(shot), shot.problem
+def _for_cycle(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
+    problem, previous = shot.problem, shot.problem.previous
+    sizes = shot.sizes[problem.successors]
     starts, chart = problem.starts(shot.u), problem.chart
     shares = np.diff(starts) / starts[-1]
     arriving = (shot.flow.slopes / chart.stretch(shot.flow.ends) / sizes)[:, ~chart.face.absent]
-    leaving = np.roll(arriving, 1, axis=0)
+    leaving = arriving[previous]
     growth, delay = _sensitivities(blocks, leaving, arriving)
-    pairs = blocks @ np.roll(blocks, 1, axis=0)
-    joint_growth, joint_delay = _sensitivities(pairs, np.roll(leaving, 1, axis=0), arriving)
+    pairs = blocks @ blocks[previous]
+    joint_growth, joint_delay = _sensitivities(pairs, leaving[previous], arriving)
 
     # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
     logarithms = np.log(growth + 1e-300)
@@ -86,7 +93,7 @@ def _for_cycle(shot: Shot) -> tuple[Mask, Mask]:
     worst = np.maximum(growth, weight * delay) * ~(_is_mere_shear(blocks) & (shares < 0.004))
     halved = ((worst > _MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
     spare = np.maximum(joint_growth, weight * joint_delay) < _MERGED_GROWTH
-    spare &= ((joint_growth > 3e-3) | (balance < -30)) & (shares + np.roll(shares, 1) < 0.2)
+    spare &= ((joint_growth > 3e-3) | (balance < -30)) & (shares + shares[previous] < 0.2)
     return halved, spare & (len(shares) > NODES_IN_A_CYCLE)
 
 

@@ -11,22 +11,29 @@ product of its matrices, so they are as accurate for a long unstable orbit as fo
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
 from bifurc.numerics.field import Array
-from bifurc.numerics.linear import Factors, SingularError, Vector
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linear import Factors, SingularError, Vector, last_unit_vector, norm
 from bifurc.solutions.base import Solution
+
+_ONE = np.ones(1)
 
 
 def generic_vector(size: int, seed: int = 0) -> Array:
     """A fixed vector with no symmetry, to stand in for a random one."""
     return np.sin(1.0 + (np.arange(size) + 1.7 * seed + 1.3) ** 2 * (1.1 + seed))
+
+
+def _length(vector: Vector) -> float:
+    return math.sqrt(np.vdot(vector, vector).real)
 
 
 def natural_scale(solution: Solution) -> Array:
@@ -43,18 +50,22 @@ class Bordered:
     """
 
     def __init__(self, solution: Solution, exponent: complex, column: Vector, row: Vector) -> None:
-        self.solution, self.exponent, self.scale = solution, exponent, natural_scale(solution)
-        operator = solution.operator(exponent).bordered(right=column[None], below=row[None])
+        self.solution, self.exponent = solution, exponent
+        self.whole_scale = solution.problem.scale(solution.u)
+        self.scale = self.whole_scale[: len(row)]  # without the parameters
+        operator = solution.operator(exponent)
+        if column.dtype.kind == "c" and operator.values.dtype.kind != "c":
+            operator = operator._replace(values=operator.values.astype(complex))
         # The extra unknown is scaled so that its column is of a size with the rows it joins.
         try:
-            self._factors = Factors(operator, np.append(self.scale, 1.0))
+            self._factors = Factors(operator, np.concatenate((self.scale, _ONE)), row, column)
         except SingularError:
             raise NoSolution("the critical eigenvalue is not simple") from None
-        last = np.zeros(len(row) + 1, operator.values.dtype)
-        last[-1] = 1.0
-        self.right, self.defect = np.split(self._factors.solve(last), [-1])
+        last = last_unit_vector(len(row) + 1)
+        answer = self._factors.solve(last)
+        self.right, self.defect = answer[:-1], answer.item(-1)
         self.left = self._factors.solve(last, transposed=True)[:-1]
-        if not np.isfinite(self.defect[0]):
+        if not cmath.isfinite(self.defect):
             raise NoSolution("the critical eigenvalue is not simple")
 
     def solve(self, right: Vector) -> Vector:
@@ -66,19 +77,18 @@ class Bordered:
         rows = row_sizes(self.solution, self.exponent, self.scale)
         left, right = self.left * rows, self.right / self.scale
         return (
-            left.conj() * rows / np.linalg.norm(left),
-            right.conj() / self.scale / np.linalg.norm(right),
+            left.conj() * rows / _length(left),
+            right.conj() / self.scale / _length(right),
         )
 
 
 def row_sizes(solution: Solution, exponent: complex, scale: Array) -> Array:
     """How large each equation's terms are."""
+    sizes = solution.operator(0j).row_sizes(scale)
     if solution.period is not None:
-        operator = solution.operator(0j)
-        return operator._replace(values=np.abs(operator.values)) @ scale
-    operator, rates = solution.operator(0j), np.abs(solution.exponents)
-    slowest = max(abs(exponent), rates[rates > 1e-6 * rates.max()].min(initial=1.0))
-    return operator._replace(values=np.abs(operator.values)) @ scale + slowest * scale
+        return sizes
+    rates = np.abs(solution.exponents)
+    return sizes + max(abs(exponent), rates[rates > 1e-6 * rates.max()].min(initial=1.0)) * scale
 
 
 def critical_mode(solution: Solution, exponent: complex) -> Bordered:
@@ -96,50 +106,54 @@ class Coefficient(NamedTuple):
     terms: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class NormalForm:
     """The coefficients for the amplitude of `vector`, which has unit length in scaled units."""
 
     mode: Bordered
 
-    @cached_property
+    @lazy
     def vector(self) -> Vector:
         """The critical eigenvector. If real, it points into the domain where it can."""
         problem, right = self.mode.solution.problem, self.mode.right
         scaled = right / self.mode.scale
-        leading = scaled[np.argmax(np.abs(scaled))]
-        entering = problem.coordinates(scaled)[:, problem.chart.face.absent]
-        if np.abs(entering).max(initial=0.0) > 1e-9 * abs(leading):
-            leading = entering.flat[np.argmax(np.abs(entering))]
-        return right * (abs(leading) / leading / np.linalg.norm(scaled))
+        leading = scaled[np.abs(scaled).argmax()]
+        if problem.chart.face.is_boundary:
+            entering = problem.coordinates(scaled)[:, problem.chart.face.absent]
+            if np.abs(entering).max() > 1e-9 * abs(leading):
+                leading = entering.flat[np.abs(entering).argmax()]
+        return right * (abs(leading) / leading / _length(scaled))
 
-    @cached_property
+    @lazy
     def _adjoint(self) -> Vector:
         mode = self.mode
-        return mode.left / (mode.left @ mode.solution.drift(mode.exponent, self.vector))
+        return mode.left / mode.left.dot(mode.solution.drift(mode.exponent, self.vector))
 
     def _project(self, *terms: Vector) -> Coefficient:
-        size = sum(np.abs(self._adjoint) @ np.abs(term) for term in terms)
-        return Coefficient(complex(self._adjoint @ sum(terms)), float(size))
+        rows = np.array(terms)
+        size = sum(np.abs(rows).dot(np.abs(self._adjoint)).tolist())
+        return Coefficient(complex(sum(rows.dot(self._adjoint).tolist())), size)
 
-    def _along(self, direction: Array) -> tuple[Array, Array]:
+    def _along(self, *directions: Array) -> Array:
         """Second and third derivatives, evaluated at unit length for the sake of error control."""
-        length = np.linalg.norm(direction / self.mode.scale)
-        if not length > 0:
-            return 0 * direction, 0 * direction
-        second, third = self.mode.solution.derivatives_along(direction / length)
-        return second * length**2, third * length**3
+        rows = np.array(directions)
+        lengths = np.array([[norm(row, self.mode.scale) or 1.0] for row in rows])
+        found = self.mode.solution.derivatives_along(rows / lengths)
+        found *= lengths * lengths
+        found[1] *= lengths
+        return found
 
     def _bilinear(self, a: Vector, b: Vector) -> Vector:
-        if np.iscomplexobj(a):
-            return self._bilinear(a.real, b) + 1j * self._bilinear(a.imag, b)
-        if np.iscomplexobj(b):
+        if a.dtype.kind == "c":
+            return self._bilinear(a.real.copy(), b) + 1j * self._bilinear(a.imag.copy(), b)
+        if b.dtype.kind == "c":
             return self._bilinear(b, a)
-        lengths = [np.linalg.norm(vector / self.mode.scale) for vector in (a, b)]
-        if not min(lengths) > 0:
+        first, second = norm(a, self.mode.scale), norm(b, self.mode.scale)
+        if not (first > 0 and second > 0):
             return 0 * a
-        a, b = a / lengths[0], b / lengths[1]
-        return (self._along(a + b)[0] - self._along(a - b)[0]) * (math.prod(lengths) / 4)
+        b = b * (first / second)
+        seconds = self._along(a + b, a - b)[0]
+        return (seconds[0] - seconds[1]) * (second / first / 4)
 
     def _response(self, exponent: complex, forcing: Vector) -> Vector:
         try:
@@ -148,31 +162,31 @@ class NormalForm:
             return forcing * math.nan
         return -factors.solve(forcing)
 
-    @cached_property
-    def _own(self) -> tuple[Array, Array]:
-        return self._along(self.vector)
+    @lazy
+    def _own(self) -> Array:
+        return self._along(self.vector)[:, 0]
 
-    @cached_property
+    @lazy
     def curvature(self) -> float:
         """Has the sign of `quadratic` for the mode's own orientation, and none of its poles."""
         return float(self.mode.left @ self._own[0])
 
-    @cached_property
+    @lazy
     def quadratic(self) -> Coefficient:
         """For a zero exponent."""
         return self._project(self._own[0] / 2)
 
-    @cached_property
+    @lazy
     def cubic(self) -> Coefficient:
         """Supercritical if its real part is negative. For a zero exponent, needs no quadratic."""
         q, exponent = self.vector, self.mode.exponent
-        if not np.iscomplexobj(q):
-            second, third = self._own
+        if q.dtype.kind != "c":
+            second, third = self._own[0], self._own[1]
             bend = self._response(0j, second) if exponent else -self.mode.solve(second)[:-1]
             return self._project(third / 6, self._bilinear(q, bend) / 2)
         # With q = a + ib, the forms at q and its conjugate follow from four real directions.
         a, b = q.real, q.imag
-        (aa, aaa), (bb, bbb), (pp, ppp), (mm, mmm) = map(self._along, (a, b, a + b, a - b))
+        (aa, bb, pp, mm), (aaa, bbb, ppp, mmm) = self._along(a, b, a + b, a - b)
         abb, aab = (ppp + mmm - 2 * aaa) / 6, (ppp - mmm - 2 * bbb) / 6
         mean = self._response(0j, aa + bb)
         harmonic = self._response(2 * exponent, aa - bb + 0.5j * (pp - mm))
@@ -182,7 +196,7 @@ class NormalForm:
             self._bilinear(q.conj(), harmonic) / 2,
         )
 
-    @cached_property
+    @lazy
     def length(self) -> np.floating:
         """The Euclidean length of `vector` at the first node, in the model's own units."""
         solution = self.mode.solution

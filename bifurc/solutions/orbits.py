@@ -3,25 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache
 from typing import Self
 
 import numpy as np
 
-from bifurc.numerics.field import Array
+from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import larger
+from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Collapse, Solution
 from bifurc.solutions.shooting import ShootingProblem, Shot
 
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
 
 
-@dataclass(frozen=True, eq=False)
+@cache
+def _prime_factors(number: int) -> list[int]:
+    divisors = [k for k in range(2, number + 1) if number % k == 0]
+    return [k for k in divisors if all(k % smaller for smaller in range(2, k))]
+
+
+@brief
+def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Array) -> float:
+    """Write how these nodes differ from those so many places earlier. Return the most."""
+    n, most = sizes.shape[1], 0.0
+    for i in range(n):
+        size = 0.0
+        for node in nodes:
+            size = larger(size, sizes[node, i])
+        for place in range(len(nodes)):
+            change = (u[nodes[place] * n + i] - u[nodes[place - shift] * n + i]) / size
+            deviation[place * n + i], most = change, larger(most, abs(change))
+    return most
+
+
+@dataclass(eq=False)
 class Orbit(Shot):
     problem: OrbitProblem
 
     @property
     def period(self) -> float:
-        return self.problem.mesh[-1] * self.problem.system.period(self.parameters)
+        return self.problem.mesh.item(-1) * self.problem.system.period(self.parameters)
 
     @property
     def times(self) -> Array:
@@ -30,9 +53,9 @@ class Orbit(Shot):
     @property
     def _strobe(self) -> Array:
         """The coordinates at the start of each forcing period."""
-        return self.problem.coordinates(self.u)[self.problem.mesh[:-1] % 1 == 0]
+        return self.problem.coordinates(self.u).take(self.problem.whole_periods, 0)
 
-    @cached_property
+    @lazy
     def signature(self) -> tuple[Array, Array]:
         coordinates = np.sort(self._strobe, axis=0)  # the same for every shifted copy
         return coordinates.ravel(), _ALIKE * self.problem.chart.sizes(coordinates).ravel()
@@ -48,16 +71,14 @@ class Orbit(Shot):
         return max(super().distance(other), min(float(gaps.max()) for gaps in shifted))
 
     def collapse(self) -> Collapse | None:
-        strobe, count = self._strobe, len(self._strobe)
-        sizes = self.problem.chart.sizes(strobe).max(axis=0)
-        candidates = [
-            Collapse(
-                ((strobe - np.roll(strobe, count // divisor, axis=0)) / sizes).ravel(), divisor
-            )
-            for divisor in range(2, count + 1)
-            if count % divisor == 0 and all(divisor % factor for factor in range(2, divisor))
-        ]
-        return min(candidates, key=lambda c: np.abs(c.deviation).max(), default=None)
+        problem, nearest = self.problem, None
+        nodes = problem.whole_periods
+        for divisor in _prime_factors(len(nodes)):
+            deviation = np.empty(len(nodes) * problem.system.size)
+            size = _deviate(self.u, self.sizes, nodes, len(nodes) // divisor, deviation)
+            if nearest is None or size < nearest.size:
+                nearest = Collapse(deviation, divisor, size)
+        return nearest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,19 +93,21 @@ class OrbitProblem(ShootingProblem):
     """
 
     on = "orbit"
+    timed = False
     usual_tolerance = 1e-7
 
     mesh: Array
 
-    @property
-    def timed(self) -> bool:
-        return False
+    @lazy
+    def whole_periods(self) -> Integers:
+        """The nodes at the start of each forcing period."""
+        return np.flatnonzero(self.mesh[:-1] % 1 == 0)
 
-    @property
+    @lazy
     def node_count(self) -> int:
         return len(self.mesh) - 1
 
-    @cached_property
+    @lazy
     def _spans(self) -> Array:
         return np.stack([self.mesh[:-1], self.mesh[1:]], axis=1)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from bifurc.continuation import Arc, Located, NoSolution
 from bifurc.continuation.loop import Bounds
 from bifurc.numerics.field import Array
+from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.special import Special
@@ -40,13 +40,17 @@ class Window:
     hasty: bool = False
     points: int | None = None
 
-    @cached_property
+    @lazy
     def bounds(self) -> Bounds:
         return {self.position(index): interval for index, interval in self.ranges.items()}
 
     def position(self, index: int) -> int:
         """Where a varying parameter is among the unknowns, counted from their end."""
-        return list(self.ranges).index(index) - len(self.ranges)
+        return self._positions[index]
+
+    @lazy
+    def _positions(self) -> dict[int, int]:
+        return {index: place for place, index in enumerate(self.ranges, -len(self.ranges))}
 
     def holds(self, parameters: Array) -> bool:
         return all(low <= parameters[i] <= high for i, (low, high) in self.ranges.items())

@@ -47,7 +47,7 @@ class Simulator:
         run = self.system.run(
             starts, np.stack([times[:-1], times[1:]], axis=1), self.values,
             floors=np.maximum(1e-3 * self.chart.floors, _DEEPEST), absent=self.chart.face.absent,
-            tolerance=_TOLERANCE, most_steps=most_steps,
+            tolerance=_TOLERANCE, most_steps=most_steps, abreast=False,
         )  # fmt: skip
         states = np.vstack([starts[:1], run.ends[: run.finished, self.system.reduction.kept]])
         exploded = np.abs(states[-1]) > 1e30 * self.chart.typical

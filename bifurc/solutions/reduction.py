@@ -49,9 +49,12 @@ class Reduction:
                 self._constant[state] = value_of(total, self._fixed)
             else:
                 self._totals[state] = [total, *map(total.diff, self._symbols)]
+        self._fixed_offset = np.column_stack([self._constant, np.zeros((n, len(free)))])
 
     def _offset(self, free: Array) -> Array:
         """The constant part of the map, and in further columns its derivatives by parameters."""
+        if not self._totals:
+            return self._fixed_offset
         offset = np.zeros((*free.shape[:-1], len(self._constant), 1 + free.shape[-1]))
         offset[..., 0] = self._constant
         for state, expressions in self._totals.items():
@@ -66,10 +69,15 @@ class Reduction:
             return independent
         return independent @ self.matrix.T + self._offset(free)[..., 0]
 
+    def select(self, rows: Array) -> Array:
+        """The independent states from all, along the second axis."""
+        return rows if self.is_identity else rows.take(self.kept, 1)
+
     def restrict(self, derivatives: Array, free: Array) -> Array:
         """Derivatives by all states and the free parameters, to those of the independent states."""
         if self.is_identity:
             return derivatives
-        by_state, by_parameter = np.split(derivatives[..., self.kept, :], [len(self.matrix)], -1)
+        kept, n = self.select(derivatives), len(self.matrix)
+        by_state, by_parameter = kept[..., :n], kept[..., n:]
         by_parameter = by_parameter + by_state @ self._offset(free)[..., 1:]
         return np.concatenate([by_state @ self.matrix, by_parameter], axis=-1)

@@ -10,20 +10,22 @@ import cmath
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
-from typing import NamedTuple, Self
+from functools import lru_cache, partial
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array, Integers
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linear import Entries, Vector
 from bifurc.numerics.segments import Segments
 from bifurc.solutions import floquet
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem
 from bifurc.solutions.meshing import mesh_changes
-from bifurc.solutions.system import Flow, finished
+from bifurc.solutions.system import finished
 
 _MOST_NODES = 600
 
@@ -47,21 +49,67 @@ def _layout(m: int, n: int, timed: bool, parameters: int) -> Layout:
     return Layout(np.concatenate(rows), np.concatenate([part.ravel() for part in columns]))
 
 
+@lru_cache(maxsize=64, typed=True)
+def _links(m: int, n: int, twist: complex | float) -> Vector:
+    links = np.full(m * n, -1.0, type(twist))
+    links[-n:] = -twist
+    return links
+
+
+@brief
+def _join(
+    u: Array, states: Array, spans: Array, ends: Array, slopes: Array, columns: Array,
+    logarithmic: Mask, varying: Integers, mismatch: Array, blocks: Array,
+) -> bool:  # fmt: skip
+    """Write `mismatch` and `blocks` in the chart's coordinates. Say whether all is finite."""
+    (m, n, width), total = blocks.shape, 0.0
+    first = width - len(varying)
+    for s in range(m):
+        for i in range(n):
+            end, stretch = ends[s, i], ends[s, i] if logarithmic[i] else 1.0
+            gap = (math.log(end) if logarithmic[i] else end) - u[(s + 1) % m * n + i]
+            mismatch[s * n + i], total = gap, total + gap
+            for j in range(n):
+                start = states[s, j] if logarithmic[j] else 1.0
+                blocks[s, i, j] = columns[s, i, j] * start / stretch
+            if first > n:  # by the logarithm of the duration
+                blocks[s, i, n] = slopes[s, i] * spans[s, 1] / stretch
+            for j in range(len(varying)):
+                blocks[s, i, first + j] = columns[s, i, n + varying[j]] / stretch
+    return math.isfinite(total)
+
+
+@brief
+def _write_higher_derivatives(ends: Array, jets: Array, logarithmic: Mask, result: Array) -> None:
+    """From the jets of the states at the ends of the segments, those of their coordinates."""
+    directions, n = result.shape[1], len(logarithmic)
+    m = len(ends) // directions
+    for row in range(len(ends)):
+        for i in range(n):
+            second, third = jets[row, i, 1], jets[row, i, 2]
+            if logarithmic[i]:
+                first = jets[row, i, 0] / ends[row, i]
+                second = second / ends[row, i] - first * first
+                third = third / ends[row, i] - 3 * first * second - first * first * first
+            place = row % m * n + i
+            result[0, row // m, place], result[1, row // m, place] = second, third
+
+
 def multiplier(exponent: complex) -> complex | float:
     """The exponential, as a real number where it is one."""
     value = cmath.exp(exponent)
     return value.real if exponent.imag % math.pi == 0 else value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Shot(Solution):
     """A ring of trajectories. `blocks` holds each one's derivatives in the chart's coordinates."""
 
     problem: ShootingProblem
-    flow: Flow
+    flow: Segments
     blocks: Array
 
-    @cached_property
+    @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
         return floquet.exponents(self.flow, self.problem.chart.face.absent, self.problem.timed)
 
@@ -72,17 +120,15 @@ class Shot(Solution):
             self.states, problem.spans(self.u), self.flow, problem.chart.face.absent, problem.timed,
         )  # fmt: skip
 
-    @cached_property
+    @lazy
     def neutral_band(self) -> float:
         # Dynamics that are slow beside the forcing are integrated all the more accurately.
-        pace = (
-            1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.exponents.tolist())))
-        )
+        pace = 1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.spectrum)))
         return 5 * self.problem.tracing_tolerance * pace
 
-    @cached_property
-    def extremes(self) -> tuple[Array, Array]:
-        return self.flow.lows.min(axis=0), self.flow.highs.max(axis=0)
+    @property
+    def extremes(self) -> Array:
+        return self.flow.extremes
 
     def finely(self) -> Segments:
         """The trajectories, each cut into a hundred pieces."""
@@ -90,9 +136,8 @@ class Shot(Solution):
         starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
         return self.problem.run(starts, times, self.parameters)
 
-    def sharp_extremes(self) -> tuple[Array, Array]:
-        fine = self.finely()
-        return fine.lows.min(axis=0), fine.highs.max(axis=0)
+    def sharp_extremes(self) -> Array:
+        return self.finely().extremes
 
     def operator(self, exponent: complex) -> Entries:
         width = self.problem.system.size + self.problem.timed
@@ -104,32 +149,23 @@ class Shot(Solution):
         self.problem.coordinates(result)[-1] = first
         return result
 
-    def derivatives_along(self, direction: Array) -> tuple[Array, Array]:
-        problem, chart = self.problem, self.problem.chart
-        jets = chart.jets(self.states, problem.coordinates(direction))
-        times, kept = problem.spans(self.u), problem.system.reduction.kept
-        stretches = direction[self.states.size :]
-
-        def run(part: slice) -> Segments:
-            attempt = partial(
-                problem.run, self.states[part], times[part], self.parameters,
-                jets=jets[part], stretch=stretches[part].sum(), tolerance=problem.tolerance,
-            )  # fmt: skip
-            program = problem.system.code.jets
-            try:
-                return attempt(program=program, most_steps=2000 * len(times[part]))
-            except NoSolution:  # beside a removable singularity, high derivatives are only noise
-                return attempt(program=program._replace(controlled=1))
-
-        parts = [slice(i, i + 1) for i in range(len(stretches))] or [slice(None)]
-        runs = [run(part) for part in parts]
-        ends = np.concatenate([run.ends for run in runs])[:, kept]
-        columns = np.concatenate([run.columns for run in runs])[:, kept]
-        first, second, third = np.moveaxis(columns, -1, 0) / chart.stretch(ends)
-        v = chart.face.logarithmic * first  # the chain rule for a logarithm
-        second = second - v * first
-        third = third - 3 * v * second - v**2 * first
-        return np.append(second, 0 * stretches), np.append(third, 0 * stretches)
+    def derivatives_along(self, directions: Array) -> Array:
+        problem, count, select = self.problem, len(directions), self.problem.system.reduction.select
+        states, times = self.states, problem.spans(self.u)
+        if count > 1:
+            states, times = np.concatenate([states] * count), np.concatenate([times] * count)
+        attempt = partial(
+            problem.run, states, times, self.parameters, form="jets",
+            jets=problem.chart.jets(self.states, directions),
+            stretches=directions[:, self.states.size :].ravel() if problem.timed else None,
+        )  # fmt: skip
+        try:
+            run = attempt(most_steps=2000 * len(times))
+        except NoSolution:  # beside a removable singularity, high derivatives are only noise
+            run = attempt(controlled=1, most_steps=100_000 * count)
+        result, logarithmic = np.zeros((2, count, problem.size)), problem.chart.face.logarithmic
+        _write_higher_derivatives(select(run.ends), select(run.columns), logarithmic, result)
+        return result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,9 +175,7 @@ class ShootingProblem(SolutionProblem):
     state_step = 0.35
     steps_in_range = 16
 
-    @property
-    @abstractmethod
-    def timed(self) -> bool: ...
+    timed: ClassVar[bool]
 
     @abstractmethod
     def spans(self, u: Array) -> Array:
@@ -162,60 +196,47 @@ class ShootingProblem(SolutionProblem):
     def precision(self) -> float:
         return {"rough": 1e-3, "tracing": 1e-5, "tight": 1e-9}[self.accuracy]
 
-    @cached_property
+    @lazy
     def successors(self) -> Integers:
-        return np.roll(np.arange(self.node_count), -1)
+        return np.arange(1, self.node_count + 1) % self.node_count
 
-    @property
+    @lazy
+    def previous(self) -> Integers:
+        return np.arange(-1, self.node_count - 1)
+
+    @lazy
     def sections(self) -> Array:
         """The entries of the equations that fix each node's phase."""
         return np.empty(0)
 
-    def run(self, starts: Array, times: Array, free: Array, **options: object) -> Segments:
-        """Integrate plainly unless told otherwise, or raise `NoSolution`."""
-        chart = self.chart
-        options = {
-            "floors": chart.floors,
-            "absent": chart.face.absent,
-            "tolerance": self.tolerance,
-            **options,
-        }
-        return finished(self.system.run(starts, times, free, **options))  # type: ignore[arg-type]
+    @lazy
+    def _accuracy(self) -> tuple[Array, Mask, float]:
+        return self.chart.floors, self.chart.face.absent, self.tolerance
 
-    def flow(self, starts: Array, times: Array, free: Array) -> Flow:
-        chart = self.chart
-        return self.system.flow(
-            starts,
-            times,
-            free,
-            floors=chart.floors,
-            absent=chart.face.absent,
-            tolerance=self.tolerance,
-        )
+    def run(self, starts: Array, times: Array, free: Array, **options: Any) -> Segments:
+        """Integrate, with the options of `System.run`, or raise `NoSolution`."""
+        return finished(self.system.run(starts, times, free, *self._accuracy, **options))
 
-    def shoot(self, u: Array) -> tuple[Array, Entries, Flow, Array]:
-        """The mismatch at each node, the Jacobian, and the flow with its blocks."""
-        n, chart, coordinates = self.system.size, self.chart, self.coordinates(u)
-        states, spans = chart.states(coordinates), self.spans(u)
-        flow = self.flow(states, spans, self.parameters(u))
-        mismatch = chart.coordinates(flow.ends) - coordinates[self.successors]
-        if not math.isfinite(mismatch.sum()):
+    def flow(self, starts: Array, times: Array, free: Array) -> Segments:
+        return self.system.flow(starts, times, free, *self._accuracy)
+
+    def shoot(self, u: Array) -> tuple[Array, Entries, Segments, Array]:
+        """The residual, the Jacobian, and the flow with its blocks.
+
+        The residual begins with the mismatch at each node. Any further entries are left unset.
+        """
+        states, spans, face = self.states(u), self.spans(u), self.chart.face
+        flow, (m, n) = self.flow(states, spans, self.parameters(u)), states.shape
+        residual, blocks = np.empty(self.size), np.empty((m, n, n + self.timed + len(self.varying)))
+        if not _join(
+            u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
+            residual, blocks,
+        ):  # fmt: skip
             raise NoSolution("a state that should stay positive becomes negative or underflows")
-        blocks = np.empty((len(states), n, n + self.timed + len(self.varying)))
-        blocks[:, :, :n] = flow.derivatives[:, :, :n] * chart.stretch(states)[:, None, :]
-        if self.timed:
-            blocks[:, :, n] = flow.slopes * spans[:, 1:]
-        for position, index in enumerate(self.varying, n + self.timed):
-            blocks[:, :, position] = flow.derivatives[:, :, n + index]
-        blocks /= chart.stretch(flow.ends)[:, :, None]
-        held = blocks * self._unpinned if self.pinned and self._has_absent else blocks
-        return mismatch.ravel(), self.assemble(held, 1.0), flow, blocks
+        held = blocks * self._unpinned if self.pinned and face.is_boundary else blocks
+        return residual, self.assemble(held, 1.0), flow, blocks
 
-    @cached_property
-    def _has_absent(self) -> bool:
-        return bool(self.chart.face.absent.any())
-
-    @cached_property
+    @lazy
     def _unpinned(self) -> Mask:
         present = ~self.chart.face.absent
         return np.outer(present, np.append(present, np.ones(self.timed + len(self.varying), bool)))
@@ -224,22 +245,20 @@ class ShootingProblem(SolutionProblem):
         """The matrix of the ring whose last segment must end at `twist` times the first node."""
         m, n, width = blocks.shape
         extra = width - n - self.timed
-        links = np.full(m * n, -1.0, type(twist))
-        links[-n:] = -twist
-        values = np.concatenate((blocks.ravel(), self.sections.ravel(), links))
+        values = np.concatenate((blocks, self.sections, _links(m, n, twist)), None)
         return Entries(*_layout(m, n, self.timed, extra), values, (self.size, self.size + extra))
 
     def renewed(self, shot: Shot) -> Self:
         problem = super().renewed(shot)
         # On the way out from a zero exponent, beside which steps had to be tight.
-        if self.accuracy == "tight" and 2e4 * shot.neutral_band < abs(shot.exponents).min() < 0.5:
+        if self.accuracy == "tight" and 2e4 * shot.neutral_band < shot.least_exponent < 0.5:
             return replace(problem, accuracy="tracing")
         return problem
 
     def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
-        halved, dropped = mesh_changes(shot)
-        if not (halved.any() or dropped.any()):
+        if (changes := mesh_changes(shot)) is None:
             return None
+        halved, dropped = changes
         if self.node_count + halved.sum() > _MOST_NODES:
             raise NoSolution(f"it is too unstable to be resolved by {_MOST_NODES} segments")
         starts, spans, states = self.starts(shot.u), self.spans(shot.u)[halved], shot.states

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
+from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Solution
 from bifurc.solutions.normal_forms import Coefficient, NormalForm, critical_mode, generic_vector
 
@@ -54,7 +54,7 @@ class Special:
     followed: bool = False
     trouble: str | None = None
 
-    @cached_property
+    @lazy
     def form(self) -> NormalForm:
         return NormalForm(critical_mode(self.solution, self.exponent))
 
@@ -113,7 +113,7 @@ def _crosses_kink(form: NormalForm) -> bool:
     problem, step = solution.problem.tightened(), np.zeros(len(solution.u))
     step[: len(direction)] = 1e-3 * direction
     ahead, behind = (problem.linearize(solution.u + s).operator(0j) for s in (step, -step))
-    exact = solution.derivatives_along(direction)[0] / form.mode.scale
+    exact = solution.derivatives_along(np.array([direction]))[0, 0] / form.mode.scale
     measured = (ahead @ direction - behind @ direction) / 2e-3 / form.mode.scale
     return bool(np.abs(measured - exact).max() > 1e-3 * np.abs(exact).max() + 1e-6)
 

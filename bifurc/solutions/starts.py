@@ -114,7 +114,7 @@ class Finder:
     def has_isolated(self, solutions: list[Solution]) -> bool:
         """Whether any of these is more than the corner of a continuum of solutions."""
         return any(
-            not self.degenerate or np.abs(solution.exponents).min() > 3 * solution.neutral_band
+            not self.degenerate or solution.least_exponent > 3 * solution.neutral_band
             for solution in solutions
         )
 
@@ -180,7 +180,7 @@ def _is_same(one: Solution, other: Solution) -> bool:
 def _is_simpler(solution: Solution) -> bool:
     """Whether it is really a solution of shorter period gone round again, or an equilibrium."""
     collapse = solution.collapse()
-    return collapse is not None and np.abs(collapse.deviation).max() < 1e-4
+    return collapse is not None and collapse.size < 1e-4
 
 
 def _is_singular(solution: Solution) -> bool:
@@ -193,8 +193,7 @@ def _rests_at(problem: SolutionProblem, u: Array) -> bool:
     """Whether a guess at which Newton's method fails is a solution already."""
     try:
         solution = problem.linearize(u)
-        jacobian = solution.jacobian
-        terms = jacobian._replace(values=np.abs(jacobian.values)) @ solution.problem.scale(u)
+        terms = solution.jacobian.row_sizes(solution.problem.scale(u))
         return bool((np.abs(solution.residual) <= 1e-7 * terms).all()) and _is_singular(solution)
     except NoSolution:
         return False

@@ -123,8 +123,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     amplitude = 0.05 if point.multiple else _amplitude(point)
     if np.abs(solution.states).any():  # at the origin, the sizes of the states are only a guess
         amplitude = min(amplitude, 0.05 if solution.period is None else 1.0)
-    rows = np.abs(beside.jacobian.values * scale[beside.jacobian.columns])
-    sizes = np.bincount(beside.jacobian.rows, rows)
+    sizes = beside.jacobian.row_sizes(scale)
 
     def guesser(direction: Array) -> Guesser:
         def guess(share: float) -> Guess:

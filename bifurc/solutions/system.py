@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 from symengine import Piecewise
@@ -13,11 +13,12 @@ from symengine import Piecewise
 from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model, forcing_of
-from bifurc.model.compilation import Program, compiled
+from bifurc.model.compilation import compiled
 from bifurc.model.faces import Faces, Mask
 from bifurc.model.probing import Probe, period_of
 from bifurc.model.structure import structure_of, total_text
-from bifurc.numerics.field import Array, Field
+from bifurc.numerics.field import Array, Field, Integers, differentiate
+from bifurc.numerics.lanes import LANES
 from bifurc.numerics.segments import Segments, integrate
 from bifurc.numerics.stepping import DONE, TOO_MANY_STEPS, Timetable
 from bifurc.solutions.reduction import Reduction
@@ -25,26 +26,7 @@ from bifurc.solutions.reduction import Reduction
 _STEPS_IN_A_SEASON = 12  # at least, however little the state changes
 _UNCONTROLLED = 1e100  # a floor that frees an accumulator from error control
 
-
-class Flow(NamedTuple):
-    """Segments of trajectories with their derivatives, one row for each.
-
-    Attributes
-    ----------
-    derivatives
-        Of the end by the start, and in further columns by the free parameters.
-    units
-        The size of each state at the start.
-    lows, highs
-        The extremes of all the model's states, not only of the independent ones.
-    """
-
-    ends: Array
-    slopes: Array
-    derivatives: Array
-    units: Array
-    lows: Array
-    highs: Array
+Form = Literal["plain", "variational", "jets"]
 
 
 class System:
@@ -77,14 +59,15 @@ class System:
         shares = [10 * (high - low) / max(-low, high) for low, high in ranges.values()]
         self.narrowness = max(min([1.0, *shares]), 1e-4)  # 1 unless a range is narrow for its place
         self.infected = np.array([model.states[i] in model.infected for i in kept])
-        self._constants = self.code.constants(model)
+        self._constants = self.code.constants(model)[None]
         names = list(model.symbolic.parameters)
-        self._slots = np.array([self.code.switch_count + names.index(k) for k in self.free], int)
+        self._slots = [self.code.switch_count + names.index(k) for k in self.free]
         timing = self._dynamics.schedule_parameters
         self.moves_breaks = [name in timing for name in self.free]
         in_period = set() if self.forcing.period is None else self.forcing.period.free_symbols
         self._period_varies = any(model.symbolic.parameters[k] in in_period for k in self.free)
         self._timetable = lru_cache(maxsize=8)(self._make_timetable)
+        self._in_lanes = cache(self._compile_for_lanes)
 
     @cached_property
     def faces(self) -> Faces:
@@ -132,7 +115,7 @@ class System:
 
     def where(self, free: Array) -> str:
         """The free parameters' values, for a message."""
-        return ", ".join(f"{k} = {x:.8g}" for k, x in zip(self.free, free, strict=True))
+        return ", ".join(f"{k} = {x:.8g}" for k, x in zip(self.free, free.tolist(), strict=True))
 
     def period(self, free: Array) -> float:
         """The forcing period."""
@@ -144,9 +127,13 @@ class System:
     def _fixed_period(self) -> float:
         return period_of(self.model, self.forcing, self.model.parameters)
 
-    def constants(self, free: Array, stretch: float = 0.0) -> Array:
-        constants = self._constants.copy()
-        constants[self._slots], constants[-1] = free, stretch
+    def _constants_at(self, free: Array) -> Array:
+        """One row, or one for each row of `free`."""
+        constants = (
+            self._constants.copy() if free.ndim == 1 else self._constants.repeat(len(free), 0)
+        )
+        for index, slot in enumerate(self._slots):
+            constants[:, slot] = free[..., index]
         return constants
 
     def timetable(self, free: Array) -> Timetable:
@@ -161,92 +148,117 @@ class System:
         levels, pulses = schedule.levels.copy(), schedule.pulses.copy()
         return Timetable(schedule.breaks / period, levels, pulses, 1 / _STEPS_IN_A_SEASON)
 
-    def _inputs(self, states: Array, free: Array) -> Array:
-        inputs = np.zeros((*states.shape[:-1], 1 + len(self._constants) + len(self.model.states)))
-        constants = inputs[..., 1 : 1 + len(self._constants)]
-        constants[...] = self._constants
-        constants[..., self._slots] = free
-        inputs[..., 1 + len(self._constants) :] = self.reduction.expand(states, free)
-        return inputs
-
     def rates(self, states: Array, free: Array) -> tuple[Array, Array]:
         """An autonomous right-hand side, and its derivatives by the states and free parameters.
 
-        The arguments are one point, or one in each row.
+        Each has a row for each row of `states`, and so may `free`. A single state at which they
+        are not finite raises `NoSolution`.
         """
-        n, (functions, pattern, *_) = len(self.model.states), self.code.plain
-        count, inputs, shape = functions[0, -1], self._inputs(states, free), states.shape[:-1]
-        derivatives = np.zeros((*shape, n, n + len(self.free)))
-        if shape:
-            outputs = self.code.sparse[0](inputs).reshape(*shape, -1)
-        else:
-            self.code.sparse[0].unsafe_real(inputs, outputs := np.empty(n + count))
-            if not math.isfinite(outputs.sum()):
-                raise NoSolution("the equations or their derivatives are not finite")
-        derivatives[..., pattern[:count, 0], pattern[:count, 1]] = outputs[..., n:]
-        return outputs[..., self.reduction.kept], self.reduction.restrict(derivatives, free)
+        functions, pattern, n, _, _ = self.code.plain
+        count, constants = len(states), self._constants_at(free)
+        rates, derivatives = np.empty((count, n)), np.zeros((count, n, n + len(self.free)))
+        finite = differentiate(
+            functions, pattern, constants, self.reduction.expand(states, free),
+            np.empty(1 + constants.shape[1] + 2 * n + len(pattern)), rates, derivatives,
+        )  # fmt: skip
+        if count == 1 and not finite:
+            raise NoSolution("the equations or their derivatives are not finite")
+        return self.reduction.select(rates), self.reduction.restrict(derivatives, free)
 
     def rate_jets(self, state: Array, jets: Array, free: Array) -> Array:
-        """The first three derivatives of the rates along a curve of states with these (n by 3)."""
-        n = len(self.model.states)
-        inputs = np.append(self._inputs(state, free), self.reduction.matrix @ jets)
-        return self.code.jet_maps[0](inputs)[n:].reshape(n, 3)[self.reduction.kept]
+        """The first three derivatives of the rates along curves of states with these (n by 3)."""
+        reduction, n = self.reduction, len(self.model.states)
+        fixed = np.concatenate(([0.0], self._constants_at(free)[0], reduction.expand(state, free)))
+        inputs = np.empty((len(jets), len(fixed) + 3 * n))
+        inputs[:, : len(fixed)] = fixed
+        inputs[:, len(fixed) :] = (reduction.matrix @ jets).reshape(len(jets), -1)
+        outputs = self.code.jet_maps[0](inputs).reshape(len(jets), -1)
+        return reduction.select(outputs[:, n:].reshape(-1, n, 3))
+
+    def _compile_for_lanes(self, form: Form) -> Integers | None:
+        return self.code.in_lanes(getattr(self.code, form), LANES)
 
     def run(
         self,
         starts: Array,
         times: Array,
         free: Array,
-        *,
         floors: Array,
         absent: Mask,
         tolerance: float,
-        program: Program | None = None,
+        *,
+        form: Form = "plain",
         jets: Array | None = None,
-        stretch: float = 0.0,
+        stretches: Array | None = None,
+        controlled: int | None = None,
         most_steps: int = 100_000,
+        abreast: bool = True,
     ) -> Segments:
-        """Integrate from independent states; the result holds all states. See `integrate`."""
-        reduction = self.reduction
-        starts, roles = reduction.expand(starts, free), absent.astype(np.int64)
+        """Integrate from independent states; the result holds all states. See `integrate`.
+
+        Parameters
+        ----------
+        jets, stretches
+            For each segment, the first three derivatives of a curve of starts, and the rate at
+            which the logarithm of its duration changes along that curve.
+        controlled
+            How many columns are under error control, if not as many as usual.
+        """
+        reduction, roles, constants = (
+            self.reduction,
+            absent.astype(np.int64),
+            self._constants_at(free),
+        )
         if not reduction.is_identity:
-            determined = list(self.structure.conserved)
+            starts, determined = reduction.expand(starts, free), list(self.structure.conserved)
             floors, roles = np.abs(reduction.matrix) @ floors, np.zeros(starts.shape[1], np.int64)
             floors[determined] += 1e-6 * np.abs(starts[0, determined])
             floors[list(self.structure.accumulators)] = _UNCONTROLLED
             roles[reduction.kept] = absent
+            jets = None if jets is None else reduction.matrix @ jets
         if jets is not None:
-            starts = np.hstack([starts, (reduction.matrix @ jets).reshape(len(starts), -1)])
+            starts = np.concatenate((starts, jets.reshape(len(starts), -1)), axis=1)
+        if stretches is not None:
+            constants = constants.repeat(len(starts), 0)
+            constants[:, -1] = stretches
+        field: Field = getattr(self.code, form)
         return integrate(
-            Field(*(program or self.code.plain)), self.timetable(free),
-            self.constants(free, stretch), starts, times,
-            floors=floors[None], roles=roles, tolerance=tolerance, most_steps=most_steps,
+            field if controlled is None else field._replace(controlled=controlled),
+            self.timetable(free), constants, starts, times,
+            floors=floors, roles=roles, tolerance=tolerance, most_steps=most_steps,
+            in_lanes=self._in_lanes(form) if abreast and len(starts) > 1 else None,
         )  # fmt: skip
 
     def flow(
-        self, starts: Array, times: Array, free: Array, *, floors: Array, absent: Mask,
+        self,
+        starts: Array,
+        times: Array,
+        free: Array,
+        floors: Array,
+        absent: Mask,
         tolerance: float,
-    ) -> Flow:  # fmt: skip
-        """Integrate with the variational equations, or raise `NoSolution`."""
+    ) -> Segments:
+        """Integrate with the variational equations, or raise `NoSolution`.
 
-        def run(values: Array) -> Segments:
-            return finished(self.run(
-                starts, times, values, floors=floors, absent=absent, tolerance=tolerance,
-                program=self.code.variational,
-            ))  # fmt: skip
-
-        found, kept = run(free), self.reduction.kept
-        found.columns[:, :, : found.units.shape[1]] /= found.units[:, None, :]
-        derivatives = self.reduction.restrict(found.columns, free)
+        The columns are derivatives by the start and then by the free parameters. Only the extremes
+        are of all the model's states; the rest is of the independent ones.
+        """
+        accuracy, reduction = (floors, absent, tolerance), self.reduction
+        found = finished(self.run(starts, times, free, *accuracy, form="variational"))
+        if not reduction.is_identity:
+            ends, slopes, units = map(reduction.select, (found.ends, found.slopes, found.units))
+            columns = reduction.restrict(found.columns, free)
+            found = found._replace(ends=ends, slopes=slopes, units=units, columns=columns)
         for index, moves in enumerate(self.moves_breaks):
             if moves:  # the variational equations know nothing of a moving switch
                 down, up = self._either_side(free, index)
-                change = (run(up).ends - run(down).ends)[:, kept]
-                derivatives[:, :, self.size + index] = change / (up - down)[index]
-        if self.reduction.is_identity:
-            return Flow(found.ends, found.slopes, derivatives, found.units, found.lows, found.highs)
-        ends, slopes, units = found.ends[:, kept], found.slopes[:, kept], found.units[:, kept]
-        return Flow(ends, slopes, derivatives, units, found.lows, found.highs)
+                low, high = (
+                    finished(self.run(starts, times, side, *accuracy, form="variational")).ends
+                    for side in (down, up)
+                )
+                change = reduction.select(high - low)
+                found.columns[:, :, self.size + index] = change / (up - down)[index]
+        return found
 
     def _either_side(self, free: Array, index: int) -> tuple[Array, Array]:
         """Nearby values for a difference quotient, inside the range."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import Protocol
 
 from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
@@ -84,10 +85,8 @@ class Tracer:
         return path
 
     def longest_step(self, station: Station) -> float:
-        step, window = (
-            min(self._endings.longest_step, self._detector.longest_step(station)),
-            self._window,
-        )
+        window = self._window
+        step = min(self._endings.longest_step, self._detector.longest_step(station))
         # Branches of equilibria are filled in afterwards, which is much quicker.
         if window.points and not isinstance(station.problem, EquilibriumProblem):
             for position, (low, high) in window.bounds.items():
@@ -99,12 +98,12 @@ class Tracer:
     def accept(self, arc: Arc) -> bool:
         margins = self._checked_margins(arc)
         collapse = self._endings.check(arc.end.linearization.solution)
-        events = sorted(self._detector.events(arc), key=lambda event: event.place)
+        events = sorted(self._detector.events(arc), key=attrgetter("place"))
         stop, ending = self._leaving_domain(arc, events) or (Event(1.0, arc.end), None)
-        pieces = _monotonic_pieces(arc.start, events, stop)
+        pieces = _monotonic_pieces(arc, events, stop)
         if ending is None and (closing := self._returning(events) or self._closing(arc, pieces)):
             stop, ending = closing
-            pieces = _monotonic_pieces(arc.start, events, stop)
+            pieces = _monotonic_pieces(arc, events, stop)
         events = [event for event in events if event.place <= stop.place or stop.station is arc.end]
         last = self._sample(stop.station)
         terminus = None if ending else self._detector.terminus(arc)
@@ -137,7 +136,7 @@ class Tracer:
         earlier = self._margins or [self._detector.margins(arc.start)]
         margins = [*earlier, self._detector.margins(arc.end)]
         # At a pitchfork met from its side an exponent does touch zero, and the parameter turns.
-        turns = self._detector.kind == "regular" and arc.start.tangent[-1] * arc.end.tangent[-1] < 0
+        turns = self._detector.kind == "regular" and arc.start.speeds[-1] * arc.end.speeds[-1] < 0
         if len(margins) == 3 and arc.length > _FINEST_DIP and not turns:
             band = 10 * arc.end.linearization.solution.neutral_band
             evidence = margins, (self._last_length, arc.length), band
@@ -262,8 +261,8 @@ def _check_landing(arc: Arc) -> None:
     Integration error breaks a symmetry, and so turns a pitchfork into a fold and a bend.
     """
     solution = arc.end.linearization
-    before, after = (abs(end.linearization.exponents).min() for end in (arc.start, arc.end))
-    if solution.period is not None and solution.problem.accuracy != "tight":
+    before, after = arc.start.linearization.least_exponent, solution.least_exponent
+    if solution.problem.on != "equilibrium" and solution.problem.accuracy != "tight":
         if (
             after < min(0.5 * before, 1e4 * solution.neutral_band)
             and abs(parameter_speed(arc.end)) < 0.3
@@ -273,7 +272,9 @@ def _check_landing(arc: Arc) -> None:
         raise StepTooLong("it lands on a singular point")
 
 
-def _monotonic_pieces(start: Station, events: list[Event], stop: Event) -> list[Arc]:
+def _monotonic_pieces(whole: Arc, events: list[Event], stop: Event) -> list[Arc]:
     turns = [event.station for event in events if event.turns and event.place < stop.place]
-    arcs = (Arc(*ends) for ends in pairwise([start, *turns, stop.station]))
+    arcs = [whole]
+    if turns or stop.station is not whole.end:
+        arcs = [Arc(*ends) for ends in pairwise([whole.start, *turns, stop.station])]
     return [arc for arc in arcs if arc.length > 0]

@@ -23,8 +23,9 @@ def run(model, times, tolerance, longest_step=np.inf, floor=1e-12):
     starts[0] = [model.initial[name] for name in model.states]
     return integrate(
         Field(*integrator.code.plain), timetable._replace(longest_step=longest_step),
-        integrator.code.constants(model), starts, np.column_stack([times[:-1], times[1:]]),
-        floors=np.full((1, size), floor), roles=np.zeros(size, np.int64), tolerance=tolerance,
+        integrator.code.constants(model)[None], starts,
+        np.column_stack([times[:-1], times[1:]]),
+        floors=np.full(size, floor), roles=np.zeros(size, np.int64), tolerance=tolerance,
     )  # fmt: skip
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.analysis.assembly import problem_for
-from bifurc.analysis.atlas import Progress
+from bifurc.analysis.atlas import Progress, silent
 from bifurc.analysis.branches import End, Point
-from bifurc.analysis.diagram import diagram, run_to_interrupt, silent
+from bifurc.analysis.diagram import diagram, run_to_interrupt
 from bifurc.analysis.requests import (
     Marks,
     Ranges,

@@ -121,7 +121,7 @@ class Invasion:
         fastest = np.abs(np.linalg.eigvals(matrices[:: _GAUSS_POINTS - 1]).real.max(axis=1)).max()
         count = min(_MOST_SEGMENTS, 1 + int(fastest * self.period / _FOLDS_IN_A_SEGMENT))
         found = self._run(np.linspace(0, self.period, count + 1), weight)
-        blocks = (found.columns / found.units[:, None, :])[:, self._infected][:, :, self._infected]
+        blocks = found.columns[:, self._infected][:, :, self._infected]
         product, logarithm = np.eye(len(blocks[0])), 0.0
         for block in blocks:
             product = block @ product
@@ -164,8 +164,8 @@ class Invasion:
         starts[0] = self.rest.state
         found = integrate(
             Field(*(code.plain if weight is None else code.variational)),
-            integrator.season(model)[1], code.constants(model), starts,
-            np.stack([times[:-1], times[1:]], axis=1), floors=1e-4 * integrator.typical[None],
+            integrator.season(model)[1], code.constants(model)[None], starts,
+            np.stack([times[:-1], times[1:]], axis=1), floors=1e-4 * integrator.typical,
             roles=self._infected.astype(np.int64), tolerance=_TOLERANCE,
         )  # fmt: skip
         if found.status != DONE:

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifurc.analysis.atlas import Progress
-from bifurc.analysis.diagram import silent
+from bifurc.analysis.atlas import Progress, silent
 from bifurc.analysis.reproduction import sensitivity
 from bifurc.analysis.reproduction.algebra import formula_text
 from bifurc.analysis.reproduction.formula import r0_formula

@@ -1,0 +1,54 @@
+"""The segments that one call integrates, and where their results go."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from bifurc.numerics.field import Array
+from bifurc.numerics.jit import inner
+from bifurc.numerics.lanes import larger, magnitude
+
+
+class Rows(NamedTuple):
+    """One row for each segment. `integrate` describes the first four, and `Segments` the rest."""
+
+    constants: Array
+    starts: Array
+    times: Array
+    floors: Array
+    ends: Array
+    slopes: Array
+    units: Array
+    columns: Array
+
+
+@inner
+def goes_on(rows: Rows, row: int) -> bool:
+    """Whether there is such a row, and it starts where the one before it ends."""
+    return row < len(rows.starts) and math.isnan(rows.starts[row, 0])
+
+
+@inner
+def begin_row(rows: Rows, row: int, state: Array, inputs: Array) -> None:
+    _, n, k = rows.columns.shape
+    for i in range(rows.constants.shape[1]):
+        inputs[1 + i] = rows.constants[row if len(rows.constants) > 1 else 0, i]
+    for i in range(0 if goes_on(rows, row) else rows.starts.shape[1]):
+        state[i] = rows.starts[row, i]
+    for i in range(n):
+        rows.units[row, i] = larger(magnitude(state[i]), rows.floors[i])
+        # Error control needs every column of the identity to have the size of its state.
+        for c in range(k if rows.starts.shape[1] == n else 0):
+            state[n + i * k + c] = rows.units[row, i] if c == i else 0.0
+
+
+@inner
+def end_row(rows: Rows, row: int, state: Array, slope: Array) -> None:
+    _, n, k = rows.columns.shape
+    for i in range(n):
+        rows.ends[row, i], rows.slopes[row, i] = state[i], slope[i]
+        for c in range(k):
+            rows.columns[row, i, c] = state[n + i * k + c]
+        for c in range(n if 0 < n <= k and rows.starts.shape[1] == n else 0):
+            rows.columns[row, i, c] /= rows.units[row, c]
