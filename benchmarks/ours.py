@@ -11,8 +11,8 @@ import bifurc
 
 Work = Callable[[], list[float]]
 
-# AUTO stops at each branch's first doubling. These ranges end just past them.
-_CASCADE_ENDS = (0.24, 0.265, 0.2686)
+_BETA1 = {"beta1": (0, 0.6)}
+_FURTHER_DOUBLINGS = 3
 
 SWEEP_VALUES = 3001
 CHECKED_RZERO = (9, 11, 13)  # where the attractors have periods 1, 3 and 3
@@ -36,7 +36,7 @@ def first_doubling(diagram, multiple):
 
 
 def _annual_doubling(model, start):
-    return first_doubling(bifurc.follow_branch(model, start, vary={"beta1": (0, 0.6)}), 1)
+    return first_doubling(bifurc.follow_branch(model, start, vary=_BETA1), 1)
 
 
 def annual() -> Work:
@@ -49,8 +49,8 @@ def cascade() -> Work:
 
     def work():
         points = [_annual_doubling(model, start)]
-        for end in _CASCADE_ENDS:
-            doubled = bifurc.switch_branch(model, points[-1], vary={"beta1": (0, end)})
+        for _ in range(_FURTHER_DOUBLINGS):
+            doubled = bifurc.switch_branch(model, points[-1], vary=_BETA1, until="period_doubling")
             points.append(first_doubling(doubled, 2 * points[-1].period_multiple))
         return [point.parameters["beta1"] for point in points]
 
@@ -65,7 +65,7 @@ def diagram() -> Work:
         result = bifurc.diagram(model, vary={"beta1": (0, 0.3)})
         point = first_doubling(result, 1)
         values = [point.parameters["beta1"]]
-        for _ in _CASCADE_ENDS:
+        for _ in range(_FURTHER_DOUBLINGS):
             born = next(i for i, b in enumerate(result.branches) if b.origin == point.label)
             further = (p for p in result.points if p.branch == born and p.kind == point.kind)
             point = min(further, key=lambda p: p.parameters["beta1"])

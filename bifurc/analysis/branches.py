@@ -82,13 +82,13 @@ class End:
     ----------
     reason
         ``"range"``, ``"domain"``, ``"joined"``, ``"closed"``, ``"period_limit"``,
-        ``"homoclinic"``, ``"unbounded"``, ``"interrupted"`` or ``"failure"``.
+        ``"homoclinic"``, ``"unbounded"``, ``"stopped"``, ``"interrupted"`` or ``"failure"``.
     message
         The same in a sentence, with advice after a failure.
     parameters
         The varied parameters there.
     point
-        The label of the special point that the branch joins, if any.
+        The label of the special point that the branch joins or stops at, if any.
     """
 
     reason: str

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifurc.analysis.assembly import problem_for
@@ -16,23 +18,29 @@ from bifurc.continuation import NoSolution, norm
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.solutions.base import Solution
+from bifurc.solutions.curve_events import KINDS_ON_CURVES
 from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import settle
 from bifurc.solutions.special import Special
 from bifurc.solutions.system import System
 
 _ANY_PERIOD = 2**20
+_BIFURCATIONS = ("fold", "branch_point", "hopf", "period_doubling", "torus")
 
 
 def _prepare(
-    model: Model, point: Point, vary: Ranges, marks: Marks | None, points: int | None, count: int
-) -> tuple[System, Window, Solution]:
+    model: Model, point: Point, vary: Ranges, marks: Marks | None, points: int | None,
+    until: str | None, count: int,
+) -> tuple[System, Window, Solution]:  # fmt: skip
     """The system, and the point as a guess that has not yet been corrected."""
     ranges = checked_ranges(model, vary)
     if not isinstance(point, Point):
         raise InputError(f"Expected a point of another result, not {type(point).__name__}.")
     if len(ranges) != count:
         raise InputError(f"Vary exactly {('one parameter', 'two parameters')[count - 1]} here.")
+    kinds = _BIFURCATIONS if count == 1 else KINDS_ON_CURVES
+    if until is not None and until not in kinds:
+        raise InputError(f"until must be one of {', '.join(kinds)}, not {until!r}.")
     fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
     system = solvable_system(model.with_parameters(**fixed), ranges)
     window = checked_window(model, ranges, marks, points)
@@ -40,14 +48,22 @@ def _prepare(
         problem, u = problem_for(system, point)
         if not window.holds(problem.values):
             raise InputError(f"The point, at {system.where(problem.values)}, is outside the range.")
-        return system, window, problem.linearize(u)
+        guess = problem.linearize(u)
     except NoSolution as failure:
         raise ComputationError(f"The point cannot be evaluated: {failure}.") from None
+
+    def stops_at(special: Special) -> bool:
+        found = special.solution
+        return special.kind == until and (
+            found.family != guess.family or found.distance(guess) > 100
+        )
+
+    return system, replace(window, stops_at=stops_at) if until else window, guess
 
 
 def _relocated(point: Point, guess: Solution, window: Window) -> Special:
     """The special point again, with what it takes to leave it or to follow it."""
-    if point.kind not in ("fold", "branch_point", "hopf", "period_doubling", "torus"):
+    if point.kind not in _BIFURCATIONS:
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
     system = guess.problem.system
     turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
@@ -82,7 +98,7 @@ def _relocated(point: Point, guess: Solution, window: Window) -> Special:
 @np.errstate(all="ignore")
 def follow_branch(
     model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the one branch through a solution, in both directions, without switching.
 
@@ -92,8 +108,10 @@ def follow_branch(
         A solution from `solve`, a mark, or ``branch[i]``.
     vary, marks, points, progress
         As for `diagram`, with one parameter.
+    until
+        A kind of bifurcation. In each direction, stop at the first new point of that kind.
     """
-    system, window, guess = _prepare(model, start, vary, marks, points, 1)
+    system, window, guess = _prepare(model, start, vary, marks, points, until, 1)
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
 
     def work() -> None:
@@ -112,7 +130,7 @@ def follow_branch(
 @np.errstate(all="ignore")
 def switch_branch(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the branches born at a branch point, Hopf point or doubling, and no others.
 
@@ -122,8 +140,10 @@ def switch_branch(
         One of a diagram's `points`.
     vary, marks, points, progress
         As for `diagram`, with one parameter.
+    until
+        A kind of bifurcation. In each direction, stop at the first new point of that kind.
     """
-    system, window, guess = _prepare(model, point, vary, marks, points, 1)
+    system, window, guess = _prepare(model, point, vary, marks, points, until, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
@@ -136,7 +156,7 @@ def switch_branch(
 @np.errstate(all="ignore")
 def follow_curve(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow one bifurcation as a curve in two parameters.
 
@@ -146,8 +166,10 @@ def follow_curve(
         One of the `points` of a diagram in one parameter. The other has the model's value there.
     vary, marks, points, progress
         As for `diagram`, with two parameters.
+    until
+        A kind of point of codimension 2. In each direction, stop at the first of that kind.
     """
-    system, window, guess = _prepare(model, point, vary, marks, points, 2)
+    system, window, guess = _prepare(model, point, vary, marks, points, until, 2)
     plane = Plane(system, window, _ANY_PERIOD, progress or silent)
     special = _relocated(point, guess, window)
     complete = run_to_interrupt(lambda: plane.trace_through(special))

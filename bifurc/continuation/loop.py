@@ -86,7 +86,7 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
             here = arc.end.problem.adapt(arc.end)
         except NoSolution as refusal:
             raise Stalled(refusal, here) from None
-        behind = arc.start.u if here.linearization is arc.end.linearization else None
+        behind = arc.start if here.linearization is arc.end.linearization else None
         step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
     raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
@@ -121,27 +121,31 @@ def _tightened(here: Station) -> Station:
     return here
 
 
-def _predict(here: Station, behind: Array | None, step: float) -> Array:
-    """Along the parabola through the previous solution, where the unknowns are still the same."""
-    guess, bend, distance = np.empty(len(here.u)), 0.0, 0.0
-    if behind is not None and step < 4 * (distance := norm(here.u - behind, here.scale)):
-        bend = (step / distance) ** 2
-    _extrapolate(
-        here.u, here.tangent, behind if bend else here.u, step + bend * distance, bend, guess
-    )
+def _predict(here: Station, behind: Station | None, step: float) -> Array:
+    """Along the cubic through the previous station, where the unknowns are still the same."""
+    guess, earlier = np.empty(len(here.u)), behind or here
+    _extrapolate(here.u, here.tangent, earlier.u, earlier.tangent, here.scale, step, guess)
     return guess
 
 
 @brief
 def _extrapolate(
-    u: Array, tangent: Array, behind: Array, ahead: float, back: float, guess: Array
-) -> None:
+    u: Array, tangent: Array, old_u: Array, old_tangent: Array, scale: Array, step: float,
+    guess: Array,
+) -> None:  # fmt: skip
     for i in range(len(u)):
-        guess[i] = u[i] + ahead * tangent[i] + back * (behind[i] - u[i])
+        guess[i] = u[i] - old_u[i]
+    distance, old_speed = norm(guess, scale), norm(old_tangent, scale)
+    ratio = step / distance if step < 4 * distance else 0.0
+    for i in range(len(u)):
+        bend = distance * tangent[i] - guess[i]
+        turn = distance * (tangent[i] - old_tangent[i] / old_speed)
+        cubic = ratio * ratio * (bend + (1 + ratio) * (2 * bend - turn))
+        guess[i] = u[i] + step * tangent[i] + cubic
 
 
 def _take_step(
-    here: Station, behind: Array | None, step: float, bounds: Bounds
+    here: Station, behind: Station | None, step: float, bounds: Bounds
 ) -> tuple[Arc, float]:
     guess, normal = _predict(here, behind, step), here.normal
     border, pinned = normal, None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -85,18 +86,19 @@ def margins(exponents: list[complex], solution: Solution) -> list[float]:
     return [*values, fold.real, flip.real]
 
 
-def fails_to_cross(values: list[list[float]], lengths: tuple[float, float], band: float) -> bool:
-    """Whether a margin was heading through zero within a step, or fell steeply, yet kept its sign.
+def failing_to_cross(
+    values: list[list[float]], lengths: tuple[float, float], band: float
+) -> Iterator[int]:
+    """The margins that were heading through zero within a step, or fell steeply, yet kept sign.
 
     That is what happens when a step slides from one branch onto another that crosses it and takes
     over its stability. The arguments are those of `may_dip_through_zero`.
     """
     behind, ahead = lengths
-    for before, start, end in zip(*values, strict=True):
+    for index, (before, start, end) in enumerate(zip(*values, strict=True)):
         steady = start * end > 0 and abs(start) > band
         if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
-            return True
-    return False
+            yield index
 
 
 def may_dip_through_zero(

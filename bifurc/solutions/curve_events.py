@@ -40,6 +40,10 @@ _CHANGES_OF_TYPE = {
     "hopf": "generalized_hopf",
     "torus": "chenciner",
 }
+KINDS_ON_CURVES = sorted(
+    {*_MEETINGS.values(), *_CHANGES_OF_TYPE.values(), "bogdanov_takens"}
+    | {f"resonance_1_{order}" for order in (1, 2, 3, 4)}
+)
 _LAST_GAP = 0.1  # the share of its scale at which a vanishing frequency is extrapolated to zero
 
 Test = Callable[[CurvePoint], float]
@@ -98,6 +102,10 @@ class CurveEvents:
         point = station.linearization
         deciding = [_cubic(point)] if self._by_cubic else []
         return margins(point.others, point.solution) + deciding
+
+    def may_branch(self, arc: Arc, margin: int) -> bool:
+        """Except at the change of type of a doubling, a Hopf point or a torus point."""
+        return not (arc.end.linearization.exponent and margin == len(self.margins(arc.end)) - 1)
 
     def describe(self, station: Station) -> tuple[int, str]:
         point = station.linearization

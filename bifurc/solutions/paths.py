@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,12 +34,15 @@ class Window:
         Whether to give up on a branch along which the parameter stands still, as on a canard.
     points
         How many solutions a branch that crosses a whole range is to have, at least.
+    stops_at
+        Whether to go no further than a special point.
     """
 
     ranges: dict[int, tuple[float, float]]
     marks: list[tuple[int, float]] = field(default_factory=list)
     hasty: bool = False
     points: int | None = None
+    stops_at: Callable[[Special], bool] | None = None
 
     @lazy
     def bounds(self) -> Bounds:

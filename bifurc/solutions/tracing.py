@@ -13,7 +13,7 @@ from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, 
 from bifurc.continuation.loop import past_corner
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
-from bifurc.solutions.census import fails_to_cross, may_dip_through_zero
+from bifurc.solutions.census import failing_to_cross, may_dip_through_zero
 from bifurc.solutions.cycles import on_fresh_nodes
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
@@ -31,6 +31,9 @@ class Detector(Protocol):
 
     def margins(self, station: Station) -> list[float]:
         """Smooth functions whose zeros are special points."""
+
+    def may_branch(self, arc: Arc, margin: int) -> bool:
+        """Whether another branch of the same equations could cross where this margin is zero."""
 
     def describe(self, station: Station) -> tuple[int, str]:
         """The number of unstable exponents, and on a curve the bifurcation's type."""
@@ -101,7 +104,7 @@ class Tracer:
         events = sorted(self._detector.events(arc), key=attrgetter("place"))
         stop, ending = self._leaving_domain(arc, events) or (Event(1.0, arc.end), None)
         pieces = _monotonic_pieces(arc, events, stop)
-        if ending is None and (closing := self._returning(events) or self._closing(arc, pieces)):
+        if ending is None and (closing := self._final(events) or self._closing(arc, pieces)):
             stop, ending = closing
             pieces = _monotonic_pieces(arc, events, stop)
         events = [event for event in events if event.place <= stop.place or stop.station is arc.end]
@@ -143,8 +146,9 @@ class Tracer:
             if may_dip_through_zero(*evidence):
                 raise StepTooLong("two bifurcations may lie within one step")
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
-            if abs(parameter_speed(arc.end)) > 0.1 and fails_to_cross(*evidence):
-                raise StepTooLong("it may have slid onto another branch")
+            for index in failing_to_cross(*evidence) if abs(arc.end.speeds[-1]) > 0.1 else ():
+                if self._detector.may_branch(arc, index):
+                    raise StepTooLong("it may have slid onto another branch")
         if self._detector.kind == "regular" and self._endings.longest_step > 1:
             _check_landing(arc)
         return margins
@@ -170,12 +174,17 @@ class Tracer:
         where = solution_at(stop.station).parameters
         return stop, Ending("domain", f"It leaves the domain: {name} turns negative.", where)
 
-    def _returning(self, events: list[Event]) -> tuple[Event, Ending] | None:
-        """The event at which the branch is back at the point that it left, if it is."""
-        for event in events if self._origin else ():
-            if event.special and self._origin and event.special.is_same(self._origin):
-                where = event.special.solution.parameters
-                return event, Ending("closed", "It closes on itself.", where, special=event.special)
+    def _final(self, events: list[Event]) -> tuple[Event, Ending] | None:
+        """The event at which the branch is back at the point that it left, or was asked to stop."""
+        for event in events:
+            if (special := event.special) is None:
+                continue
+            where = special.solution.parameters
+            if self._origin and special.is_same(self._origin):
+                return event, Ending("closed", "It closes on itself.", where, special=special)
+            if self._window.stops_at and self._window.stops_at(special):
+                message = "It goes on, but was to be followed only this far."
+                return event, Ending("stopped", message, where, special=special)
         return None
 
     def _closing(self, arc: Arc, pieces: list[Arc]) -> tuple[Event, Ending] | None:
