@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station
+from bifurc.numerics.factors import Factors, factored
 from bifurc.numerics.field import Array
-from bifurc.numerics.linear import Factors, SingularError, last_unit_vector, norm
+from bifurc.numerics.linear import SingularError, last_unit_vector, norm
 
 # A correction this small that no longer shrinks is the noise of evaluating the equations.
 _NOISE = 1e-4
@@ -19,7 +20,7 @@ _NOISE = 1e-4
 
 def _factor(linearization: Linearization, scale: Array, *border: Array) -> Factors:
     try:
-        return Factors(linearization.jacobian, scale, *border)
+        return factored(linearization.jacobian, scale, *border)
     except SingularError:
         raise NoSolution("the equations are singular") from None
 
@@ -48,12 +49,11 @@ def correct(
     precision = precision or problem.precision
     # Newton's method also stalls at a kink, which short steps must not mistake for noise.
     noise = min(_NOISE, max(100 * precision, 0.01 * reach))
-    u, right, previous = guess, np.zeros(len(guess)), math.inf
+    u, previous = guess, math.inf
     for iteration in range(10):
         linearization = problem.linearize(u)
         factors = _factor(linearization, scale, border)
-        right[:-1] = linearization.residual
-        correction = factors.solve(right)
+        correction = factors.solve(linearization.residual)
         length = norm(correction, scale)
         u = u - correction
         stalled = length > 0.5 * previous

@@ -207,16 +207,16 @@ class Compiled:
 
     def in_lanes(self, program: Program, width: int) -> NDArray[np.int64] | None:
         """The program's `functions` for so many points at once, unless they are too large."""
-        wholes = program.functions[:, 1].tolist()
-        if not all(wholes) or program.size * (1 + program.columns) > _MOST_OUTPUTS_IN_LANES:
+        keys = program.functions[:, 1].tolist()
+        if not all(keys) or program.size * (1 + program.columns) > _MOST_OUTPUTS_IN_LANES:
             return None
-        if wholes[0] not in self._in_lanes:
+        if keys[0] not in self._in_lanes:
             table = np.zeros_like(program.functions)
-            for row, address in enumerate(wholes):
-                self._alive.append(code := VectorCode(*self._sources[address], width, self._scalar))
+            for row, key in enumerate(keys):
+                self._alive.append(code := VectorCode(*self._sources[key], width, self._scalar))
                 table[row, 0] = code.address
-            self._in_lanes[wholes[0]] = table
-        return self._in_lanes[wholes[0]]
+            self._in_lanes[keys[0]] = table
+        return self._in_lanes[keys[0]]
 
     def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
         return self._address(compile_expressions(inputs, outputs))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -38,7 +38,7 @@ class VectorCode:
         from llvmlite import binding
 
         writer = _Writer(inputs, width)
-        if others := sorted({e for output in outputs for e in _others(output)}, key=str):
+        if others := _others(outputs):
             used = [symbol for symbol in inputs if any(symbol in e.free_symbols for e in others)]
             writer.lane_by_lane(used, others, scalar(used, others))
         module = binding.parse_assembly(writer.function(outputs))
@@ -77,17 +77,25 @@ def _halves(expression: Expr) -> int | None:
     return None
 
 
-def _is_number(expression: Expr) -> bool:
-    return bool(expression.is_Number and expression.is_real) or expression == se.pi
+def _constant(expression: Expr) -> float:
+    try:
+        return float(expression)
+    except (RuntimeError, TypeError):  # it is not real
+        return math.nan
 
 
-def _others(expression: Expr) -> Iterator[Expr]:
+def _others(expressions: Sequence[Expr]) -> list[Expr]:
     """The largest parts that have no vector instructions."""
-    if isinstance(expression, se.Add | se.Mul | se.sin | se.cos) or _halves(expression):
-        for argument in expression.args:
-            yield from _others(argument)
-    elif not (isinstance(expression, Symbol) or _is_number(expression)):
-        yield expression
+    found, seen, waiting = [], set(), list(expressions)
+    while waiting:
+        if (part := waiting.pop()) in seen or part.is_Symbol or not part.free_symbols:
+            continue
+        seen.add(part)
+        if isinstance(part, se.Add | se.Mul | se.sin | se.cos) or _halves(part):
+            waiting += part.args
+        else:
+            found.append(part)
+    return found
 
 
 class _Writer:
@@ -164,13 +172,17 @@ class _Writer:
     def _compute(self, expression: Expr) -> str:
         if isinstance(expression, Symbol):
             return self._load(self._type, "%inputs", self._places[expression] * self._width)
-        if _is_number(expression):
-            return self._number(float(expression))
+        if not expression.free_symbols:
+            return self._number(_constant(expression))
         if halves := _halves(expression):
             return self._power(self._value(expression.args[0]), halves)
         if isinstance(expression, se.sin | se.cos):
-            turns = self._value(expression.args[0] / se.pi)
-            return self._sine(turns, shift=0.5 * isinstance(expression, se.cos))
+            [angle] = expression.args
+            if angle.is_Mul and se.pi in angle.args:
+                half_turns = self._value(angle / se.pi)
+            else:
+                half_turns = self._apply("mul", self._value(angle), self._number(1 / math.pi))
+            return self._sine(half_turns, shift=0.5 * isinstance(expression, se.cos))
         # Constants come first, so that their products are shared, and ready before the states are.
         arguments = map(self._value, sorted(expression.args, key=self._lateness))
         return self._apply("add" if isinstance(expression, se.Add) else "mul", *arguments)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bifurc.numerics.explicit import explicit_step, reach_of_step
-from bifurc.numerics.field import Array, Field, Integers, evaluate, present
+from bifurc.numerics.field import Array, Field, Integers, evaluate, present, weigh
 from bifurc.numerics.jit import inner, kernel, written_in
 from bifurc.numerics.lanes import (
     LANES,
@@ -81,7 +81,7 @@ def _move_on(
             row, waiting = waiting, waiting + 1
             while goes_on(rows, waiting):
                 waiting += 1
-            clock[_WANTED, lane], clock[_TAKEN, lane] = math.inf, 1.0
+            clock[_WANTED, lane], clock[_TAKEN, lane] = 0.0, 1.0
         else:
             places[_ROW, lane] = _FINISHED
             return waiting
@@ -100,13 +100,23 @@ def _move_on(
     return waiting
 
 
+@written_in
+def _guess_first_steps(field: Field, work: Any, now: Any, tolerance: float) -> None:
+    """For the lanes that have none, from how fast their start changes."""
+    for i in range(len(work.state)):
+        work.trial[i] = work.state[i]
+    weigh(field, work)
+    guess = 0.4 / explicit_factor(tolerance) / pace_of(work)
+    now[_WANTED] = choose(now[_WANTED], now[_WANTED], smaller(math.inf, guess))
+
+
 @inner
 def _run(
     field: Field, timetable: Timetable, rows: Rows, work: Any, clock: Array, now: Any,
     places: Integers, tolerance: float, most_steps: int,
 ) -> int:  # fmt: skip
     """The number of steps, or `GIVEN_UP`. `now` is the clock seen as lanes."""
-    waiting, steps, until_review = 0, 0, first_patience(field.size)
+    waiting, steps, until_review, was_stiff = 0, 0, first_patience(field.size), False
     while True:
         busy, entered = 0, False
         for lane in range(LANES):
@@ -119,6 +129,7 @@ def _run(
         if entered:
             present(work, now[_TIME], work.state)
             evaluate(field, 0, work, 0)
+            _guess_first_steps(field, work, now, tolerance)
         time, stop = now[_TIME], now[_STOP]
         wanted = smaller(now[_WANTED], timetable.longest_step)
         short = stop - (time + 1.05 * wanted)
@@ -128,20 +139,23 @@ def _run(
         now[_WANTED] = next_step(step, wanted, short, explicit_factor(error), now[_TAKEN])
         now[_TAKEN] = choose(refused, 0.0, 1.0)
         now[_TIME] = choose(refused, time, choose(short, time + step, stop))
-        steps, until_review = steps + busy, until_review - 1
+        steps, until_review, stiff = steps + busy, until_review - 1, False
         for lane in range(LANES):
             if places[_ROW, lane] == _FINISHED:
                 continue
             if not clock[_TAKEN, lane]:
                 if underflows(clock[_WANTED, lane], clock[_TIME, lane]):
                     return GIVEN_UP
-            elif not until_review:
-                reach = in_lane(reach_of_step(work), lane)
-                if reach > 0.7 and in_lane(step * pace_of(work), lane) < min(0.01, reach / 300):
-                    return GIVEN_UP  # a rate that changes nothing limits the step
-        if steps > most_steps:
+            elif not until_review:  # whether a rate that changes nothing limits the step
+                reach, change = (
+                    in_lane(reach_of_step(work), lane),
+                    in_lane(step * pace_of(work), lane),
+                )
+                stiff = stiff or (reach > 0.7 and change < min(0.01, reach / 300))
+        if steps > most_steps or (stiff and was_stiff):
             return GIVEN_UP
-        until_review = until_review or first_patience(field.size)
+        if not until_review:  # at a turning point, nothing changes for a moment
+            until_review, was_stiff = 20 if stiff else first_patience(field.size), stiff
         for i in range(len(work.state) if any_positive(refused) else 0):
             work.trial[i] = choose(refused, work.state[i], work.trial[i])
             slope = work.slopes[EXPLICIT_STAGES, i]

@@ -50,7 +50,7 @@ class Solution(ABC):
     @lazy
     def sizes(self) -> Array:
         """The natural size of a change in each coordinate, one row for each node."""
-        return self.problem.chart.sizes(self.problem.coordinates(self.u))
+        return self.problem.sizes(self.u)
 
     @property
     @abstractmethod
@@ -278,10 +278,21 @@ class SolutionProblem(ABC):
 
     def coordinates(self, u: Vector) -> Vector:
         """The part of a vector that belongs to the states, one row for each node."""
-        return u[: self.node_count * self.system.size].reshape(self.node_count, -1)
+        return u[: self._state_count].reshape(self._shape)
 
     def states(self, u: Array) -> Array:
-        return self.chart.states(self.coordinates(u))
+        return self.chart.states(u, self._shape)
+
+    def sizes(self, u: Array) -> Array:
+        return self.chart.sizes(u, self._shape)
+
+    @lazy
+    def _shape(self) -> tuple[int, int]:
+        return self.node_count, self.system.size
+
+    @lazy
+    def _state_count(self) -> int:
+        return self.node_count * self.system.size
 
     @lazy
     def _spread(self) -> float:
@@ -290,8 +301,7 @@ class SolutionProblem(ABC):
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
-        scale, states = np.empty(len(u)), self.node_count * self.system.size
-        np.multiply(self.chart.sizes(u[:states]), self._spread, scale[:states])
+        scale = self.chart.sizes(u, times=self._spread)  # the entries after the states are replaced
         for position, (low, high) in enumerate(self._ranges, self.size):
             # A range of several decades is crossed in steps proportional to the parameter.
             width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low

@@ -13,25 +13,28 @@ from bifurc.numerics.jit import brief
 from bifurc.numerics.lanes import larger
 from bifurc.numerics.lazy import lazy
 
+Shape = tuple[int, ...] | None
+
 _LOG_UNIT = 4.0  # a logarithm may move this much where another coordinate moves by its own size
 
 
 @brief
 def _write_states(coordinates: Array, logarithmic: Mask, states: Array) -> None:
     for i in range(len(states)):
-        states[i] = (
-            math.exp(coordinates[i]) if logarithmic[i % len(logarithmic)] else coordinates[i]
-        )
+        value = coordinates[i]
+        states[i] = math.exp(value) if logarithmic[i % len(logarithmic)] else value
 
 
 @brief
-def _write_sizes(coordinates: Array, logarithmic: Mask, marks: Array, sizes: Array) -> None:
+def _write_sizes(
+    coordinates: Array, logarithmic: Mask, marks: Array, times: float, sizes: Array
+) -> None:
     for i in range(len(sizes)):
-        state = i % len(logarithmic)
+        value, state = coordinates[i], i % len(logarithmic)
         if logarithmic[state]:  # deep in a trough, a logarithm moves in proportion to its depth
-            sizes[i] = larger(0.15 * (marks[state] - coordinates[i]), _LOG_UNIT)
+            sizes[i] = times * larger(0.15 * (marks[state] - value), _LOG_UNIT)
         else:
-            sizes[i] = larger(abs(coordinates[i]), marks[state])
+            sizes[i] = times * larger(abs(value), marks[state])
 
 
 @brief
@@ -70,8 +73,9 @@ class Chart:
         """What each coordinate is measured from: its typical logarithm, or its floor."""
         return np.where(self.face.logarithmic, np.log(self.typical), self.floors)
 
-    def states(self, coordinates: Array) -> Array:
-        states = np.empty(coordinates.shape)
+    def states(self, coordinates: Array, shape: Shape = None) -> Array:
+        """With a `shape`, of as many of the leading coordinates as fill it."""
+        states = np.empty(shape or coordinates.shape)
         _write_states(coordinates.ravel(), self.face.logarithmic, states.ravel())
         return states
 
@@ -82,10 +86,10 @@ class Chart:
         """The derivative of each state by its coordinate."""
         return np.where(self.face.logarithmic, states, 1.0)
 
-    def sizes(self, coordinates: Array) -> Array:
-        """The natural size of a change in each coordinate."""
-        sizes = np.empty(coordinates.shape)
-        _write_sizes(coordinates.ravel(), self.face.logarithmic, self._marks, sizes.ravel())
+    def sizes(self, coordinates: Array, shape: Shape = None, times: float = 1.0) -> Array:
+        """A multiple of the natural size of a change in each coordinate. See `states`."""
+        sizes = np.empty(shape or coordinates.shape)
+        _write_sizes(coordinates.ravel(), self.face.logarithmic, self._marks, times, sizes.ravel())
         return sizes
 
     def jets(self, states: Array, directions: Array) -> Array:

@@ -21,6 +21,7 @@ from bifurc.numerics.field import Array
 from bifurc.numerics.fourier import CircleMap, angles, interpolation, resampled, tail
 from bifurc.numerics.linear import Entries
 from bifurc.solutions.chart import Chart
+from bifurc.solutions.flows import Flows
 from bifurc.solutions.system import System
 
 _FEWEST_NODES = 21  # always odd, so that interpolation is unique
@@ -121,10 +122,8 @@ class CircleProblem:
         chart, (count, m), nodes = self.chart, self.reference.shape, self.nodes(u)
         values, slopes = interpolation(count, self.preimages(u))
         starts = np.where(chart.face.absent, 0.0, chart.states(values @ nodes))
-        flow = self.system.flow(
-            starts, np.tile([0.0, self.multiple], (count, 1)), u[-1:],
-            floors=chart.floors, absent=chart.face.absent, tolerance=self.tolerance,
-        )  # fmt: skip
+        flows = Flows(self.system, chart.floors, chart.face.absent, self.tolerance)
+        flow = flows.linearized(starts, np.tile([0.0, self.multiple], (count, 1)), u[-1:])
         derivatives = flow.columns / chart.stretch(flow.ends)[:, :, None]
         by_state = derivatives[:, :, :m] * chart.stretch(starts)[:, None, :]
         residual = np.append(
@@ -199,10 +198,8 @@ def first_circle(
     """The small circle around an orbit at a torus point, with its tangent towards larger ones."""
     if (len(centre) + 1) * _FEWEST_NODES > _MOST_UNKNOWNS:
         raise NoSolution(f"a circle in {len(centre)} states has too many unknowns")
-    flow = system.flow(
-        centre[None], np.array([[0.0, multiple]]), np.array([parameter]),
-        floors=chart.floors, absent=chart.face.absent, tolerance=1e-11,
-    )  # fmt: skip
+    flows = Flows(system, chart.floors, chart.face.absent, 1e-11)
+    flow = flows.linearized(centre[None], np.array([[0.0, multiple]]), np.array([parameter]))
     middle = chart.coordinates(centre)
     sizes = np.where(chart.face.logarithmic, 2.0, np.maximum(np.abs(centre), chart.typical))
     units = sizes * chart.stretch(centre)

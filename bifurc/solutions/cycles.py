@@ -115,7 +115,7 @@ class CycleProblem(ShootingProblem):
 
     @lazy
     def sections(self) -> Array:
-        return self.normals
+        return self.normals.ravel()
 
     def durations(self, u: Array) -> Array:
         return np.exp(u[self.normals.size : self.size])

@@ -76,6 +76,7 @@ class Endings:
         self._collapse = first.collapse()
         self._widest = _size(self._collapse)
         self._standstill, self._segments_standing = first.parameters, 0
+        self._typical, self._growth = first.problem.chart.typical, 1.0
         self._vanishing_speed = math.nan
         self._nearly: Ending | None = None  # the end that is in sight, should the steps give out
         self.longest_step = math.inf
@@ -210,11 +211,13 @@ class Endings:
 
     def _growing(self, arc: Arc, solution: Solution) -> Ending | None:
         typical, first = solution.problem.chart.typical, self._history[0].problem
-        if typical is first.chart.typical:
+        if typical is not self._typical:
+            sizes = np.maximum(first.chart.typical, first.system.typical)
+            self._typical, self._growth = typical, float((typical / sizes).max())
+        if self._growth < 1e4:
             return None
-        growth = (typical / np.maximum(first.chart.typical, first.system.typical)).max()
         speed = max(map(abs, arc.end.speeds[-len(first.varying) :]))
-        if growth < (1e30 if speed > _SETTLED else 1e4 if solution.period is None else 1e8):
+        if self._growth < (1e30 if speed > _SETTLED else 1e4 if solution.period is None else 1e8):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)
 

@@ -19,9 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation import NoSolution
+from bifurc.numerics.factors import factored
 from bifurc.numerics.field import Array
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linear import Factors, SingularError, Vector, last_unit_vector, norm
+from bifurc.numerics.linear import SingularError, Vector, last_unit_vector, norm
 from bifurc.solutions.base import Solution
 
 _ONE = np.ones(1)
@@ -54,11 +55,9 @@ class Bordered:
         self.whole_scale = solution.problem.scale(solution.u)
         self.scale = self.whole_scale[: len(row)]  # without the parameters
         operator = solution.operator(exponent)
-        if column.dtype.kind == "c" and operator.values.dtype.kind != "c":
-            operator = operator._replace(values=operator.values.astype(complex))
         # The extra unknown is scaled so that its column is of a size with the rows it joins.
         try:
-            self._factors = Factors(operator, np.concatenate((self.scale, _ONE)), row, column)
+            self._factors = factored(operator, np.concatenate((self.scale, _ONE)), row, column)
         except SingularError:
             raise NoSolution("the critical eigenvalue is not simple") from None
         last = last_unit_vector(len(row) + 1)
@@ -70,7 +69,7 @@ class Bordered:
 
     def solve(self, right: Vector) -> Vector:
         """The solution, and last the multiple of the border that had to be taken from `right`."""
-        return self._factors.solve(np.append(right, 0.0))
+        return self._factors.solve(right)
 
     def borders(self) -> tuple[Vector, Vector]:
         """The best column and row for this operator, which keep the vectors' orientation."""
@@ -157,7 +156,7 @@ class NormalForm:
 
     def _response(self, exponent: complex, forcing: Vector) -> Vector:
         try:
-            factors = Factors(self.mode.solution.operator(exponent), self.mode.scale)
+            factors = factored(self.mode.solution.operator(exponent), self.mode.scale)
         except SingularError:
             return forcing * math.nan
         return -factors.solve(forcing)

@@ -109,7 +109,7 @@ class OrbitProblem(ShootingProblem):
 
     @lazy
     def _spans(self) -> Array:
-        return np.stack([self.mesh[:-1], self.mesh[1:]], axis=1)
+        return self.mesh.repeat(2)[1:-1].reshape(-1, 2)
 
     def spans(self, u: Array) -> Array:
         return self._spans

@@ -12,6 +12,7 @@ from bifurc.numerics.field import Array
 from bifurc.numerics.segments import Segments
 from bifurc.numerics.stepping import DONE, STEP_UNDERFLOW
 from bifurc.solutions.chart import Chart
+from bifurc.solutions.flows import Flows
 from bifurc.solutions.meshing import NODES_IN_A_CYCLE, NODES_IN_A_PERIOD
 from bifurc.solutions.system import System
 
@@ -40,15 +41,14 @@ class Simulator:
     def __init__(self, system: System, chart: Chart, values: Array) -> None:
         self.system, self.chart, self.values = system, chart, values
         self.runs = self.blow_ups = 0
+        floors = np.maximum(1e-3 * chart.floors, _DEEPEST)
+        self._flows = Flows(system, floors, chart.face.absent, _TOLERANCE)
 
     def _run(self, state: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
         starts = np.full((len(times) - 1, len(state)), np.nan)
         starts[0] = np.where(self.chart.face.absent, 0.0, state)
-        run = self.system.run(
-            starts, np.stack([times[:-1], times[1:]], axis=1), self.values,
-            floors=np.maximum(1e-3 * self.chart.floors, _DEEPEST), absent=self.chart.face.absent,
-            tolerance=_TOLERANCE, most_steps=most_steps, abreast=False,
-        )  # fmt: skip
+        spans = np.stack([times[:-1], times[1:]], axis=1)
+        run = self._flows.attempt(starts, spans, self.values, most_steps=most_steps, abreast=False)
         states = np.vstack([starts[:1], run.ends[: run.finished, self.system.reduction.kept]])
         exploded = np.abs(states[-1]) > 1e30 * self.chart.typical
         self.runs += 1

@@ -24,8 +24,8 @@ from bifurc.numerics.linear import Entries, Vector
 from bifurc.numerics.segments import Segments
 from bifurc.solutions import floquet
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem
+from bifurc.solutions.flows import Flows, finished
 from bifurc.solutions.meshing import mesh_changes
-from bifurc.solutions.system import finished
 
 _MOST_NODES = 600
 
@@ -116,7 +116,7 @@ class Shot(Solution):
     def sharp_exponents(self) -> Exponents:
         problem = self.problem.tightened()
         return floquet.sharp_exponents(
-            lambda starts, times: problem.flow(starts, times, self.parameters),
+            lambda starts, times: problem.flows.linearized(starts, times, self.parameters),
             self.states, problem.spans(self.u), self.flow, problem.chart.face.absent, problem.timed,
         )  # fmt: skip
 
@@ -210,15 +210,12 @@ class ShootingProblem(SolutionProblem):
         return np.empty(0)
 
     @lazy
-    def _accuracy(self) -> tuple[Array, Mask, float]:
-        return self.chart.floors, self.chart.face.absent, self.tolerance
+    def flows(self) -> Flows:
+        return Flows(self.system, self.chart.floors, self.chart.face.absent, self.tolerance)
 
     def run(self, starts: Array, times: Array, free: Array, **options: Any) -> Segments:
-        """Integrate, with the options of `System.run`, or raise `NoSolution`."""
-        return finished(self.system.run(starts, times, free, *self._accuracy, **options))
-
-    def flow(self, starts: Array, times: Array, free: Array) -> Segments:
-        return self.system.flow(starts, times, free, *self._accuracy)
+        """Integrate, with the options of `Flows.attempt`, or raise `NoSolution`."""
+        return finished(self.flows.attempt(starts, times, free, **options))
 
     def shoot(self, u: Array) -> tuple[Array, Entries, Segments, Array]:
         """The residual, the Jacobian, and the flow with its blocks.
@@ -226,7 +223,7 @@ class ShootingProblem(SolutionProblem):
         The residual begins with the mismatch at each node. Any further entries are left unset.
         """
         states, spans, face = self.states(u), self.spans(u), self.chart.face
-        flow, (m, n) = self.flow(states, spans, self.parameters(u)), states.shape
+        flow, (m, n) = self.flows.linearized(states, spans, self.parameters(u)), states.shape
         residual, blocks = np.empty(self.size), np.empty((m, n, n + self.timed + len(self.varying)))
         if not _join(
             u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
@@ -245,8 +242,9 @@ class ShootingProblem(SolutionProblem):
         """The matrix of the ring whose last segment must end at `twist` times the first node."""
         m, n, width = blocks.shape
         extra = width - n - self.timed
-        values = np.concatenate((blocks, self.sections, _links(m, n, twist)), None)
-        return Entries(*_layout(m, n, self.timed, extra), values, (self.size, self.size + extra))
+        rows, columns = _layout(m, n, self.timed, extra)
+        values = np.concatenate((blocks.ravel(), self.sections, _links(m, n, twist)))
+        return Entries(rows, columns, values, (self.size, self.size + extra))
 
     def renewed(self, shot: Shot) -> Self:
         problem = super().renewed(shot)

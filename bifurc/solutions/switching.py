@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation import NoSolution, Station, correct, norm
+from bifurc.numerics.factors import factored
 from bifurc.numerics.field import Array
-from bifurc.numerics.linear import Factors, SingularError
+from bifurc.numerics.linear import SingularError
 from bifurc.solutions.base import Solution, SolutionProblem, adapted
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.meshing import NODES_IN_A_CYCLE
@@ -117,7 +118,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     # Slightly off the point the matrix can be factored, and inverse iteration finds its kernel.
     beside = problem.linearize(solution.u + 1e-7 * point.tangent)
     try:
-        factors = Factors(beside.jacobian, scale, point.tangent / scale**2)
+        factors = factored(beside.jacobian, scale, point.tangent / scale**2)
     except SingularError:
         raise NoSolution("the equations are singular along the whole branch") from None
     amplitude = 0.05 if point.multiple else _amplitude(point)
@@ -137,7 +138,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
 
     found = []
     for seed in range(count):
-        direction = factors.solve(np.append(sizes * generic_vector(len(sizes), seed), 0.0))
+        direction = factors.solve(sizes * generic_vector(len(sizes), seed))
         found += [guesser(sign * direction / norm(direction, scale)) for sign in (1, -1)]
     return found
 

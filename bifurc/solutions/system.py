@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property, lru_cache
 from typing import Literal
 
@@ -14,17 +14,15 @@ from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model, forcing_of
 from bifurc.model.compilation import compiled
-from bifurc.model.faces import Faces, Mask
+from bifurc.model.faces import Faces
 from bifurc.model.probing import Probe, period_of
 from bifurc.model.structure import structure_of, total_text
 from bifurc.numerics.field import Array, Field, Integers, differentiate
 from bifurc.numerics.lanes import LANES
-from bifurc.numerics.segments import Segments, integrate
-from bifurc.numerics.stepping import DONE, TOO_MANY_STEPS, Timetable
+from bifurc.numerics.stepping import Timetable
 from bifurc.solutions.reduction import Reduction
 
 _STEPS_IN_A_SEASON = 12  # at least, however little the state changes
-_UNCONTROLLED = 1e100  # a floor that frees an accumulator from error control
 
 Form = Literal["plain", "variational", "jets"]
 
@@ -63,11 +61,14 @@ class System:
         names = list(model.symbolic.parameters)
         self._slots = [self.code.switch_count + names.index(k) for k in self.free]
         timing = self._dynamics.schedule_parameters
-        self.moves_breaks = [name in timing for name in self.free]
+        self.moving_breaks = [index for index, name in enumerate(self.free) if name in timing]
         in_period = set() if self.forcing.period is None else self.forcing.period.free_symbols
         self._period_varies = any(model.symbolic.parameters[k] in in_period for k in self.free)
         self._timetable = lru_cache(maxsize=8)(self._make_timetable)
-        self._in_lanes = cache(self._compile_for_lanes)
+        self.field: Callable[[Form], Field] = cache(lambda form: Field(*getattr(self.code, form)))
+        self.in_lanes: Callable[[Form], Integers | None] = cache(
+            lambda form: self.code.in_lanes(getattr(self.code, form), LANES)
+        )
 
     @cached_property
     def faces(self) -> Faces:
@@ -127,17 +128,19 @@ class System:
     def _fixed_period(self) -> float:
         return period_of(self.model, self.forcing, self.model.parameters)
 
-    def _constants_at(self, free: Array) -> Array:
+    def constants(self, free: Array) -> Array:
         """One row, or one for each row of `free`."""
-        constants = (
-            self._constants.copy() if free.ndim == 1 else self._constants.repeat(len(free), 0)
-        )
+        if free.ndim > 1:
+            constants = self._constants.repeat(len(free), 0)
+            constants[:, self._slots] = free
+            return constants
+        constants = self._constants.copy()
         for index, slot in enumerate(self._slots):
-            constants[:, slot] = free[..., index]
+            constants[0, slot] = free[index]
         return constants
 
     def timetable(self, free: Array) -> Timetable:
-        return self._timetable(tuple(free) if any(self.moves_breaks) else None)
+        return self._timetable(tuple(free) if self.moving_breaks else None)
 
     def _make_timetable(self, free: tuple[float, ...] | None) -> Timetable:
         if not self.forced:
@@ -155,7 +158,7 @@ class System:
         are not finite raises `NoSolution`.
         """
         functions, pattern, n, _, _ = self.code.plain
-        count, constants = len(states), self._constants_at(free)
+        count, constants = len(states), self.constants(free)
         rates, derivatives = np.empty((count, n)), np.zeros((count, n, n + len(self.free)))
         finite = differentiate(
             functions, pattern, constants, self.reduction.expand(states, free),
@@ -168,116 +171,12 @@ class System:
     def rate_jets(self, state: Array, jets: Array, free: Array) -> Array:
         """The first three derivatives of the rates along curves of states with these (n by 3)."""
         reduction, n = self.reduction, len(self.model.states)
-        fixed = np.concatenate(([0.0], self._constants_at(free)[0], reduction.expand(state, free)))
+        fixed = np.concatenate(([0.0], self.constants(free)[0], reduction.expand(state, free)))
         inputs = np.empty((len(jets), len(fixed) + 3 * n))
         inputs[:, : len(fixed)] = fixed
         inputs[:, len(fixed) :] = (reduction.matrix @ jets).reshape(len(jets), -1)
         outputs = self.code.jet_maps[0](inputs).reshape(len(jets), -1)
         return reduction.select(outputs[:, n:].reshape(-1, n, 3))
-
-    def _compile_for_lanes(self, form: Form) -> Integers | None:
-        return self.code.in_lanes(getattr(self.code, form), LANES)
-
-    def run(
-        self,
-        starts: Array,
-        times: Array,
-        free: Array,
-        floors: Array,
-        absent: Mask,
-        tolerance: float,
-        *,
-        form: Form = "plain",
-        jets: Array | None = None,
-        stretches: Array | None = None,
-        controlled: int | None = None,
-        most_steps: int = 100_000,
-        abreast: bool = True,
-    ) -> Segments:
-        """Integrate from independent states; the result holds all states. See `integrate`.
-
-        Parameters
-        ----------
-        jets, stretches
-            For each segment, the first three derivatives of a curve of starts, and the rate at
-            which the logarithm of its duration changes along that curve.
-        controlled
-            How many columns are under error control, if not as many as usual.
-        """
-        reduction, roles, constants = (
-            self.reduction,
-            absent.astype(np.int64),
-            self._constants_at(free),
-        )
-        if not reduction.is_identity:
-            starts, determined = reduction.expand(starts, free), list(self.structure.conserved)
-            floors, roles = np.abs(reduction.matrix) @ floors, np.zeros(starts.shape[1], np.int64)
-            floors[determined] += 1e-6 * np.abs(starts[0, determined])
-            floors[list(self.structure.accumulators)] = _UNCONTROLLED
-            roles[reduction.kept] = absent
-            jets = None if jets is None else reduction.matrix @ jets
-        if jets is not None:
-            starts = np.concatenate((starts, jets.reshape(len(starts), -1)), axis=1)
-        if stretches is not None:
-            constants = constants.repeat(len(starts), 0)
-            constants[:, -1] = stretches
-        field: Field = getattr(self.code, form)
-        return integrate(
-            field if controlled is None else field._replace(controlled=controlled),
-            self.timetable(free), constants, starts, times,
-            floors=floors, roles=roles, tolerance=tolerance, most_steps=most_steps,
-            in_lanes=self._in_lanes(form) if abreast and len(starts) > 1 else None,
-        )  # fmt: skip
-
-    def flow(
-        self,
-        starts: Array,
-        times: Array,
-        free: Array,
-        floors: Array,
-        absent: Mask,
-        tolerance: float,
-    ) -> Segments:
-        """Integrate with the variational equations, or raise `NoSolution`.
-
-        The columns are derivatives by the start and then by the free parameters. Only the extremes
-        are of all the model's states; the rest is of the independent ones.
-        """
-        accuracy, reduction = (floors, absent, tolerance), self.reduction
-        found = finished(self.run(starts, times, free, *accuracy, form="variational"))
-        if not reduction.is_identity:
-            ends, slopes, units = map(reduction.select, (found.ends, found.slopes, found.units))
-            columns = reduction.restrict(found.columns, free)
-            found = found._replace(ends=ends, slopes=slopes, units=units, columns=columns)
-        for index, moves in enumerate(self.moves_breaks):
-            if moves:  # the variational equations know nothing of a moving switch
-                down, up = self._either_side(free, index)
-                low, high = (
-                    finished(self.run(starts, times, side, *accuracy, form="variational")).ends
-                    for side in (down, up)
-                )
-                change = reduction.select(high - low)
-                found.columns[:, :, self.size + index] = change / (up - down)[index]
-        return found
-
-    def _either_side(self, free: Array, index: int) -> tuple[Array, Array]:
-        """Nearby values for a difference quotient, inside the range."""
-        (low, high), step = self.ranges[self.free[index]], 1e-6 * self.widths[index]
-        down, up = free.copy(), free.copy()
-        down[index] = max(low, min(free[index], high - step) - step)
-        up[index] = min(high, down[index] + 2 * step)
-        return down, up
-
-
-def finished(segments: Segments) -> Segments:
-    """Pass on an integration that reached its end, or raise `NoSolution`."""
-    if segments.status == TOO_MANY_STEPS:
-        raise NoSolution("integration needs too many steps")
-    if segments.status != DONE:
-        raise NoSolution(
-            "a trajectory blows up or leaves the region where the equations are defined"
-        )
-    return segments
 
 
 _RECENT: list[tuple[object, System]] = []

@@ -238,7 +238,7 @@ class Tracer:
             return None
         # Integration smooths a kink in the states, but not a switch that moves past a node.
         cornered = (
-            any(problem.system.moves_breaks) if problem.system.forced else problem.system.has_kinks
+            problem.system.moving_breaks if problem.system.forced else problem.system.has_kinks
         )
         return self._round_corner(stalled) if cornered else None
 

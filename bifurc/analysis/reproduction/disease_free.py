@@ -18,6 +18,7 @@ from bifurc.numerics.field import Array
 from bifurc.solutions import floquet
 from bifurc.solutions.base import Solution
 from bifurc.solutions.equilibria import Equilibrium
+from bifurc.solutions.flows import Flows
 from bifurc.solutions.posing import sharpened
 from bifurc.solutions.shooting import Shot
 from bifurc.solutions.starts import Finder
@@ -153,9 +154,7 @@ def _initial_at_rest(system: System) -> Array | None:
     susceptible = [i for i in kept if state[i] > 0]
     if len(susceptible) == 1 and se.expand(se.Add(*model.symbolic.marked_rhs)) == 0:
         state[susceptible] += given[infected].sum()
-    run = system.run(
-        state[kept][None], np.array([[0.0, 1.0]]), _NO_PARAMETERS, floors=1e-6 * system.typical,
-        absent=system.infected, tolerance=1e-10,
-    )  # fmt: skip
+    flows = Flows(system, 1e-6 * system.typical, system.infected, 1e-10)
+    run = flows.attempt(state[kept][None], np.array([[0.0, 1.0]]), _NO_PARAMETERS)
     is_still = run.finished and np.allclose(run.ends[0, kept], state[kept], rtol=1e-12, atol=0)
     return state if is_still else None
