@@ -85,8 +85,8 @@ def _exponents(symbolic: Symbolic, dynamics: Dynamics) -> tuple[str, ...]:
 class Compiled:
     """The right-hand side and the pulses, each compiled on demand in several forms.
 
-    The constants of every form are the switch levels, all parameters, and last the `stretch` by
-    which `jets` lets time run faster along its direction.
+    The constants of every form are the switch levels, all parameters, and last the first two
+    derivatives of the logarithm of the factor by which `jets` lets time run faster along its curve.
     """
 
     def __init__(
@@ -106,8 +106,8 @@ class Compiled:
         self._maps = [[e.xreplace(values) for e in m] for m in maps] if values else maps
         self._states = list(symbolic.states)
         self._variables = self._states + [symbolic.parameters[name] for name in free]
-        self._stretch = Symbol("#stretch")
-        constants = [*dynamics.switches, *symbolic.parameters.values(), self._stretch]
+        self._stretch = Symbol("#stretch"), Symbol("#bend")
+        constants = [*dynamics.switches, *symbolic.parameters.values(), *self._stretch]
         self._inputs = [symbolic.time, *constants, *self._states]
         self._alive: list[Any] = []  # the machine code lives only as long as these objects
         self._sources: dict[int, tuple[list[Symbol], list[Expr]]] = {}  # by address of the data
@@ -117,7 +117,7 @@ class Compiled:
     def constants(self, model: Model) -> NDArray[np.float64]:
         """The constants at the model's parameter values, with switch levels still to be set."""
         values = [model.parameters[name] for name in model.symbolic.parameters]
-        return np.array([0.0] * self.switch_count + values + [0.0])
+        return np.array([0.0] * self.switch_count + values + [0.0, 0.0])
 
     @cached_property
     def maps(self) -> list[Any]:
@@ -190,10 +190,11 @@ class Compiled:
             for x, (first, second, third) in zip(self._states, jets, strict=True)
         }
         inputs, functions = self._inputs + [symbol for jet in jets for symbol in jet], []
+        faster = se.exp(e * self._stretch[0] + e**2 * self._stretch[1] / 2)
         for index, outputs in enumerate(self._maps):
             derivatives = []
             for output in outputs:
-                moved = output.xreplace(curve) * (1 if index else se.exp(e * self._stretch))
+                moved = output.xreplace(curve) * (1 if index else faster)
                 for _ in range(3):
                     moved = moved.diff(e)
                     derivatives.append(moved.xreplace({e: 0}))

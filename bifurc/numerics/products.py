@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bifurc.numerics.field import Array
 from bifurc.numerics.jit import brief, inner, vectorized
+from bifurc.numerics.lanes import larger
 from bifurc.numerics.linear import SingularError, eigenvalues
 
 _DECOUPLED = 1e-13
@@ -184,3 +185,33 @@ def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
             values[first:last] += np.log(np.where(found == 0, 1e-300, found))
         first = last
     return values
+
+
+@brief
+def _write_conditions(factors: Array, room: Array, found: Array) -> None:
+    n, rows, triangle, column = factors.shape[1], room[0], room[1], room[2, 0]
+    for s in range(len(factors)):
+        for i in range(n):
+            for j in range(n):
+                rows[i, j] = factors[s, i, j]
+        _orthonormalize(rows, triangle)
+        largest, of_inverse, check = 1.0, 0.0, 0.0
+        for j in range(n):
+            for i in range(j, -1, -1):  # a column of the triangle's inverse
+                total = 1.0 if i == j else 0.0
+                for c in range(i + 1, j + 1):
+                    total -= triangle[i, c] * column[c]
+                column[i], check = total / triangle[i, i], check + 0.0 * triangle[i, j]
+                largest = larger(largest, abs(triangle[i, j]))
+                of_inverse = larger(of_inverse, abs(column[i]))
+        found[s] = largest * of_inverse + check
+
+
+def conditions(factors: Array) -> Array:
+    """Roughly, the condition number of each matrix, with its norm taken to be at least 1.
+
+    It is NaN for a matrix that is not finite.
+    """
+    found, n = np.empty(len(factors)), factors.shape[1]
+    _write_conditions(np.ascontiguousarray(factors), np.empty((3, n, n)), found)
+    return found

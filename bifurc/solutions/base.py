@@ -105,10 +105,11 @@ class Solution(ABC):
         """Minus the derivative of `operator` by the exponent, applied to a vector."""
 
     @abstractmethod
-    def derivatives_along(self, directions: Array) -> Array:
-        """The exact second and third derivatives of the residual along straight lines.
+    def derivatives_along(self, curves: Array) -> Array:
+        """The exact second and third derivatives of the residual along parabolas.
 
-        Each of the two has a row for each row of `directions`.
+        Each of the `curves` is a first and a second derivative of the unknowns, and each of the two
+        results has a row for it. The second derivative is valid only along a straight line.
         """
 
     @property

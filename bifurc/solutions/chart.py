@@ -38,14 +38,17 @@ def _write_sizes(
 
 
 @brief
-def _write_jets(states: Array, directions: Array, logarithmic: Mask, jets: Array) -> None:
-    for row in range(len(directions)):
-        for i in range(len(states)):
-            change, place = directions[row, i], 3 * (row * len(states) + i)
-            first, bend = (
-                (states[i] * change, change) if logarithmic[i % len(logarithmic)] else (change, 0.0)
-            )
-            jets[place], jets[place + 1], jets[place + 2] = first, first * bend, first * bend * bend
+def _write_jets(states: Array, curves: Array, logarithmic: Mask, jets: Array) -> None:
+    m, n = states.shape
+    for row in range(len(jets)):
+        for i in range(n):
+            place = row % m * n + i
+            first, second, third = curves[row // m, 0, place], curves[row // m, 1, place], 0.0
+            if logarithmic[i]:
+                state, square = states[row % m, i], first * first
+                third = state * first * (square + 3 * second)
+                first, second = state * first, state * (square + second)
+            jets[row, i, 0], jets[row, i, 1], jets[row, i, 2] = first, second, third
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +95,14 @@ class Chart:
         _write_sizes(coordinates.ravel(), self.face.logarithmic, self._marks, times, sizes.ravel())
         return sizes
 
-    def jets(self, states: Array, directions: Array) -> Array:
-        """The first three derivatives of rows of states along straight lines of coordinates.
+    def jets(self, states: Array, curves: Array) -> Array:
+        """The first three derivatives of rows of states along parabolas of coordinates.
 
-        Each row of `directions` begins with the change of every coordinate. The result has an n by
-        3 matrix for each direction and row of states.
+        Each of the `curves` is a first and a second derivative of the unknowns. The result has an
+        n by 3 matrix for each curve and row of states.
         """
-        jets = np.empty((len(directions) * len(states), states.shape[1], 3))
-        _write_jets(states.ravel(), directions, self.face.logarithmic, jets.ravel())
+        jets = np.empty((len(curves) * len(states), states.shape[1], 3))
+        _write_jets(states, curves, self.face.logarithmic, jets)
         return jets
 
     def grown(self, peaks: Array) -> Chart:

@@ -85,14 +85,14 @@ class Equilibrium(Solution):
     def drift(self, exponent: complex, vector: Vector) -> Vector:
         return vector
 
-    def derivatives_along(self, directions: Array) -> Array:
+    def derivatives_along(self, curves: Array) -> Array:
         chart, state = self.problem.chart, self.states[0]
-        jets = chart.jets(self.states, directions)
+        jets = chart.jets(self.states, curves)
         rates = self.problem.system.rate_jets(state, jets, self.parameters)
         first, second, third = rates.transpose(2, 0, 1) / chart.stretch(state)
         # Leibniz's rule for the rate of a logarithm, f exp(-u), where f itself is zero.
-        v = chart.face.logarithmic * directions
-        return np.array([second - 2 * v * first, third - 3 * v * second + 3 * v**2 * first])
+        v, w = chart.face.logarithmic * curves.transpose(1, 0, 2)
+        return np.array([second - 2 * v * first, third - 3 * v * second + 3 * (v**2 - w) * first])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

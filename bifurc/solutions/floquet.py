@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import reduce
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.jit import brief
 from bifurc.numerics.linear import SingularError
-from bifurc.numerics.products import log_eigenvalues
+from bifurc.numerics.products import conditions, log_eigenvalues
 from bifurc.numerics.segments import Segments
 from bifurc.solutions.base import Exponents, by_falling_real_part
 
@@ -70,13 +73,33 @@ def exponents(flow: Segments, absent: Mask, autonomous: bool) -> tuple[Exponents
     return within, across[0] if across else within[:0]
 
 
-def subdivided(starts: Array, spans: Array, pieces: Integers) -> tuple[Array, Array]:
+@brief
+def _write_pieces(
+    starts: Array, spans: Array, pieces: Integers, firsts: Array, times: Array
+) -> None:
+    row = 0
+    for s in range(len(pieces)):
+        start, duration = spans[s, 0], spans[s, 1] - spans[s, 0]
+        for number in range(pieces[s]):
+            for i in range(starts.shape[1]):
+                firsts[row, i] = math.nan if number else starts[s, i]
+            times[row, 0] = start + number / pieces[s] * duration
+            times[row, 1] = start + (number + 1) / pieces[s] * duration
+            row += 1
+
+
+def subdivided(starts: Array, spans: Array, pieces: list[int]) -> tuple[Array, Array]:
     """The starts and spans for segments cut into so many pieces, each going on from the last."""
-    owner = np.repeat(np.arange(len(starts)), pieces)
-    number = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
-    share = np.stack([number, number + 1], axis=1) / pieces[owner, None]
-    times = spans[owner, :1] + share * (spans[owner, 1:] - spans[owner, :1])
-    return np.where(number[:, None] == 0, starts[owner], np.nan), times
+    firsts, times = np.empty((sum(pieces), starts.shape[1])), np.empty((sum(pieces), 2))
+    _write_pieces(starts, spans, np.array(pieces, np.int64), firsts, times)
+    return firsts, times
+
+
+def _finer(pieces: int, condition: float) -> int:
+    if condition > 1e12:  # this is only a lower bound
+        return 8 * pieces
+    needed = math.log(condition, _WORST_CONDITION)
+    return math.ceil(1.2 * needed * pieces) if needed > 1 else pieces
 
 
 def sharp_exponents(
@@ -92,22 +115,18 @@ def sharp_exponents(
     In a very stiff model that would take too many. An exponent that the finest cut does not
     resolve is given as minus infinity: its multiplier is far below the smallest float.
     """
-    pieces = np.ones(len(starts), int)
+    pieces = [1] * len(starts)
     while True:
         blocks = [block for block in _diagonal_blocks(flow, absent, autonomous) if block.size]
-        if not all(np.isfinite(block).all() for block in blocks):
+        found = reduce(np.maximum, map(conditions, blocks)).tolist()
+        if any(map(math.isnan, found)):
             raise NoSolution("the multipliers cannot be computed")
-        singular = [np.linalg.svd(block, compute_uv=False) for block in blocks]
-        condition = np.max([np.maximum(s[:, 0], 1.0) / (s[:, -1] + 1e-300) for s in singular], 0)
-        worst = np.maximum.reduceat(condition, np.cumsum(pieces) - pieces)
-        needed = np.log(np.minimum(worst, 1e16)) / np.log(_WORST_CONDITION)
-        # A condition number this large is only a lower bound.
-        factor = np.where(worst > 1e12, 8.0, np.where(needed > 1, 1.2 * needed, 1.0))
-        finer = np.ceil(pieces * factor).astype(int)
-        if (finer == pieces).all() or pieces.sum() >= _MOST_SEGMENTS:
+        each = iter(found)
+        finer = [_finer(count, max(islice(each, count))) for count in pieces]
+        if finer == pieces or sum(pieces) >= _MOST_SEGMENTS:
             break
         pieces = finer
         flow = integrate(*subdivided(starts, spans, pieces))
     result = by_falling_real_part(np.concatenate(exponents(flow, absent, autonomous)))
-    result[result.real < min(_UNRESOLVED * pieces.sum(), -745.0)] = -np.inf
+    result[result.real < min(_UNRESOLVED * sum(pieces), -745.0)] = -np.inf
     return result

@@ -46,8 +46,8 @@ class Flows:
         Parameters
         ----------
         jets, stretches
-            For each segment, the first three derivatives of a curve of starts, and the rate at
-            which the logarithm of its duration changes along that curve.
+            For each segment, the first three derivatives of a curve of starts, and the first two of
+            the logarithm of its duration.
         controlled
             How many columns are under error control, if not as many as usual.
         abreast
@@ -63,7 +63,7 @@ class Flows:
             starts = np.concatenate((starts, jets.reshape(len(starts), -1)), 1)
         if stretches is not None:
             constants = constants.repeat(len(starts), 0)
-            constants[:, -1] = stretches
+            constants[:, -2:] = stretches
         return integrate(
             field if controlled is None else field._replace(controlled=controlled),
             system.timetable(free), constants, starts, times,

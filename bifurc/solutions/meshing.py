@@ -10,7 +10,7 @@ import numpy as np
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
 from bifurc.numerics.jit import brief
-from bifurc.numerics.lanes import larger
+from bifurc.numerics.lanes import LANES, larger
 from bifurc.solutions.floquet import normal_bases, scaled
 
 if TYPE_CHECKING:
@@ -64,9 +64,14 @@ def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
     mesh, spare = problem.starts(shot.u), np.zeros(len(blocks), bool)
     if np.count_nonzero(halved):  # a pulse can magnify at an instant, however short its segment
         halved &= np.diff(mesh) > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
-    if len(blocks) != NODES_IN_A_PERIOD * mesh.item(-1):
+    periods, least = mesh.item(-1), NODES_IN_A_PERIOD
+    if periods == 1 and problem.system.in_lanes("variational") is not None:
+        least = LANES  # they take no longer than fewer would, and each is shorter
+    if len(blocks) < least:
+        halved |= np.diff(mesh) * least > 1
+    elif len(blocks) > least * periods:
         spare = _largest(blocks @ blocks.take(problem.previous, 0)) < _MERGED_GROWTH
-        spare &= mesh[:-1] * NODES_IN_A_PERIOD % 1 != 0
+        spare &= mesh[:-1] * least % 1 != 0
     return halved, spare
 
 

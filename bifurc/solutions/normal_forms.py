@@ -14,6 +14,8 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +24,15 @@ from bifurc.continuation import NoSolution
 from bifurc.numerics.factors import factored
 from bifurc.numerics.field import Array
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linear import SingularError, Vector, last_unit_vector, norm
+from bifurc.numerics.linear import SingularError, Vector, last_unit_vector
 from bifurc.solutions.base import Solution
 
 _ONE = np.ones(1)
 
 
+@lru_cache(maxsize=64)
 def generic_vector(size: int, seed: int = 0) -> Array:
-    """A fixed vector with no symmetry, to stand in for a random one."""
+    """A fixed vector with no symmetry, to stand in for a random one. Not to be written to."""
     return np.sin(1.0 + (np.arange(size) + 1.7 * seed + 1.3) ** 2 * (1.1 + seed))
 
 
@@ -133,37 +136,23 @@ class NormalForm:
         size = sum(np.abs(rows).dot(np.abs(self._adjoint)).tolist())
         return Coefficient(complex(sum(rows.dot(self._adjoint).tolist())), size)
 
-    def _along(self, *directions: Array) -> Array:
-        """Second and third derivatives, evaluated at unit length for the sake of error control."""
-        rows = np.array(directions)
-        lengths = np.array([[norm(row, self.mode.scale) or 1.0] for row in rows])
-        found = self.mode.solution.derivatives_along(rows / lengths)
-        found *= lengths * lengths
-        found[1] *= lengths
-        return found
+    def _along(self, *curves: tuple[Array, Array]) -> Array:
+        """Second and third derivatives along parabolas, each given by a direction and a bend.
 
-    def _bilinear(self, a: Vector, b: Vector) -> Vector:
-        if a.dtype.kind == "c":
-            return self._bilinear(a.real.copy(), b) + 1j * self._bilinear(a.imag.copy(), b)
-        if b.dtype.kind == "c":
-            return self._bilinear(b, a)
-        first, second = norm(a, self.mode.scale), norm(b, self.mode.scale)
-        if not (first > 0 and second > 0):
-            return 0 * a
-        b = b * (first / second)
-        seconds = self._along(a + b, a - b)[0]
-        return (seconds[0] - seconds[1]) * (second / first / 4)
+        A bend h adds 3 B(q, h) to the third derivative along q. For the sake of error control, the
+        directions should have a length of at most about 1.
+        """
+        return self.mode.solution.derivatives_along(np.array(curves))
 
     def _response(self, exponent: complex, forcing: Vector) -> Vector:
         try:
-            factors = factored(self.mode.solution.operator(exponent), self.mode.scale)
+            return factored(self.mode.solution.operator(exponent), self.mode.scale).solve(-forcing)
         except SingularError:
-            return forcing * math.nan
-        return -factors.solve(forcing)
+            raise NoSolution("it is in resonance with another exponent") from None
 
     @lazy
     def _own(self) -> Array:
-        return self._along(self.vector)[:, 0]
+        return self._along((self.vector, np.zeros(len(self.vector))))[:, 0]
 
     @lazy
     def curvature(self) -> float:
@@ -182,17 +171,21 @@ class NormalForm:
         if q.dtype.kind != "c":
             second, third = self._own[0], self._own[1]
             bend = self._response(0j, second) if exponent else -self.mode.solve(second)[:-1]
-            return self._project(third / 6, self._bilinear(q, bend) / 2)
+            bent = self._along((q, bend))[1, 0]
+            return self._project(third / 6, (bent - third) / 6)
         # With q = a + ib, the forms at q and its conjugate follow from four real directions.
-        a, b = q.real, q.imag
-        (aa, bb, pp, mm), (aaa, bbb, ppp, mmm) = self._along(a, b, a + b, a - b)
+        a, b, straight = q.real, q.imag, np.zeros(len(q))
+        lines = [(direction, straight) for direction in (a, b, a + b, a - b)]
+        (aa, bb, pp, mm), (aaa, bbb, ppp, mmm) = self._along(*lines)
         abb, aab = (ppp + mmm - 2 * aaa) / 6, (ppp - mmm - 2 * bbb) / 6
         mean = self._response(0j, aa + bb)
         harmonic = self._response(2 * exponent, aa - bb + 0.5j * (pp - mm))
+        bent = self._along(*product((a, b), (mean, harmonic.real, harmonic.imag)))[1]
+        with_a, with_b = (bent[:3] - aaa) / 3, (bent[3:] - bbb) / 3
         return self._project(
             (aaa + abb + 1j * (aab + bbb)) / 2,
-            self._bilinear(q, mean),
-            self._bilinear(q.conj(), harmonic) / 2,
+            with_a[0] + 1j * with_b[0],
+            (with_a[1] + with_b[2] + 1j * (with_a[2] - with_b[1])) / 2,
         )
 
     @lazy

@@ -132,7 +132,7 @@ class Shot(Solution):
 
     def finely(self) -> Segments:
         """The trajectories, each cut into a hundred pieces."""
-        pieces = np.full(len(self.states), 100)
+        pieces = [100] * len(self.states)
         starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
         return self.problem.run(starts, times, self.parameters)
 
@@ -149,16 +149,17 @@ class Shot(Solution):
         self.problem.coordinates(result)[-1] = first
         return result
 
-    def derivatives_along(self, directions: Array) -> Array:
-        problem, count, select = self.problem, len(directions), self.problem.system.reduction.select
-        states, times = self.states, problem.spans(self.u)
+    def derivatives_along(self, curves: Array) -> Array:
+        problem, count, select = self.problem, len(curves), self.problem.system.reduction.select
+        states, times, stretches = self.states, problem.spans(self.u), None
+        jets = problem.chart.jets(states, curves)
+        if problem.timed:
+            stretches = curves[:, :, states.size :].transpose(0, 2, 1).reshape(-1, 2)
         if count > 1:
             states, times = np.concatenate([states] * count), np.concatenate([times] * count)
         attempt = partial(
-            problem.run, states, times, self.parameters, form="jets",
-            jets=problem.chart.jets(self.states, directions),
-            stretches=directions[:, self.states.size :].ravel() if problem.timed else None,
-        )  # fmt: skip
+            problem.run, states, times, self.parameters, form="jets", jets=jets, stretches=stretches
+        )
         try:
             run = attempt(most_steps=2000 * len(times))
         except NoSolution:  # beside a removable singularity, high derivatives are only noise

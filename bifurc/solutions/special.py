@@ -113,7 +113,9 @@ def _crosses_kink(form: NormalForm) -> bool:
     problem, step = solution.problem.tightened(), np.zeros(len(solution.u))
     step[: len(direction)] = 1e-3 * direction
     ahead, behind = (problem.linearize(solution.u + s).operator(0j) for s in (step, -step))
-    exact = solution.derivatives_along(np.array([direction]))[0, 0] / form.mode.scale
+    exact = (
+        solution.derivatives_along(np.array([[direction, 0 * direction]]))[0, 0] / form.mode.scale
+    )
     measured = (ahead @ direction - behind @ direction) / 2e-3 / form.mode.scale
     return bool(np.abs(measured - exact).max() > 1e-3 * np.abs(exact).max() + 1e-6)
 
