@@ -81,7 +81,7 @@ def measure(name, *, quick):
         peer, set_up = timed(lambda: job.peer(Path(folder)))
         peer_process = set_up + timed(peer.work)[1] / peer.share
         least = 4 if not quick else 1 if peer.share < 1 else 3
-        deadline = time.perf_counter() + (1.5 if quick else 10)
+        deadline = time.perf_counter() + (4 if quick else 10)
         while len(rounds) < least or time.perf_counter() < deadline:
             answers, our_time = timed(work, time.process_time)
             busy, idle = (timed(step, _children_time)[1] for step in (peer.work, peer.idle))
@@ -89,10 +89,11 @@ def measure(name, *, quick):
             peer_error = checked_error(peer.answers(), job.expected, who + peer.program)
             rounds.append((our_time, (busy - idle) / peer.share))
     # The first turn is the warm-up, unless the job is so long that it is the only one.
-    our_time, peer_time = map(statistics.median, zip(*(rounds[1:] or rounds), strict=True))
+    counted = rounds[1:] or rounds
+    our_time, peer_time = map(statistics.median, zip(*counted, strict=True))
     result = {
         "name": name,
-        "ratio": our_time / peer_time,
+        "ratio": statistics.median(one / other for one, other in counted),
         "target": job.target,
         "peer": peer.program,
         "our_seconds": our_time,

@@ -42,7 +42,7 @@ def _prepare(
     if until is not None and until not in kinds:
         raise InputError(f"until must be one of {', '.join(kinds)}, not {until!r}.")
     fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
-    system = solvable_system(model.with_parameters(**fixed), ranges)
+    system = solvable_system(model.with_parameters(**fixed) if fixed else model, ranges)
     window = checked_window(model, ranges, marks, points)
     try:
         problem, u = problem_for(system, point)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,11 +37,12 @@ class Face:
 
     @cached_property
     def logarithmic(self) -> Mask:
-        return np.array([self.absent & False, *self.groups]).any(axis=0)
+        return reduce(np.logical_or, self.groups, self.absent & False)
 
     @cached_property
-    def present(self) -> Mask:
-        return ~self.absent
+    def parts(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The indices of the present states, and of the absent ones."""
+        return np.flatnonzero(~self.absent), np.flatnonzero(self.absent)
 
     @cached_property
     def is_boundary(self) -> bool:

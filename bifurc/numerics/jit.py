@@ -13,6 +13,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import event, types
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
 # No fast-math: with it, code that was just compiled rounds differently from the same code loaded
@@ -78,7 +79,7 @@ def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     with suppress(AttributeError):
         resolve = compiled.get_call_template
         compiled.get_call_template = lambda given, named: resolve(
-            tuple(map(types.unliteral, given)), named
+            tuple(map(unliteral, given)), named
         )
     return compiled
 

@@ -89,7 +89,7 @@ def eigenvalues(matrix: NDArray[np.float64]) -> NDArray[np.complex128]:
     """All eigenvalues of a real matrix; real ones have an imaginary part of exactly +0."""
     if not matrix.size:
         return np.empty(0, complex)
-    if not math.isfinite(matrix.sum()):
+    if not math.isfinite(np.vdot(matrix, matrix)):
         raise SingularError
     real, imaginary, _, _, info = lapack.dgeev(matrix, False, False)
     if info:

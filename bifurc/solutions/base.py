@@ -270,8 +270,8 @@ class SolutionProblem(ABC):
         return self.node_count * self.system.size
 
     def parameters(self, u: Array) -> Array:
-        if len(self.varying) == len(self.values):
-            return u[len(u) - len(self.values) :]
+        if self._all_vary:
+            return u[self.size :]
         values = self.values.copy()
         for position, index in enumerate(self.varying, self.size):
             values[index] = u[position]
@@ -298,7 +298,7 @@ class SolutionProblem(ABC):
     @lazy
     def _spread(self) -> float:
         """Makes the length of a step the root mean square of its changes in the states."""
-        present = max(1, int(np.count_nonzero(~self.chart.face.absent)))
+        present = max(1, len(self.chart.face.parts[0]))
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
@@ -308,6 +308,10 @@ class SolutionProblem(ABC):
             width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
             scale[position] = width / self.steps_in_range
         return scale
+
+    @lazy
+    def _all_vary(self) -> bool:
+        return len(self.varying) == len(self.values)
 
     @lazy
     def _varying(self) -> Integers:
@@ -337,8 +341,14 @@ class SolutionProblem(ABC):
 
     def renewed(self, solution: Any) -> Self:
         """The problem with everything but its mesh fitted to this solution."""
-        chart = self.chart.grown(solution.peaks)
-        return self if chart is self.chart else replace(self, chart=chart)
+        chart = self.chart.grown(self.system.reduction.select(solution.extremes))
+        if chart is self.chart:
+            return self
+        grown = object.__new__(type(self))  # it keeps what was worked out from the rest
+        grown.__dict__.update(self.__dict__, chart=chart)
+        for name in ("_tight", "flows"):
+            grown.__dict__.pop(name, None)
+        return grown
 
 
 def by_falling_real_part(exponents: Exponents) -> Exponents:
@@ -350,12 +360,11 @@ def by_falling_real_part(exponents: Exponents) -> Exponents:
 
 def adapted(station: Station) -> Station:
     """Renew a station's problem, and then its mesh until that needs no more change."""
-    evaluation, moved = station.linearization, station.evaluation
+    evaluation = station.evaluation
     problem = station.problem.renewed(evaluation)
-    station = Station.at(
-        problem, station.u, problem.carried(station.tangent, evaluation), evaluation
-    )
-    station.evaluation = moved
+    tangent = problem.carried(station.tangent, evaluation)
+    station = Station.at(problem, station.u, tangent, station.linearization)
+    station.evaluation = evaluation
     for _ in range(12):
         remeshed = station.problem.remeshed(station.evaluation, station.normal)
         if remeshed is None:

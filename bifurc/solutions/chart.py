@@ -19,6 +19,27 @@ _LOG_UNIT = 4.0  # a logarithm may move this much where another coordinate moves
 
 
 @brief
+def _write_measures(
+    typical: Array, logarithmic: Mask, absent: Mask, nonnegative: Mask, floors: Array, marks: Array
+) -> None:
+    for i in range(len(typical)):
+        if logarithmic[i]:
+            floors[i], marks[i] = 1e-300, math.log(typical[i])
+        else:
+            floors[i] = marks[i] = typical[i] * (
+                1.0 if absent[i] else 1e-3 if nonnegative[i] else 0.15
+            )
+
+
+@brief
+def _exceeds(extremes: Array, typical: Array, factor: float) -> bool:
+    found = False
+    for i in range(len(typical)):
+        found |= larger(-extremes[0, i], extremes[1, i]) > factor * typical[i]
+    return found
+
+
+@brief
 def _write_states(coordinates: Array, logarithmic: Mask, states: Array) -> None:
     for i in range(len(states)):
         value = coordinates[i]
@@ -68,13 +89,16 @@ class Chart:
     @lazy
     def floors(self) -> Array:
         """The size below which a state's changes are measured absolutely."""
-        share = np.where(self.face.absent, 1.0, np.where(self.nonnegative, 1e-3, 0.15))
-        return np.where(self.face.logarithmic, 1e-300, share * self.typical)
+        return self._measures[0]
 
     @lazy
-    def _marks(self) -> Array:
-        """What each coordinate is measured from: its typical logarithm, or its floor."""
-        return np.where(self.face.logarithmic, np.log(self.typical), self.floors)
+    def _measures(self) -> tuple[Array, Array]:
+        """The floors, and what each coordinate is measured from: its typical logarithm or floor."""
+        floors, marks, face = np.empty(len(self.typical)), np.empty(len(self.typical)), self.face
+        _write_measures(
+            self.typical, face.logarithmic, face.absent, self.nonnegative, floors, marks
+        )
+        return floors, marks
 
     def states(self, coordinates: Array, shape: Shape = None) -> Array:
         """With a `shape`, of as many of the leading coordinates as fill it."""
@@ -92,7 +116,9 @@ class Chart:
     def sizes(self, coordinates: Array, shape: Shape = None, times: float = 1.0) -> Array:
         """A multiple of the natural size of a change in each coordinate. See `states`."""
         sizes = np.empty(shape or coordinates.shape)
-        _write_sizes(coordinates.ravel(), self.face.logarithmic, self._marks, times, sizes.ravel())
+        _write_sizes(
+            coordinates.ravel(), self.face.logarithmic, self._measures[1], times, sizes.ravel()
+        )
         return sizes
 
     def jets(self, states: Array, curves: Array) -> Array:
@@ -105,15 +131,16 @@ class Chart:
         _write_jets(states, curves, self.face.logarithmic, jets)
         return jets
 
-    def grown(self, peaks: Array) -> Chart:
-        """The chart after the states have reached these sizes."""
-        if not np.count_nonzero(peaks > self._ceilings):
+    def grown(self, extremes: Array) -> Chart:
+        """The chart after the states have reached the lows in one row and the highs in another."""
+        if not _exceeds(extremes, self.typical, 1.2):
             return self
+        peaks = np.maximum(-extremes[0], extremes[1])
         return Chart(self.face, self.nonnegative, np.maximum(self.typical, peaks))
 
-    @lazy
-    def _ceilings(self) -> Array:
-        return 1.2 * self.typical
+    def covering(self, states: Array) -> Chart:
+        """`grown`, for rows of states."""
+        return self.grown(np.array([states.min(axis=0), states.max(axis=0)]))
 
     def fitted(self, peaks: Array) -> Chart:
         """The chart for a branch that starts at these sizes, unless they are zero to rounding."""

@@ -177,7 +177,7 @@ class CircleProblem:
         nodes = u[: -count - 1].reshape(count, -1).copy()
         problem = replace(
             self, reference=nodes, sizes=np.maximum(self.sizes, 2 * np.ptp(nodes, axis=0)),
-            chart=self.chart.grown(np.abs(self.chart.states(nodes)).max(axis=0)),
+            chart=self.chart.covering(self.chart.states(nodes)),
         )  # fmt: skip
         scale, direction = problem.scale(u), converted(station.u + 1e-4 * station.tangent) - u
         return correct(problem, u, direction / scale**2, scale, reach=0.3)

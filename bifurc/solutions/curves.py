@@ -181,10 +181,7 @@ class CurveProblem:
         column, row = point.mode.borders()
         exponent = max(self.exponent, point.exponent, key=abs)
         base = self.base.renewed(point.solution)
-        return CurveProblem(
-            kind=self.kind, base=base, exponent=exponent, column=column, row=row,
-            crossing=self.crossing,
-        )  # fmt: skip
+        return replace(self, base=base, exponent=exponent, column=column, row=row)
 
     def carried(self, tangent: Array, point: CurvePoint) -> Array:
         return self._outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])

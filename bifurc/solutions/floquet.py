@@ -10,9 +10,10 @@ from itertools import islice
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.model.faces import Mask
+from bifurc.model.faces import Face
 from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import larger
 from bifurc.numerics.linear import SingularError
 from bifurc.numerics.products import conditions, log_eigenvalues
 from bifurc.numerics.segments import Segments
@@ -32,42 +33,41 @@ def normal_bases(vectors: Array) -> Array:
 
 
 @brief
-def _write_scaled(matrices: Array, sizes: Array, part: Mask, scaled: Array) -> None:
+def _write_scaled(matrices: Array, sizes: Array, part: Integers, scaled: Array) -> float:
+    largest = 0.0
     for s in range(len(sizes)):
-        following, row = sizes[(s + 1) % len(sizes)], 0
-        for i in range(len(part)):
-            column = 0
-            for j in range(len(part) if part[i] else 0):
-                if part[j]:
-                    scaled[s, row, column] = matrices[s, i, j] * sizes[s, j] / following[i]
-                    column += 1
-            row += part[i]
+        following = sizes[(s + 1) % len(sizes)]
+        for row in range(len(part)):
+            for column in range(len(part)):
+                i, j = part[row], part[column]
+                scaled[s, row, column] = entry = matrices[s, i, j] * sizes[s, j] / following[i]
+                largest = larger(largest, abs(entry))
+    return largest
 
 
-def scaled(matrices: Array, sizes: Array, part: Mask) -> Array:
-    """How a ring of segments carries some of the states, each in units of its size at a node."""
-    count = np.count_nonzero(part)
-    result = np.empty((len(sizes), count, count))
-    _write_scaled(matrices, sizes, part, result)
-    return result
+def scaled(matrices: Array, sizes: Array, part: Integers) -> tuple[Array, float]:
+    """How a ring of segments carries some states, in units of their sizes; the largest entry."""
+    result = np.empty((len(sizes), len(part), len(part)))
+    return result, _write_scaled(matrices, sizes, part, result)
 
 
-def _diagonal_blocks(flow: Segments, absent: Mask, autonomous: bool) -> list[Array]:
+def _diagonal_blocks(flow: Segments, face: Face, autonomous: bool) -> list[Array]:
     """The scaled segment matrices of the present states, and of any absent ones."""
-    blocks = [scaled(flow.columns, flow.units, ~absent)]
-    if blocks[0].shape[1] < len(absent):
-        blocks.append(scaled(flow.columns, flow.units, absent))
+    present, absent = face.parts
+    blocks = [scaled(flow.columns, flow.units, present)[0]]
+    if len(absent):
+        blocks.append(scaled(flow.columns, flow.units, absent)[0])
     if autonomous:  # between hyperplanes across the flow there is no trivial multiplier
         following = np.concatenate((flow.units[1:], flow.units[:1]))
-        bases = normal_bases((flow.slopes / following)[:, ~absent])
+        bases = normal_bases((flow.slopes / following)[:, present])
         blocks[0] = bases.transpose(0, 2, 1) @ blocks[0] @ np.concatenate((bases[-1:], bases[:-1]))
     return blocks
 
 
-def exponents(flow: Segments, absent: Mask, autonomous: bool) -> tuple[Exponents, Exponents]:
+def exponents(flow: Segments, face: Face, autonomous: bool) -> tuple[Exponents, Exponents]:
     """The logarithms of the nontrivial multipliers of the present and of the absent states."""
     try:
-        within, *across = map(log_eigenvalues, _diagonal_blocks(flow, absent, autonomous))
+        within, *across = map(log_eigenvalues, _diagonal_blocks(flow, face, autonomous))
     except SingularError:
         raise NoSolution("the multipliers cannot be computed") from None
     return within, across[0] if across else within[:0]
@@ -107,7 +107,7 @@ def sharp_exponents(
     starts: Array,
     spans: Array,
     flow: Segments,
-    absent: Mask,
+    face: Face,
     autonomous: bool,
 ) -> Exponents:
     """All exponents accurately, from segments cut until each is well conditioned.
@@ -117,7 +117,7 @@ def sharp_exponents(
     """
     pieces = [1] * len(starts)
     while True:
-        blocks = [block for block in _diagonal_blocks(flow, absent, autonomous) if block.size]
+        blocks = [block for block in _diagonal_blocks(flow, face, autonomous) if block.size]
         found = reduce(np.maximum, map(conditions, blocks)).tolist()
         if any(map(math.isnan, found)):
             raise NoSolution("the multipliers cannot be computed")
@@ -127,6 +127,6 @@ def sharp_exponents(
             break
         pieces = finer
         flow = integrate(*subdivided(starts, spans, pieces))
-    result = by_falling_real_part(np.concatenate(exponents(flow, absent, autonomous)))
+    result = by_falling_real_part(np.concatenate(exponents(flow, face, autonomous)))
     result[result.real < min(_UNRESOLVED * sum(pieces), -745.0)] = -np.inf
     return result

@@ -9,12 +9,12 @@ import numpy as np
 
 from bifurc.model.faces import Mask
 from bifurc.numerics.field import Array
-from bifurc.numerics.jit import brief
-from bifurc.numerics.lanes import LANES, larger
+from bifurc.numerics.lanes import LANES
 from bifurc.solutions.floquet import normal_bases, scaled
 
 if TYPE_CHECKING:
     from bifurc.solutions.shooting import Shot
+    from bifurc.solutions.system import System
 
 NODES_IN_A_PERIOD = 2  # of the forcing, at least
 NODES_IN_A_CYCLE = 6  # at least
@@ -25,14 +25,14 @@ _MERGED_GROWTH = 12.0
 
 def mesh_changes(shot: Shot) -> tuple[Mask, Mask] | None:
     """Which segments to halve, and which nodes to drop, if any."""
-    problem = shot.problem
-    blocks, previous = scaled(shot.blocks, shot.sizes, problem.chart.face.present), problem.previous
+    problem, previous = shot.problem, shot.problem.previous
+    blocks, growth = scaled(shot.blocks, shot.sizes, problem.chart.face.parts[0])
+    if growth <= _MOST_GROWTH and problem.is_coarsest and not problem.chart.face.is_boundary:
+        return None
     halved, spare = (_for_cycle if problem.timed else _for_orbit)(shot, blocks)
     if problem.chart.face.is_boundary:
         strain = _invasion_strain(shot)
         halved, spare = halved | (strain > 1), spare & (strain + strain[previous] < 0.5)
-    if not np.count_nonzero(spare):
-        return (halved, spare) if np.count_nonzero(halved) else None
     dropped = spare & ~halved & ~halved[previous]
     dropped[0] = False
     for node in np.flatnonzero(dropped):  # no two neighbours
@@ -40,18 +40,8 @@ def mesh_changes(shot: Shot) -> tuple[Mask, Mask] | None:
     return (halved, dropped) if halved.any() or dropped.any() else None
 
 
-@brief
-def _write_largest(blocks: Array, largest: Array) -> None:
-    for s in range(len(blocks)):
-        for i in range(blocks.shape[1]):
-            for j in range(blocks.shape[2]):
-                largest[s] = larger(largest[s], abs(blocks[s, i, j]))
-
-
 def _largest(blocks: Array) -> Array:
-    largest = np.zeros(len(blocks))
-    _write_largest(np.ascontiguousarray(blocks), largest)
-    return largest
+    return np.abs(blocks).reshape(len(blocks), -1).max(axis=1, initial=0.0)
 
 
 def _is_mere_shear(blocks: Array) -> Mask:
@@ -59,20 +49,22 @@ def _is_mere_shear(blocks: Array) -> Mask:
     return _largest(blocks * blocks.transpose(0, 2, 1)) < 4
 
 
+def fewest_nodes(system: System, multiple: int | None) -> int:
+    """In each forcing period of an orbit. Lanes that would stand idle can share the work."""
+    fills_lanes = multiple == 1 and system.in_lanes("variational") is not None
+    return LANES if fills_lanes else NODES_IN_A_PERIOD
+
+
 def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
-    problem, halved = shot.problem, _largest(blocks) > _MOST_GROWTH
-    mesh, spare = problem.starts(shot.u), np.zeros(len(blocks), bool)
-    if np.count_nonzero(halved):  # a pulse can magnify at an instant, however short its segment
-        halved &= np.diff(mesh) > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
-    periods, least = mesh.item(-1), NODES_IN_A_PERIOD
-    if periods == 1 and problem.system.in_lanes("variational") is not None:
-        least = LANES  # they take no longer than fewer would, and each is shorter
-    if len(blocks) < least:
-        halved |= np.diff(mesh) * least > 1
-    elif len(blocks) > least * periods:
-        spare = _largest(blocks @ blocks.take(problem.previous, 0)) < _MERGED_GROWTH
-        spare &= mesh[:-1] * least % 1 != 0
-    return halved, spare
+    problem, mesh = shot.problem, shot.problem.starts(shot.u)
+    halved, durations = _largest(blocks) > _MOST_GROWTH, mesh[1:] - mesh[:-1]
+    if halved.any():  # a pulse can magnify at an instant, however short its segment is made
+        halved &= durations > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
+    fewest = fewest_nodes(problem.system, problem.multiple)
+    spare = mesh[:-1] * fewest % 1 != 0
+    if spare.any():
+        spare &= _largest(blocks @ blocks[problem.previous]) < _MERGED_GROWTH
+    return halved | (durations * fewest > 1 if fewest > NODES_IN_A_PERIOD else False), spare
 
 
 def _for_cycle(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:

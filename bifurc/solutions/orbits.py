@@ -13,6 +13,7 @@ from bifurc.numerics.jit import brief
 from bifurc.numerics.lanes import larger
 from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Collapse, Solution
+from bifurc.solutions.meshing import fewest_nodes
 from bifurc.solutions.shooting import ShootingProblem, Shot
 
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
@@ -102,6 +103,11 @@ class OrbitProblem(ShootingProblem):
     def whole_periods(self) -> Integers:
         """The nodes at the start of each forcing period."""
         return np.flatnonzero(self.mesh[:-1] % 1 == 0)
+
+    @lazy
+    def is_coarsest(self) -> bool:
+        fewest = fewest_nodes(self.system, self.multiple)
+        return (self.mesh * fewest).tolist() == list(range(len(self.mesh)))
 
     @lazy
     def node_count(self) -> int:

@@ -111,13 +111,13 @@ class Shot(Solution):
 
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
-        return floquet.exponents(self.flow, self.problem.chart.face.absent, self.problem.timed)
+        return floquet.exponents(self.flow, self.problem.chart.face, self.problem.timed)
 
     def sharp_exponents(self) -> Exponents:
         problem = self.problem.tightened()
         return floquet.sharp_exponents(
             lambda starts, times: problem.flows.linearized(starts, times, self.parameters),
-            self.states, problem.spans(self.u), self.flow, problem.chart.face.absent, problem.timed,
+            self.states, problem.spans(self.u), self.flow, problem.chart.face, problem.timed,
         )  # fmt: skip
 
     @lazy
@@ -204,6 +204,11 @@ class ShootingProblem(SolutionProblem):
     @lazy
     def previous(self) -> Integers:
         return np.arange(-1, self.node_count - 1)
+
+    @lazy
+    def is_coarsest(self) -> bool:
+        """Whether there are just the nodes that such a solution always has."""
+        return False
 
     @lazy
     def sections(self) -> Array:

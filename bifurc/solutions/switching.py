@@ -129,9 +129,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     def guesser(direction: Array) -> Guesser:
         def guess(share: float) -> Guess:
             u = solution.u + share * amplitude * direction
-            grown = replace(
-                problem, chart=problem.chart.grown(np.abs(problem.states(u)).max(axis=0))
-            )
+            grown = replace(problem, chart=problem.chart.covering(problem.states(u)))
             return Guess(grown, u, direction, norm(u - solution.u, grown.scale(u)))
 
         return guess

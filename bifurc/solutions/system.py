@@ -179,20 +179,19 @@ class System:
         return reduction.select(outputs[:, n:].reshape(-1, n, 3))
 
 
-_RECENT: list[tuple[object, System]] = []
+_RECENT: list[System] = []
 
 
 def system_of(model: Model, ranges: Mapping[str, tuple[float, float]]) -> System:
     """The model's system. Asked for the same one again, it does not repeat the analysis."""
-    key = (
-        model.symbolic,
-        model,
-        list(map(model.initial_expression, model.states)),
-        list(ranges.items()),
-    )
-    for known, system in _RECENT:
-        if known == key:
+
+    def identity(one: Model) -> object:
+        return one.symbolic, one, list(map(one.initial_expression, one.states))
+
+    for system in _RECENT:
+        same_ranges = list(system.ranges.items()) == list(ranges.items())
+        if same_ranges and (system.model is model or identity(system.model) == identity(model)):
             return system
-    _RECENT.insert(0, (key, System(model, ranges)))
+    _RECENT.insert(0, system := System(model, ranges))
     del _RECENT[8:]
-    return _RECENT[0][1]
+    return system

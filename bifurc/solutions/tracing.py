@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, starmap
 from operator import attrgetter
 from typing import Protocol
 
@@ -107,7 +107,8 @@ class Tracer:
         if ending is None and (closing := self._final(events) or self._closing(arc, pieces)):
             stop, ending = closing
             pieces = _monotonic_pieces(arc, events, stop)
-        events = [event for event in events if event.place <= stop.place or stop.station is arc.end]
+        if stop.station is not arc.end:
+            events = [event for event in events if event.place <= stop.place]
         last = self._sample(stop.station)
         terminus = None if ending else self._detector.terminus(arc)
 
@@ -116,7 +117,11 @@ class Tracer:
         path.arcs += pieces
         for piece in pieces:
             self._mark(piece, events)
-        path.samples += [sample_at(event.special, last.type) for event in events if event.special]
+        touched = False
+        for _, _, special, turns in events:
+            if special:
+                path.samples.append(sample_at(special, last.type))
+                touched = touched or turns
         if pieces and not stop.special:
             path.samples.append(last)
         if terminus:
@@ -125,7 +130,6 @@ class Tracer:
             ending = Ending("joined", message, terminus.solution.parameters, special=terminus)
         path.finish = ending or self._endings.after(arc, last.solution, collapse)
         # Just after a branch point, a margin that has touched zero would look about to cross it.
-        touched = any(event.turns and event.special for event in events)
         self._last_length, self._margins = arc.length, margins[-1 if touched else -2 :]
         self._tick(last.solution)
         return path.finish is None
@@ -282,8 +286,10 @@ def _check_landing(arc: Arc) -> None:
 
 
 def _monotonic_pieces(whole: Arc, events: list[Event], stop: Event) -> list[Arc]:
-    turns = [event.station for event in events if event.turns and event.place < stop.place]
-    arcs = [whole]
-    if turns or stop.station is not whole.end:
-        arcs = [Arc(*ends) for ends in pairwise([whole.start, *turns, stop.station])]
-    return [arc for arc in arcs if arc.length > 0]
+    ends = [whole.start, stop.station]
+    for event in events:
+        if event.turns and event.place < stop.place:
+            ends.insert(-1, event.station)
+    if len(ends) == 2 and stop.station is whole.end and whole.length > 0:
+        return [whole]
+    return [arc for arc in starmap(Arc, pairwise(ends)) if arc.length > 0]

@@ -12,7 +12,7 @@ from bifurc.analysis.requests import solvable_system
 from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
-from bifurc.model.faces import Mask
+from bifurc.model.faces import Face, Mask
 from bifurc.model.names import listed
 from bifurc.numerics.field import Array
 from bifurc.solutions import floquet
@@ -104,7 +104,7 @@ def _attracts(solution: Solution) -> bool:
         if isinstance(solution, Equilibrium):
             exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected])
         elif isinstance(solution, Shot):
-            exponents = floquet.exponents(solution.flow, infected, False)[0]
+            exponents = floquet.exponents(solution.flow, Face(infected, ()), False)[0]
     return bool((exponents.real < 0).all())
 
 
