@@ -7,11 +7,13 @@ between known neighbours, so they can share each Newton iteration and each eigen
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bifurc.analysis.branches import Branch
-from bifurc.numerics.field import Array
+from bifurc.model.faces import Mask
+from bifurc.numerics.field import Array, Integers
 from bifurc.solutions.base import Solution, SolutionProblem
 
 
@@ -19,38 +21,52 @@ def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
     """The branch with about `spacing` at most between neighbouring values of its parameter."""
     problem, [(name, values)] = solutions[len(solutions) // 2].problem, branch.parameters.items()
     same = np.array([solution.problem.chart.face is problem.chart.face for solution in solutions])
-    parts = np.where(same[1:] & same[:-1], np.ceil(np.abs(np.diff(values)) / spacing), 1).astype(
-        int
-    )
+    joined = same[1:] & same[:-1]
+    parts = np.where(joined, np.ceil(np.abs(np.diff(values)) / spacing), 1).astype(int)
     gaps = np.repeat(np.arange(len(parts)), np.maximum(parts - 1, 0))
     if not len(gaps):
         return branch
     shares = (1 + np.arange(len(gaps)) - np.searchsorted(gaps, gaps)) / parts[gaps]
     known = np.array([solution.u for solution in solutions])
-    scales = np.array([problem.scale(u) for u in known])[gaps]
-    chords = np.diff(known, axis=0)[gaps]
-    u, jacobians, converged = _solve(
-        problem, known[gaps] + shares[:, None] * chords, chords, scales
-    )
-    u, gaps = u[converged], gaps[converged]
-    spectrum = np.sort(_eigenvalues(problem, jacobians[converged]), axis=1)[:, ::-1]
+    scales = np.array([problem.scale(u) for u in known])
+    chords = np.diff(known, axis=0)
+    guesses = _interpolated(known, scales, joined, gaps, shares[:, None])
+    u, jacobians, converged = _solve(problem, guesses, chords[gaps], scales[gaps])
+    if not converged.all():
+        u, gaps, jacobians = u[converged], gaps[converged], jacobians[converged]
+    spectrum = np.sort(_eigenvalues(problem, jacobians), axis=1)[:, ::-1]
     system = problem.system
     states = system.reduction.expand(problem.chart.states(u[:, :-1]), u[:, -1:])
-    state = {
-        k: np.insert(column, gaps + 1, states[:, system.model.states.index(k)])
-        for k, column in branch.state.items()
-    }
+    order = np.append(np.arange(len(known)), gaps).argsort(kind="stable")
+
+    def merged(old: Any, new: Any) -> Any:
+        return np.concatenate((old, new)).take(order, 0)
+
+    state = {k: merged(x, states[:, system.model.states.index(k)]) for k, x in branch.state.items()}
     band = problem.tolerance * np.abs(spectrum).max(axis=1, keepdims=True)
     return replace(
         branch,
-        parameters={name: np.insert(values, gaps + 1, u[:, -1])},
+        parameters={name: merged(values, u[:, -1])},
         state=state,
         minimum=state,
         maximum=state,
-        unstable=np.insert(branch.unstable, gaps + 1, (spectrum.real >= -band).sum(axis=1)),
-        spectrum=np.insert(branch.spectrum, gaps + 1, spectrum, axis=0),
-        labels=tuple(np.insert(np.array(branch.labels, object), gaps + 1, "")),
+        unstable=merged(branch.unstable, (spectrum.real >= -band).sum(axis=1)),
+        spectrum=merged(branch.spectrum, spectrum),
+        labels=tuple(merged(np.array(branch.labels, object), np.full(len(u), "", object)).tolist()),
     )
+
+
+def _interpolated(
+    known: Array, scales: Array, joined: Mask, gaps: Integers, shares: Array
+) -> Array:
+    """Guesses within gaps, on the parabolas that bend as much as the branch does at their ends."""
+    chords = np.diff(known, axis=0)
+    lengths = np.linalg.norm(chords / scales[:-1], axis=1, keepdims=True) + 1e-300
+    bends = np.zeros_like(known)
+    bends[1:-1] = np.diff(chords / lengths, axis=0) / (lengths[1:] + lengths[:-1])
+    bends[1:-1][~(joined[1:] & joined[:-1])] = 0.0
+    sags = (bends[1:] + bends[:-1]) * lengths**2 / 2
+    return known[gaps] + shares * (chords[gaps] - (1 - shares) * sags[gaps])
 
 
 def _solve(

@@ -10,26 +10,27 @@ from typing import Any
 import numpy as np
 
 from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station
-from bifurc.numerics.factors import Factors, factored
+from bifurc.numerics.factors import Factors, factored, newton_step
 from bifurc.numerics.field import Array
 from bifurc.numerics.linear import SingularError, last_unit_vector, norm
 
 # A correction this small that no longer shrinks is the noise of evaluating the equations.
 _NOISE = 1e-4
+_SINGULAR = "the equations are singular"
 
 
 def _factor(linearization: Linearization, scale: Array, *border: Array) -> Factors:
     try:
         return factored(linearization.jacobian, scale, *border)
     except SingularError:
-        raise NoSolution("the equations are singular") from None
+        raise NoSolution(_SINGULAR) from None
 
 
 def tangent_at(problem: Problem, u: Array, linearization: Linearization, border: Array) -> Station:
     """The station at a solution, with the tangent whose product with `border` is positive."""
     tangent = _factor(linearization, problem.scale(u), border).solve(last_unit_vector(len(u)))
     if not np.isfinite(tangent).all():
-        raise NoSolution("the equations are singular")
+        raise NoSolution(_SINGULAR)
     return Station.at(problem, u, tangent, linearization)
 
 
@@ -52,14 +53,15 @@ def correct(
     u, previous = guess, math.inf
     for iteration in range(10):
         linearization = problem.linearize(u)
-        factors = _factor(linearization, scale, border)
-        correction = factors.solve(linearization.residual)
-        length = norm(correction, scale)
-        u = u - correction
+        try:
+            u, length, tangent = newton_step(
+                linearization.jacobian, scale, border, linearization.residual, u
+            )
+        except SingularError:
+            raise NoSolution(_SINGULAR) from None
         stalled = length > 0.5 * previous
         if length <= precision or (stalled and length < noise):
-            tangent = factors.solve(last_unit_vector(len(u)))
-            return Station(problem, u, tangent / norm(tangent, scale), scale, linearization)
+            return Station(problem, u, tangent, scale, linearization)
         if not length <= reach or (stalled and iteration > 1):
             break
         previous = length

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from bifurc.numerics.field import Array, Integers
 from bifurc.numerics.jit import brief
 from bifurc.numerics.lanes import larger
-from bifurc.numerics.linear import Entries, SingularError, Vector
+from bifurc.numerics.linear import Entries, SingularError, Vector, last_unit_vector, norm
 
 _LARGEST_SMALL = 120
 _LARGEST_DENSE = 360
@@ -38,6 +38,49 @@ def factored(matrix: Entries, scale: Array, row: Vector = _NONE, column: Vector 
         return _SmallFactors(matrix, scale, row, column)
     matrix = matrix.with_column(column, size - 1) if len(column) else matrix
     return _LibraryFactors(matrix.with_row(row) if len(row) else matrix, scale)
+
+
+def newton_step(
+    matrix: Entries, scale: Array, row: Array, residual: Array, u: Array
+) -> tuple[Array, float, Array]:
+    """Correct `u` within the hyperplane that is normal to `row`, or raise `SingularError`.
+
+    Return the new point, the length of the correction, and the matrix's null vector, which has
+    unit length and a positive product with `row`.
+    """
+    size = len(scale)
+    if size > _LARGEST_SMALL:
+        factors = factored(matrix, scale, row)
+        moved, null = factors.solve(residual), factors.solve(last_unit_vector(size))
+        return moved, _move(u, scale, moved, null), null
+    rows, columns, values, _ = matrix
+    moved, null, room = np.zeros(size), np.zeros(size), np.zeros((size + 2, size))
+    length = _small_newton_step(rows, columns, values, row, scale, room, residual, u, moved, null)
+    if length < 0:
+        raise SingularError
+    return moved, length, null
+
+
+@brief
+def _move(u: Array, scale: Array, correction: Array, null: Array) -> float:
+    """Replace the correction by the new point, normalize `null`, and return the distance."""
+    length, null_length = norm(correction, scale), norm(null, scale)
+    for i in range(len(u)):
+        correction[i], null[i] = u[i] - correction[i], null[i] / null_length
+    return length
+
+
+@brief
+def _small_newton_step(
+    rows: Integers, columns: Integers, values: Array, row: Array, scale: Array, room: Array,
+    residual: Array, u: Array, moved: Array, null: Array,
+) -> float:  # fmt: skip
+    if not _eliminate(rows, columns, values, row, row[:0], scale, room):
+        return -1.0
+    null[-1] = 1.0
+    _substitute(room, scale, residual, False, moved)
+    _substitute(room, scale, null, False, null)
+    return _move(u, scale, moved, null)
 
 
 class _SmallFactors:

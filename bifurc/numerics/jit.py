@@ -21,13 +21,24 @@ from numba.extending import intrinsic
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = numba.njit(**_OPTIONS | options)(function)
+    # Numba would compile it again for every constant that another kernel calls it with.
+    with suppress(AttributeError):
+        resolve = compiled.get_call_template
+        compiled.get_call_template = lambda given, named: resolve(
+            tuple(map(unliteral, given)), named
+        )
+    return compiled
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, and keep the machine code beside the package or in the user's cache."""
-    options = {**_OPTIONS, "no_cfunc_wrapper": True, **options}
+    options = {"no_cfunc_wrapper": True, **options}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = _compiled(function, cache=True, **options)
     except RuntimeError:  # neither folder can be written to
-        return numba.njit(**options)(function)
+        return _compiled(function, **options)
     # Numba notices changes to a kernel's own file only, not to the files of what it calls.
     with suppress(AttributeError):
         index = compiled._cache._cache_file
@@ -74,14 +85,7 @@ def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     Without reference counts and wrappers it compiles sooner and costs no more than a C call.
     """
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled = numba.njit(**bare, **_OPTIONS, **options)(function)
-    # Numba would compile it again for every constant that it is called with.
-    with suppress(AttributeError):
-        resolve = compiled.get_call_template
-        compiled.get_call_template = lambda given, named: resolve(
-            tuple(map(unliteral, given)), named
-        )
-    return compiled
+    return _compiled(function, **bare, **options)
 
 
 def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -354,8 +354,8 @@ class SolutionProblem(ABC):
 def by_falling_real_part(exponents: Exponents) -> Exponents:
     """Sorted, with the upper member of a conjugate pair first."""
     ordered = exponents.copy()
-    ordered.sort()
-    return ordered[::-1]
+    ordered[::-1].sort()
+    return ordered
 
 
 def adapted(station: Station) -> Station:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation import Arc, Located, NoSolution, Station, StepTooLong
+from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.census import Census, crossing_kind, margins, pairs_traded_places
 from bifurc.solutions.special import Special, classify
@@ -47,8 +48,8 @@ class BranchEvents:
 
     kind = "regular"
 
-    def margins(self, station: Station) -> list[float]:
-        return margins(station.linearization.spectrum, station.linearization)
+    def margins(self, station: Station) -> Array:
+        return margins(station.linearization.exponents, station.linearization)
 
     def may_branch(self, arc: Arc, margin: int) -> bool:
         """It takes a real exponent. A doubling or a pair makes solutions of another kind."""

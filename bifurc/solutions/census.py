@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bifurc.numerics.field import Array
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import smaller
+
 if TYPE_CHECKING:
-    from bifurc.solutions.base import Solution
+    from bifurc.solutions.base import Exponents, Solution
 
 
 class Census(NamedTuple):
@@ -68,56 +70,69 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
     )
 
 
-def margins(exponents: list[complex], solution: Solution) -> list[float]:
+@brief
+def _write_margins(exponents: Exponents, periodic: bool, values: Array) -> None:
+    fold, flip, count = 1 + 0j, 1 + 0j, len(exponents)
+    for i in range(count):
+        growth, turn = exponents[i].real, exponents[i].imag
+        values[i] = math.tanh(growth) if periodic else growth
+        modulus = math.exp(smaller(growth, 30.0))
+        multiplier = complex(modulus * math.cos(turn), modulus * math.sin(turn))
+        weight = 1 / math.sqrt(1 + modulus * modulus)
+        fold, flip = fold * (1 - multiplier) * weight, flip * (1 + multiplier) * weight
+    if periodic:
+        values[count], values[count + 1] = fold.real, flip.real
+
+
+def margins(exponents: Exponents, solution: Solution, more: float | None = None) -> Array:
     """Functions along a branch that are zero at a bifurcation, and smooth on the way to it.
 
-    Real parts alone would not do for multipliers: a pair can circle at a fixed modulus, meet on the
-    real axis, and send one member out through the unit circle and back within a short stretch.
+    There is one for each exponent, for multipliers then one for +1 and one for -1, and last any
+    `more`. Real parts alone would not do for multipliers: a pair can circle at a fixed modulus,
+    meet on the real axis, and send one member out through the unit circle and back within a short
+    stretch.
     """
-    if solution.problem.on == "equilibrium":
-        return [exponent.real for exponent in exponents]
-    values, fold, flip = [], 1 + 0j, 1 + 0j
-    for exponent in exponents:
-        growth = exponent.real
-        modulus = math.exp(growth if growth < 30 else 30.0)
-        multiplier, size = cmath.rect(modulus, exponent.imag), math.hypot(1.0, modulus)
-        fold, flip = fold * (1 - multiplier) / size, flip * (1 + multiplier) / size
-        values.append(math.tanh(growth))
-    return [*values, fold.real, flip.real]
+    periodic = solution.problem.on != "equilibrium"
+    values = np.empty(len(exponents) + 2 * periodic + (more is not None))
+    _write_margins(exponents, periodic, values)
+    if more is not None:
+        values[-1] = more
+    return values
 
 
-def failing_to_cross(
-    values: list[list[float]], lengths: tuple[float, float], band: float
-) -> Iterator[int]:
-    """The margins that were heading through zero within a step, or fell steeply, yet kept sign.
-
-    That is what happens when a step slides from one branch onto another that crosses it and takes
-    over its stability. The arguments are those of `may_dip_through_zero`.
-    """
-    behind, ahead = lengths
-    for index, (before, start, end) in enumerate(zip(*values, strict=True)):
-        steady = start * end > 0 and abs(start) > band
-        if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
-            yield index
-
-
+@brief
 def may_dip_through_zero(
-    values: list[list[float]], lengths: tuple[float, float], band: float
+    earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
 ) -> bool:
     """Whether a margin with the same sign at both ends of a step may have crossed zero twice.
 
-    `values` are the margins one step earlier and at both ends. The parabola through them is tried
+    The margins are given one step `behind` and at both ends. The parabola through them is tried
     with twice its bend. A margin that is merely decaying exponentially is let pass.
     """
-    behind, ahead = lengths
-    reach = 2 * ahead * ahead / (ahead + behind)
-    for before, start, end in zip(*values, strict=True):
-        if start < 0:
-            before, start, end = -before, -start, -end
-        bend = ((end - start) / ahead - (start - before) / behind) * reach
+    for i in range(len(starts)):
+        sign = -1.0 if starts[i] < 0 else 1.0
+        before, start, end = sign * earlier[i], sign * starts[i], sign * ends[i]
+        bend = 2 * ((end - start) / ahead - (start - before) / behind) * ahead**2 / (ahead + behind)
         # start (1 - s) + end s - bend s (1 - s) has a zero inside if and only if this holds.
-        if bend > start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
+        if start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
             rate = math.log(start / before) / behind if before > 0 else math.inf
             if not abs(math.log(end / start) - rate * ahead) < 0.2:
                 return True
     return False
+
+
+@brief
+def next_failing_to_cross(
+    after: int, earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
+) -> int:
+    """The next margin that was heading through zero in a step, or fell steeply, yet kept its sign.
+
+    That is what happens when a step slides from one branch onto another that crosses it and takes
+    over its stability. The result is -1 if there is none. See `may_dip_through_zero`.
+    """
+    for i in range(after + 1, len(starts)):
+        before, start, end = earlier[i], starts[i], ends[i]
+        steady = start * end > 0 and abs(start) > band
+        if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
+            return i
+    return -1

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bifurc.continuation import Arc, Located, NoSolution, Station, correct
+from bifurc.numerics.field import Array
 from bifurc.solutions.base import solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
 from bifurc.solutions.census import crossing_kind, margins
@@ -51,8 +52,7 @@ Test = Callable[[CurvePoint], float]
 
 def _doubleness(point: CurvePoint) -> float:
     """Zero where the critical real eigenvalue is double."""
-    mode = point.mode
-    return float(mode.left.dot(point.solution.drift(mode.exponent, mode.right)))
+    return point.mode.slope.real
 
 
 def _cubic(point: CurvePoint) -> float:
@@ -98,10 +98,10 @@ class CurveEvents:
             self._known[point] = [test(point) for test in self._tests.values()]
         return self._known[point]
 
-    def margins(self, station: Station) -> list[float]:
+    def margins(self, station: Station) -> Array:
         point = station.linearization
-        deciding = [_cubic(point)] if self._by_cubic else []
-        return margins(point.others, point.solution) + deciding
+        deciding = _cubic(point) if self._by_cubic else None
+        return margins(np.array(point.others, complex), point.solution, deciding)
 
     def may_branch(self, arc: Arc, margin: int) -> bool:
         """Except at the change of type of a doubling, a Hopf point or a torus point."""

@@ -132,8 +132,7 @@ class CurveProblem:
             columns = columns + (columns >= size)
         jacobian = Entries(rows, columns, values, (size, len(u)))
         if self.rotates:
-            by_frequency = 1j * np.dot(mode.left, solution.drift(exponent, mode.right))
-            gradient = self._outer(gradient, by_frequency)
+            gradient = self._outer(gradient, 1j * mode.slope)
             defects, below = [mode.defect.real, mode.defect.imag], [gradient.real, gradient.imag]
         elif self.crossing is None:
             defects, below = [mode.defect], [gradient]

@@ -74,6 +74,11 @@ class Bordered:
         """The solution, and last the multiple of the border that had to be taken from `right`."""
         return self._factors.solve(right)
 
+    @lazy
+    def slope(self) -> complex:
+        """The derivative of `defect` by the exponent."""
+        return self.left.dot(self.solution.drift(self.exponent, self.right)).item()
+
     def borders(self) -> tuple[Vector, Vector]:
         """The best column and row for this operator, which keep the vectors' orientation."""
         rows = row_sizes(self.solution, self.exponent, self.scale)
@@ -117,6 +122,10 @@ class NormalForm:
     @lazy
     def vector(self) -> Vector:
         """The critical eigenvector. If real, it points into the domain where it can."""
+        return self.mode.right * self._factor
+
+    @lazy
+    def _factor(self) -> complex:
         problem, right = self.mode.solution.problem, self.mode.right
         scaled = right / self.mode.scale
         leading = scaled[np.abs(scaled).argmax()]
@@ -124,17 +133,14 @@ class NormalForm:
             entering = problem.coordinates(scaled)[:, problem.chart.face.absent]
             if np.abs(entering).max() > 1e-9 * abs(leading):
                 leading = entering.flat[np.abs(entering).argmax()]
-        return right * (abs(leading) / leading / _length(scaled))
-
-    @lazy
-    def _adjoint(self) -> Vector:
-        mode = self.mode
-        return mode.left / mode.left.dot(mode.solution.drift(mode.exponent, self.vector))
+        return abs(leading) / leading / _length(scaled)
 
     def _project(self, *terms: Vector) -> Coefficient:
-        rows = np.array(terms)
-        size = sum(np.abs(rows).dot(np.abs(self._adjoint)).tolist())
-        return Coefficient(complex(sum(rows.dot(self._adjoint).tolist())), size)
+        products = np.array(terms) * self.mode.left
+        unit = self._factor * self.mode.slope  # of NumPy's type, so it may be zero
+        return Coefficient(
+            complex(products.sum() / unit), float(np.abs(products).sum() / abs(unit))
+        )
 
     def _along(self, *curves: tuple[Array, Array]) -> Array:
         """Second and third derivatives along parabolas, each given by a direction and a bend.

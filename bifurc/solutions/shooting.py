@@ -229,15 +229,27 @@ class ShootingProblem(SolutionProblem):
         The residual begins with the mismatch at each node. Any further entries are left unset.
         """
         states, spans, face = self.states(u), self.spans(u), self.chart.face
-        flow, (m, n) = self.flows.linearized(states, spans, self.parameters(u)), states.shape
-        residual, blocks = np.empty(self.size), np.empty((m, n, n + self.timed + len(self.varying)))
+        flow = self.flows.linearized(states, spans, self.parameters(u))
+        rows, columns, values, shape = self._blank
+        residual, values = np.empty(shape[0]), values.copy()
+        blocks = np.ndarray(self._block_shape, buffer=values)  # which begin with them
         if not _join(
             u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
             residual, blocks,
         ):  # fmt: skip
             raise NoSolution("a state that should stay positive becomes negative or underflows")
-        held = blocks * self._unpinned if self.pinned and face.is_boundary else blocks
-        return residual, self.assemble(held, 1.0), flow, blocks
+        if self.pinned and face.is_boundary:
+            return residual, self.assemble(blocks * self._unpinned, 1.0), flow, blocks
+        return residual, Entries(rows, columns, values, shape), flow, blocks
+
+    @lazy
+    def _block_shape(self) -> tuple[int, int, int]:
+        n = self.system.size
+        return self.node_count, n, n + self.timed + len(self.varying)
+
+    @lazy
+    def _blank(self) -> Entries:
+        return self.assemble(np.zeros(self._block_shape), 1.0)
 
     @lazy
     def _unpinned(self) -> Mask:

@@ -11,9 +11,10 @@ from typing import Protocol
 
 from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
 from bifurc.continuation.loop import past_corner
+from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
-from bifurc.solutions.census import failing_to_cross, may_dip_through_zero
+from bifurc.solutions.census import may_dip_through_zero, next_failing_to_cross
 from bifurc.solutions.cycles import on_fresh_nodes
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
@@ -29,7 +30,7 @@ class Detector(Protocol):
 
     kind: str
 
-    def margins(self, station: Station) -> list[float]:
+    def margins(self, station: Station) -> Array:
         """Smooth functions whose zeros are special points."""
 
     def may_branch(self, arc: Arc, margin: int) -> bool:
@@ -62,7 +63,7 @@ class Tracer:
         self.path = Path([self._sample(start)])
         self._endings = Endings(solution_at(start), window.bounds, window.marks, window.hasty)
         self._last_length = 0.0
-        self._margins: list[list[float]] = []
+        self._margins: list[Array] = []
         self._leading = max(
             window.ranges, key=lambda i: abs(parameter_speed(start, window.position(i)))
         )
@@ -138,7 +139,7 @@ class Tracer:
         unstable, type = self._detector.describe(station)
         return Sample(solution_at(station), unstable, type)
 
-    def _checked_margins(self, arc: Arc) -> list[list[float]]:
+    def _checked_margins(self, arc: Arc) -> list[Array]:
         """The margins up to the end of the step, unless they hint at two crossings within it."""
         earlier = self._margins or [self._detector.margins(arc.start)]
         margins = [*earlier, self._detector.margins(arc.end)]
@@ -146,11 +147,12 @@ class Tracer:
         turns = self._detector.kind == "regular" and arc.start.speeds[-1] * arc.end.speeds[-1] < 0
         if len(margins) == 3 and arc.length > _FINEST_DIP and not turns:
             band = 10 * arc.end.linearization.solution.neutral_band
-            evidence = margins, (self._last_length, arc.length), band
+            evidence = (*margins, self._last_length, arc.length, band)
             if may_dip_through_zero(*evidence):
                 raise StepTooLong("two bifurcations may lie within one step")
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
-            for index in failing_to_cross(*evidence) if abs(arc.end.speeds[-1]) > 0.1 else ():
+            index, moves = -1, abs(arc.end.speeds[-1]) > 0.1
+            while moves and (index := next_failing_to_cross(index, *evidence)) >= 0:
                 if self._detector.may_branch(arc, index):
                     raise StepTooLong("it may have slid onto another branch")
         if self._detector.kind == "regular" and self._endings.longest_step > 1:
