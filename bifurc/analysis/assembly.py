@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -102,8 +103,11 @@ def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
 def _is_neutral(trace: Trace) -> bool:
     """Whether an exponent stays on the stability boundary, and does not merely pass it."""
     plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
-    neutral = sum(min([abs(z.real) for z in s.spectrum]) <= s.neutral_band for s in plain)
-    return trace.kind == "regular" and neutral > max(3, len(plain) // 10)
+    if trace.kind != "regular" or len(plain) <= 3:
+        return False
+    growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
+    neutral = np.count_nonzero(growths <= [s.neutral_band for s in plain])
+    return neutral > max(3, len(plain) // 10)
 
 
 def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
@@ -172,7 +176,10 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
             if special is not None and special in own and special not in labels:
                 counts[special.kind] += 1
                 labels[special] = label = f"{_PREFIXES[special.kind]}{counts[special.kind]}"
-                points.append(_special_point(special, label, number, stable=False))
+                if known := atlas.described.get(special):
+                    points.append(replace(known, label=label, branch=number))
+                else:
+                    points.append(_special_point(special, label, number, stable=False))
                 if special.trouble:
                     warnings.append(f"The type of {label} is not decided: {special.trouble}.")
     seen: list[Sample] = []

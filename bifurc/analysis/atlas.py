@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bifurc.analysis.branches import Point
 from bifurc.continuation import Station
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.endings import Ending
@@ -76,12 +77,15 @@ class Atlas:
     ----------
     specials
         The distinct special points, in the order in which they were found.
+    described
+        Those of them that came from another result, as it gives them.
     """
 
     def __init__(self, window: Window, progress: Progress) -> None:
         self.window, self.progress = window, progress
         self.traces: list[Trace] = []
         self.specials: list[Special] = []
+        self.described: dict[Special, Point] = {}
         self.warnings: list[str] = []
 
     def covers(self, solution: Solution, index: int, kind: str = "regular") -> bool:

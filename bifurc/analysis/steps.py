@@ -147,7 +147,9 @@ def switch_branch(
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
-    line.specials.append(_relocated(point, guess, window))
+    line.specials.append(special := _relocated(point, guess, window))
+    if special.tangent is None:  # it was taken as it is, not located again
+        line.described[special] = point
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
     longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
     return diagram_from(line, system, longest, "", complete)

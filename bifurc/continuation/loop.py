@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -56,17 +56,31 @@ class Observer(Protocol):
         """Record a step and say whether to go on, or raise `NoSolution` to have it shortened."""
 
 
+class _Trail(NamedTuple):
+    """The last step, while the unknowns are still the same.
+
+    Attributes
+    ----------
+    miss
+        From the cubic's prediction to the solution. A step as long misses by nearly the same.
+    """
+
+    start: Station
+    step: float
+    miss: Array | None
+
+
 def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 0.3) -> None:
     """Follow a branch in the direction of its tangent until the observer stops.
 
     `bounds` gives intervals for some unknowns, by negative index. A step lands exactly on a bound
     and never passes it, since the equations may mean nothing beyond.
     """
-    here, behind, may_grow, crawling = start, None, True, 0
+    here, trail, may_grow, crawling = start, None, True, 0
     for _ in range(_MOST_STEPS):
         step = min(step, _LONGEST, observer.longest_step(here))
         try:
-            arc, turn = _take_step(here, behind, step, bounds)
+            arc, turn, miss = _take_step(here, trail, step, bounds)
             if not observer.accept(arc):
                 return
         except NoSolution as refusal:
@@ -86,7 +100,8 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
             here = arc.end.problem.adapt(arc.end)
         except NoSolution as refusal:
             raise Stalled(refusal, here) from None
-        behind = arc.start if here.linearization is arc.end.linearization else None
+        is_same = here.linearization is arc.end.linearization
+        trail = _Trail(arc.start, step, miss if trail else None) if is_same else None
         step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
     raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
@@ -121,9 +136,9 @@ def _tightened(here: Station) -> Station:
     return here
 
 
-def _predict(here: Station, behind: Station | None, step: float) -> Array:
-    """Along the cubic through the previous station, where the unknowns are still the same."""
-    guess, earlier = np.empty(len(here.u)), behind or here
+def _predict(here: Station, trail: _Trail | None, step: float) -> Array:
+    """Along the cubic through the previous station, or else along the tangent."""
+    guess, earlier = np.empty(len(here.u)), trail.start if trail else here
     _extrapolate(here.u, here.tangent, earlier.u, earlier.tangent, here.scale, step, guess)
     return guess
 
@@ -145,15 +160,19 @@ def _extrapolate(
 
 
 def _take_step(
-    here: Station, behind: Station | None, step: float, bounds: Bounds
-) -> tuple[Arc, float]:
-    guess, normal = _predict(here, behind, step), here.normal
+    here: Station, trail: _Trail | None, step: float, bounds: Bounds
+) -> tuple[Arc, float, Array]:
+    """The new arc, the angle through which it turns, and its `miss`."""
+    guess = cubic = _predict(here, trail, step)
+    if trail and trail.step == step and trail.miss is not None:
+        guess = cubic + trail.miss
+    normal = here.normal
     border, pinned = normal, None
     for index, (low, high) in bounds.items():
         if not low <= guess[index] <= high:
             bound = low if guess[index] < low else high
             step *= (bound - here.u[index]) / (guess[index] - here.u[index])
-            guess, border = _predict(here, behind, step), np.zeros(len(guess))
+            guess, border = _predict(here, trail, step), np.zeros(len(guess))
             guess[index], border[index], pinned = bound, np.sign(here.tangent[index]), index
     there = correct(here.problem, guess, border, here.scale, reach=0.6 * step + 1e-5)
     if pinned is not None:
@@ -168,4 +187,4 @@ def _take_step(
     for index, (low, high) in bounds.items():
         if not low <= arc.end.u[index] <= high:
             arc = Arc(here, arc.where(index, low if arc.end.u[index] < low else high).station)
-    return arc, turn
+    return arc, turn, there.u - cubic
