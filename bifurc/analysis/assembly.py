@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,16 @@ _PREFIXES = {
 }  # fmt: skip
 
 
-def _all_states(solution: Solution) -> Array:
-    return solution.problem.system.reduction.expand(solution.states, solution.parameters)
-
-
-def _nodes(solution: Solution) -> Array:
-    return np.concatenate((solution.times[:, None], _all_states(solution)), 1)
+def _all_nodes(solutions: list[Solution]) -> list[Array]:
+    """For each solution, rows of the time and all the model's states."""
+    counts = [solution.problem.node_count for solution in solutions]
+    states = np.concatenate([solution.states for solution in solutions])
+    if not (reduction := solutions[0].problem.system.reduction).is_identity:
+        parameters = np.array([solution.parameters for solution in solutions])
+        states = reduction.expand(states, parameters.repeat(counts, 0))
+    times = np.concatenate([solution.times for solution in solutions])
+    rows = np.concatenate((times[:, None], states), 1)
+    return [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
 
 
 def _absent(problem: SolutionProblem) -> tuple[str, ...]:
@@ -51,7 +56,7 @@ def _by_name(system: System, values: Array) -> dict[str, Any]:
 
 def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     """A solution with all its eigenvalues or multipliers sharp."""
-    problem, system = solution.problem, solution.problem.system
+    problem, system, [nodes] = solution.problem, solution.problem.system, _all_nodes([solution])
     try:
         exponents, (lows, highs) = solution.sharp_exponents(), solution.sharp_extremes()
     except NoSolution:
@@ -64,13 +69,13 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         details |= {
             "multipliers": multipliers_from(exponents),
             "log_multipliers": tuple(exponents.tolist()),
-            "nodes": tuple(map(tuple, _nodes(solution).tolist())),
+            "nodes": tuple(map(tuple, nodes.tolist())),
             "period": float(solution.period or 0.0),
         }
     return Point(
         on=problem.on, period_multiple=problem.multiple, stable=stable, absent=_absent(problem),
         parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
-        state=_by_name(system, _all_states(solution)[0]),
+        state=_by_name(system, nodes[0, 1:]),
         minimum=_by_name(system, lows), maximum=_by_name(system, highs),
         **details,
     )  # fmt: skip
@@ -106,7 +111,7 @@ def _is_neutral(trace: Trace) -> bool:
     if trace.kind != "regular" or len(plain) <= 3:
         return False
     growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
-    neutral = np.count_nonzero(growths <= [s.neutral_band for s in plain])
+    neutral = int(np.count_nonzero(growths <= [s.neutral_band for s in plain]))
     return neutral > max(3, len(plain) // 10)
 
 
@@ -123,7 +128,7 @@ def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
 def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> Branch:
     problem = trace.first.problem
     system, solutions = problem.system, [sample.solution for sample in samples]
-    nodes, periods = [_nodes(solution) for solution in solutions], [s.period for s in solutions]
+    nodes, periods = _all_nodes(solutions), [solution.period for solution in solutions]
     for end, inner in ((0, 1), (-1, -2)):  # a junction is a simpler solution, gone round again
         other = solutions[end].problem
         if (other.on, other.multiple) != (problem.on, problem.multiple):

@@ -118,7 +118,7 @@ def follow_branch(
         if start.kind != "regular":
             return line.trace_across(guess, onward=False)
         try:
-            return line.trace_through(settle(guess.problem, guess.u), "start", onward=False)
+            return line.trace_through(settle(guess.problem, guess), "start", onward=False)
         except NoSolution as failure:
             raise ComputationError(
                 f"The start is not a solution of this model: {failure}."

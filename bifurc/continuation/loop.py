@@ -17,6 +17,7 @@ from bifurc.continuation.newton import correct, tangent_at
 from bifurc.continuation.problem import NoSolution, Station
 from bifurc.numerics.field import Array
 from bifurc.numerics.jit import brief
+from bifurc.numerics.lanes import larger, smaller
 from bifurc.numerics.linear import norm
 
 _LONGEST = 0.9871  # not round, so that steps do not land on bifurcations at round values
@@ -159,6 +160,18 @@ def _extrapolate(
         guess[i] = u[i] + step * tangent[i] + cubic
 
 
+@brief
+def _turn(tangent: Array, next_tangent: Array, chord: Array, scale: Array) -> float:
+    cosine = along = 0.0
+    for i in range(len(scale)):
+        weight = tangent[i] / scale[i] ** 2
+        cosine, along = cosine + weight * next_tangent[i], along + weight * chord[i]
+    length = norm(chord, scale)
+    if length > 1e-4:  # an S-bend can leave the tangents parallel, but not the chord
+        cosine = smaller(cosine, along / length)
+    return math.acos(smaller(larger(cosine, -1.0), 1.0))
+
+
 def _take_step(
     here: Station, trail: _Trail | None, step: float, bounds: Bounds
 ) -> tuple[Arc, float, Array]:
@@ -166,10 +179,9 @@ def _take_step(
     guess = cubic = _predict(here, trail, step)
     if trail and trail.step == step and trail.miss is not None:
         guess = cubic + trail.miss
-    normal = here.normal
-    border, pinned = normal, None
+    border, pinned = here.normal, None
     for index, (low, high) in bounds.items():
-        if not low <= guess[index] <= high:
+        if not low <= guess.item(index) <= high:
             bound = low if guess[index] < low else high
             step *= (bound - here.u[index]) / (guess[index] - here.u[index])
             guess, border = _predict(here, trail, step), np.zeros(len(guess))
@@ -178,13 +190,10 @@ def _take_step(
     if pinned is not None:
         there.u[pinned] = guess[pinned]
     arc = Arc(here, there)
-    cosine = float(there.tangent.dot(normal))
-    if arc.length > 1e-4:  # an S-bend can leave the tangents parallel, but not the chord
-        cosine = min(cosine, float(arc.chord.dot(normal)) / arc.length)
-    turn = math.acos(min(1.0, max(-1.0, cosine)))
+    turn = _turn(here.tangent, there.tangent, arc.chord, here.scale)
     if not turn <= _SHARPEST_TURN:
         raise StepTooLong("the branch has a corner")
     for index, (low, high) in bounds.items():
-        if not low <= arc.end.u[index] <= high:
+        if not low <= arc.end.u.item(index) <= high:
             arc = Arc(here, arc.where(index, low if arc.end.u[index] < low else high).station)
     return arc, turn, there.u - cubic

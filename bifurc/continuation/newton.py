@@ -68,13 +68,16 @@ def correct(
     raise NoSolution("Newton's method does not converge")
 
 
-def converge(problem: Problem, guess: Array, *, most_trials: int = 60) -> tuple[Array, Any]:
+def converge(
+    problem: Problem, guess: Array | Linearization, *, most_trials: int = 60
+) -> tuple[Array, Any]:
     """Solve as many equations as unknowns from a rough guess. Return u and its linearization.
 
     A step is damped until the next correction, taken with the same factors, is shorter than this
     one. That test (Deuflhard's natural monotonicity) does not depend on how equations are scaled.
     """
-    u, linearization, damping, trials = guess, problem.linearize(guess), 1.0, 0
+    linearization = problem.linearize(guess) if isinstance(guess, np.ndarray) else guess
+    u, damping, trials = linearization.u, 1.0, 0
     while True:
         scale = problem.scale(u)
         factors = _factor(linearization, scale)

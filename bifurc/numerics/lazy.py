@@ -23,3 +23,13 @@ class lazy(Generic[Value]):
     if TYPE_CHECKING:
 
         def __set__(self, instance: Any, value: Value) -> None: ...
+
+
+def copy_with(original: Value, outdated: tuple[str, ...], **changes: Any) -> Value:
+    """A copy with other attributes, which keeps all `lazy` ones but those that are `outdated`."""
+    copy = object.__new__(type(original))
+    known = copy.__dict__
+    known.update(original.__dict__, **changes)
+    for name in outdated:
+        known.pop(name, None)
+    return copy

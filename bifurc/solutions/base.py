@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -12,7 +11,8 @@ from numpy.typing import NDArray
 
 from bifurc.continuation import Station, correct
 from bifurc.numerics.field import Array, Integers
-from bifurc.numerics.lazy import lazy
+from bifurc.numerics.jit import brief
+from bifurc.numerics.lazy import copy_with, lazy
 from bifurc.numerics.linear import Entries, Vector
 from bifurc.solutions.census import Census
 from bifurc.solutions.chart import Chart
@@ -145,12 +145,7 @@ class Solution(ABC):
 
     def moved(self, u: Array) -> Solution:
         """The same evaluation, for unknowns that differ by a last small Newton correction."""
-        moved = object.__new__(type(self))
-        moved.__dict__ = known = self.__dict__.copy()
-        known["u"] = u
-        for name in ("parameters", "states", "sizes", "signature", "period"):
-            known.pop(name, None)
-        return moved
+        return copy_with(self, ("parameters", "states", "sizes", "signature", "period"), u=u)
 
     @property
     def solution(self) -> Solution:
@@ -178,11 +173,21 @@ class Solution(ABC):
         return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
 
     def is_inside_domain(self) -> bool:
-        return self.lowest(self.problem.system.bounded) >= 0 or self.domain_margins().min() >= 0
+        return not self.falls_below(0.0, self.problem.system.bounded) or (
+            self.domain_margins().min() >= 0
+        )
 
-    def lowest(self, states: Integers) -> float:
-        """The least value of any of the model's states with these indices."""
-        return min(self.extremes.take(states).tolist(), default=math.inf)
+    def falls_below(self, level: float, states: Integers) -> bool:
+        """Whether any of the model's states with these indices does."""
+        return _falls_below(self.extremes, states, level)
+
+
+@brief
+def _falls_below(extremes: Array, states: Integers, level: float) -> bool:
+    found = False
+    for i in states:
+        found |= extremes[0, i] < level
+    return found
 
 
 class Collapse(NamedTuple):
@@ -342,13 +347,11 @@ class SolutionProblem(ABC):
     def renewed(self, solution: Any) -> Self:
         """The problem with everything but its mesh fitted to this solution."""
         chart = self.chart.grown(self.system.reduction.select(solution.extremes))
-        if chart is self.chart:
-            return self
-        grown = object.__new__(type(self))  # it keeps what was worked out from the rest
-        grown.__dict__.update(self.__dict__, chart=chart)
-        for name in ("_tight", "flows"):
-            grown.__dict__.pop(name, None)
-        return grown
+        return self if chart is self.chart else self.on_chart(chart)
+
+    def on_chart(self, chart: Chart) -> Self:
+        """The problem with other sizes for the states of the same face."""
+        return copy_with(self, ("_tight", "flows"), chart=chart)
 
 
 def by_falling_real_part(exponents: Exponents) -> Exponents:

@@ -11,6 +11,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -153,6 +154,7 @@ def _determinant_test(arc: Arc, index: int, flipping: bool) -> Callable[[Station
         multiplier = cmath.rect(math.exp(min(exponent.real, 30.0)), exponent.imag)
         return (1 + multiplier if flipping else 1 - multiplier) / math.hypot(1.0, abs(multiplier))
 
+    @cache
     def logarithm(station: Station) -> complex:
         factors = map(factor, station.linearization.spectrum)
         return sum(cmath.log(value) if value else -math.inf for value in factors)

@@ -232,7 +232,7 @@ class Endings:
 
 
 def _underflowing(solution: Solution) -> Ending | None:
-    if not solution.lowest(solution.problem.logarithmic_states) < _DEEPEST:
+    if not solution.falls_below(_DEEPEST, solution.problem.logarithmic_states):
         return None
     message = f"A state falls below {_DEEPEST:g}, too near the end of floating point to follow."
     return Ending("failure", message, solution.parameters)

@@ -78,8 +78,8 @@ class Path:
 
 def passage(arc: Arc, target: Solution, index: int, window: Window) -> Located | None:
     """Where an arc passes through a solution, tried at that solution's value of one parameter."""
-    position, value = window.position(index), target.parameters[index]
-    if (arc.start.u[position] - value) * (arc.end.u[position] - value) > 0:
+    position, value = window.position(index), target.parameters.item(index)
+    if (arc.start.u.item(position) - value) * (arc.end.u.item(position) - value) > 0:
         return None
     first, last = arc.start.linearization.solution, arc.end.linearization.solution
     own, slack = target.signature

@@ -67,13 +67,13 @@ def starts_of(solution: Solution) -> Array | None:
     return starts(solution.u) if starts else None
 
 
-def settle(problem: SolutionProblem, guess: Array) -> Solution:
+def settle(problem: SolutionProblem, guess: Array | Solution) -> Solution:
     """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
     u, solution = converge(problem, guess)
     chart = problem.chart.fitted(solution.peaks)
     if (chart.floors < 0.01 * problem.chart.floors).any():  # it was solved too coarsely
-        u, solution = converge(replace(problem, chart=chart), u, most_trials=24)
-    solution = replace(solution, problem=replace(problem, chart=chart))
+        u, solution = converge(problem.on_chart(chart), u, most_trials=24)
+    solution = replace(solution, problem=problem.on_chart(chart))
     for _ in range(12):
         remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:

@@ -123,7 +123,8 @@ class Shot(Solution):
     @lazy
     def neutral_band(self) -> float:
         # Dynamics that are slow beside the forcing are integrated all the more accurately.
-        pace = 1.0 if self.problem.timed else min(1.0, max(1e-5, *map(abs, self.spectrum)))
+        fast = self.problem.timed or self.spectrum[-1].real < -1
+        pace = 1.0 if fast else min(1.0, max(1e-5, *map(abs, self.spectrum)))
         return 5 * self.problem.tracing_tolerance * pace
 
     @property
