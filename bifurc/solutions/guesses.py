@@ -55,7 +55,7 @@ class Guesses:
             if self._present and (fate := self._simulator.fate(self._own, max_period)):
                 yield fate
             return
-        self._trajectories.append(self._simulator.seasons(self._own, PERIODS_SIMULATED))
+        self._trajectories += self._simulator.seasons([self._own], PERIODS_SIMULATED)
         yield from (nodes for _, nodes in self._simulator.close_returns(self._trajectories[0], 1))
         for count in (16, 128):  # where perturbations would overflow within half a period
             if not self._found:
@@ -79,7 +79,7 @@ class Guesses:
             for i in range(min(self._most, round(count)))
         ]
         if forced:
-            self._trajectories += [simulator.seasons(x, PERIODS_SIMULATED) for x in starts]
+            self._trajectories += simulator.seasons(starts, PERIODS_SIMULATED)
             returns = [
                 found
                 for seasons in self._trajectories

@@ -44,25 +44,44 @@ class Simulator:
         floors = np.maximum(1e-3 * chart.floors, _DEEPEST)
         self._flows = Flows(system, floors, chart.face.absent, _TOLERANCE)
 
-    def _run(self, state: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
-        starts = np.full((len(times) - 1, len(state)), np.nan)
-        starts[0] = np.where(self.chart.face.absent, 0.0, state)
-        spans = np.stack([times[:-1], times[1:]], axis=1)
-        run = self._flows.attempt(starts, spans, self.values, most_steps=most_steps, abreast=False)
-        states = np.vstack([starts[:1], run.ends[: run.finished, self.system.reduction.kept]])
+    def _attempt(self, states: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
+        """A trajectory from each row of states, up to the first that fails, at these times."""
+        (count, n), spans = states.shape, np.stack([times[:-1], times[1:]], axis=1)
+        starts = np.full((count, len(spans), n), np.nan)
+        starts[:, 0] = np.where(self.chart.face.absent, 0.0, states)
+        run = self._flows.attempt(
+            starts.reshape(-1, n), np.tile(spans, (count, 1)), self.values,
+            most_steps=count * most_steps, abreast=count > 1,
+        )  # fmt: skip
+        ends = self.system.reduction.select(run.ends).reshape(starts.shape)
+        return np.concatenate((starts[:, :1], ends), axis=1), run
+
+    def _count(self, states: Array, status: int) -> None:
         exploded = np.abs(states[-1]) > 1e30 * self.chart.typical
         self.runs += 1
-        self.blow_ups += bool(run.status == STEP_UNDERFLOW or exploded.any())
+        self.blow_ups += bool(status == STEP_UNDERFLOW or exploded.any())
+
+    def _run(self, state: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
+        [states], run = self._attempt(state[None], times, most_steps)
+        self._count(states := states[: run.finished + 1], run.status)
         return states, run
 
-    def seasons(self, state: Array, periods: int) -> Array:
-        """A forced trajectory at the nodes of the coarsest mesh, while it stays in the chart."""
+    def seasons(self, states: list[Array], periods: int) -> list[Array]:
+        """Forced trajectories at the nodes of the coarsest mesh, while they stay in the chart."""
         times = np.arange(periods * NODES_IN_A_PERIOD + 1) / NODES_IN_A_PERIOD
-        states, _ = self._run(state, times, 300 * periods + 5000)
-        usable = np.isfinite(states).all(axis=1) & (
-            states[:, self.chart.face.logarithmic] > 1e6 * _DEEPEST
-        ).all(axis=1)
-        return states[: np.argmin(np.append(usable, False))]
+        found, most_steps = list[Array](), 300 * periods + 5000
+        if len(states) > 1:
+            together, run = self._attempt(np.array(states), times, most_steps)
+            found += list(together[: run.finished // (len(times) - 1)])
+        for trajectory in found:
+            self._count(trajectory, DONE)
+        found += [self._run(state, times, most_steps)[0] for state in states[len(found) :]]
+        return [self._within_chart(trajectory) for trajectory in found]
+
+    def _within_chart(self, states: Array) -> Array:
+        deep = states[:, self.chart.face.logarithmic] <= 1e6 * _DEEPEST
+        unusable = ~np.isfinite(states).all(axis=1) | deep.any(axis=1)
+        return states[: np.argmax(np.append(unusable, True))]
 
     def _scaled(self, states: Array) -> Array:
         coordinates = self.chart.coordinates(states)
