@@ -16,6 +16,7 @@ import click
 
 import bifurc
 from bifurc.cli.messages import INTERRUPTED, say, show_log
+from bifurc.cli.painter import AS_PROGRAM
 from bifurc.errors import BifurcError, InputError
 
 COMMANDS = (
@@ -56,7 +57,7 @@ class _Commands(click.Group):
         # for garbage, on the way and again at exit, would take a sixth of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
-        return super().__call__(*arguments, **options)
+        return super().__call__(*arguments, **{"obj": AS_PROGRAM, **options})
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -49,6 +49,7 @@ def command(
     """Trace the bifurcation diagram in one or two parameters."""
     ranges = options.ranges(model, vary)
     marks = options.marks(model, mark)
+    output = output.with_painter(figure)
     with progress() as report:
         result = bifurc.diagram(
             model,

@@ -7,8 +7,8 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ import click
 
 from bifurc.cli.messages import INTERRUPTED, say
 from bifurc.cli.options import SOURCE, Command
+from bifurc.cli.painter import AS_PROGRAM, Painter
 from bifurc.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +40,16 @@ class Output:
 
     as_json: bool
     paths: Sequence[Path]
+    painter: Painter | None = None
+
+    def with_painter(self, figure: Mapping[str, Any]) -> Output:
+        """Start getting ready to draw, if this is the program and the figures are the usual."""
+        from bifurc.views import FORMATS
+
+        draws = any(FORMATS.get(path.suffix.lower()) == "draw" for path in self.paths)
+        if draws and not _given(figure) and click.get_current_context().obj is AS_PROGRAM:
+            return replace(self, painter=Painter())
+        return self
 
     def deliver(self, result: Result, **figure: Any) -> None:
         """Print the result and write its files, passing on the `figure` options that were given."""
@@ -63,15 +74,25 @@ class Output:
 
     def write(self, result: Result, **figure: Any) -> None:
         """Write the files, the data first so that a fault in a figure loses nothing."""
-        options = {name: value for name, value in figure.items() if value not in (None, ())}
+        from bifurc.analysis.files import write_atomically
+        from bifurc.views import FORMATS
+
         paths = sorted(self.paths, key=lambda path: path.suffix.lower() != ".json")
         if not getattr(result, "complete", True):
             # A part must not replace what may be a whole result.
             paths = [p.with_stem(f"{p.stem}-interrupted") if p.exists() else p for p in paths]
         for path in paths:
-            result.save(path, **options)
+            painter = self.painter if FORMATS.get(path.suffix.lower()) == "draw" else None
+            if content := painter and painter.draw(result, path.suffix):
+                write_atomically(path, content)
+            else:
+                result.save(path, **_given(figure))
         if paths:
             (say if self.as_json else echo)(f"Wrote {', '.join(map(str, paths))}")
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, ())}
 
 
 def output_options(

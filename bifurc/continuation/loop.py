@@ -102,7 +102,11 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
         except NoSolution as refusal:
             raise Stalled(refusal, here) from None
         is_same = here.linearization is arc.end.linearization
-        trail = _Trail(arc.start, step, miss if trail else None) if is_same else None
+        trail = (
+            _Trail(arc.start, step, miss if trail and not here.problem.slides else None)
+            if is_same
+            else None
+        )
         step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
     raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
@@ -138,16 +142,25 @@ def _tightened(here: Station) -> Station:
 
 
 def _predict(here: Station, trail: _Trail | None, step: float) -> Array:
-    """Along the cubic through the previous station, or else along the tangent."""
+    """Along a cubic or parabola through the previous station, or else along the tangent."""
     guess, earlier = np.empty(len(here.u)), trail.start if trail else here
-    _extrapolate(here.u, here.tangent, earlier.u, earlier.tangent, here.scale, step, guess)
+    _extrapolate(
+        here.u,
+        here.tangent,
+        earlier.u,
+        earlier.tangent,
+        here.scale,
+        step,
+        not here.problem.slides,
+        guess,
+    )
     return guess
 
 
 @brief
 def _extrapolate(
     u: Array, tangent: Array, old_u: Array, old_tangent: Array, scale: Array, step: float,
-    guess: Array,
+    cubic: bool, guess: Array,
 ) -> None:  # fmt: skip
     for i in range(len(u)):
         guess[i] = u[i] - old_u[i]
@@ -156,8 +169,8 @@ def _extrapolate(
     for i in range(len(u)):
         bend = distance * tangent[i] - guess[i]
         turn = distance * (tangent[i] - old_tangent[i] / old_speed)
-        cubic = ratio * ratio * (bend + (1 + ratio) * (2 * bend - turn))
-        guess[i] = u[i] + step * tangent[i] + cubic
+        twist = (1 + ratio) * (2 * bend - turn) if cubic else 0.0
+        guess[i] = u[i] + step * tangent[i] + ratio * ratio * (bend + twist)
 
 
 @brief
@@ -176,9 +189,9 @@ def _take_step(
     here: Station, trail: _Trail | None, step: float, bounds: Bounds
 ) -> tuple[Arc, float, Array]:
     """The new arc, the angle through which it turns, and its `miss`."""
-    guess = cubic = _predict(here, trail, step)
+    guess = predicted = _predict(here, trail, step)
     if trail and trail.step == step and trail.miss is not None:
-        guess = cubic + trail.miss
+        guess = predicted + trail.miss
     border, pinned = here.normal, None
     for index, (low, high) in bounds.items():
         if not low <= guess.item(index) <= high:
@@ -196,4 +209,4 @@ def _take_step(
     for index, (low, high) in bounds.items():
         if not low <= arc.end.u.item(index) <= high:
             arc = Arc(here, arc.where(index, low if arc.end.u[index] < low else high).station)
-    return arc, turn, there.u - cubic
+    return arc, turn, there.u - predicted

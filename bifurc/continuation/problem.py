@@ -34,6 +34,10 @@ class Problem(Protocol):
     def precision(self) -> float:
         """The size of a Newton correction, in units of `scale`, at which to stop."""
 
+    @property
+    def slides(self) -> bool:
+        """Whether `adapt` shifts what the unknowns mean, so that earlier tangents do not fit."""
+
     def linearize(self, u: Array) -> Linearization:
         """Evaluate F and its Jacobian, or raise `NoSolution`."""
 

@@ -224,6 +224,7 @@ class SolutionProblem(ABC):
     """
 
     on: ClassVar[str]
+    slides: ClassVar[bool] = False
     state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
     usual_tolerance: ClassVar[float]  # the relative error of evaluating the equations
     steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed

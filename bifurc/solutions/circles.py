@@ -80,6 +80,8 @@ class CircleProblem:
         The nodes of the last step.
     """
 
+    slides = True
+
     system: System
     chart: Chart
     multiple: int

@@ -90,6 +90,10 @@ class CurveProblem:
     def precision(self) -> float:
         return self.base.precision
 
+    @property
+    def slides(self) -> bool:
+        return self.base.slides
+
     @lazy
     def rotates(self) -> bool:
         return self.kind in ("hopf", "torus")

@@ -99,7 +99,7 @@ class CycleProblem(ShootingProblem):
     """
 
     on = "cycle"
-    timed = True
+    timed = slides = True
     usual_tolerance = 1e-8
 
     normals: Array

@@ -63,6 +63,13 @@ def file_content(ax: Axes, suffix: str) -> bytes:
     return content.getvalue()
 
 
+def rehearse() -> None:
+    """Draw a figure and discard it, so that the next finds the fonts and the parser loaded."""
+    ax = offscreen_axes()
+    ax.set_xlabel(r"$\beta_1$")
+    file_content(ax, ".png")
+
+
 def literal(text: str) -> str:
     """`text` such that Matplotlib shows it as it is and does not read it as mathematics."""
     return text.replace("$", r"\$")
