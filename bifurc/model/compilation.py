@@ -15,12 +15,11 @@ from symengine import Expr, Symbol
 from bifurc.model.core import Model
 from bifurc.model.dynamics import Dynamics
 from bifurc.model.symbolic import Symbolic
-from bifurc.model.vectors import VectorCode
+from bifurc.model.vectors import VectorCode, is_small
 
 # Up to this many products, the variational equations are faster written out than as a matrix loop.
 _MOST_WRITTEN_PRODUCTS = 700
 _MOST_OPTIMIZED_OUTPUTS = 400
-_MOST_OUTPUTS_IN_LANES = 200
 
 _Derivatives = list[tuple[int, int, Expr]]
 
@@ -111,7 +110,7 @@ class Compiled:
         self._inputs = [symbolic.time, *constants, *self._states]
         self._alive: list[Any] = []  # the machine code lives only as long as these objects
         self._sources: dict[int, tuple[list[Symbol], list[Expr]]] = {}  # by address of the data
-        self._in_lanes: dict[int, NDArray[np.int64]] = {}
+        self._vectors: dict[int, VectorCode] = {}  # likewise
         self.switch_count = len(dynamics.switches)
 
     def constants(self, model: Model) -> NDArray[np.float64]:
@@ -209,15 +208,15 @@ class Compiled:
     def in_lanes(self, program: Program, width: int) -> NDArray[np.int64] | None:
         """The program's `functions` for so many points at once, unless they are too large."""
         keys = program.functions[:, 1].tolist()
-        if not all(keys) or program.size * (1 + program.columns) > _MOST_OUTPUTS_IN_LANES:
+        sources = [self._sources[key] for key in keys if key]
+        if len(sources) < len(keys) or not all(is_small(outputs) for _, outputs in sources):
             return None
-        if keys[0] not in self._in_lanes:
-            table = np.zeros_like(program.functions)
-            for row, key in enumerate(keys):
-                self._alive.append(code := VectorCode(*self._sources[key], width, self._scalar))
-                table[row, 0] = code.address
-            self._in_lanes[keys[0]] = table
-        return self._in_lanes[keys[0]]
+        table = np.zeros_like(program.functions)
+        for row, (key, source) in enumerate(zip(keys, sources, strict=True)):
+            if key not in self._vectors:
+                self._vectors[key] = VectorCode(*source, width, self._scalar)
+            table[row, 0] = self._vectors[key].address
+        return table
 
     def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
         return self._address(compile_expressions(inputs, outputs))
@@ -260,7 +259,7 @@ class SideBySide(Compiled):
         self._variables = self._states = [names[s] for names in renamed for s in code._states]
         values = [names[symbol] for names in renamed for symbol in varied]
         self._inputs = [*code._inputs[: -len(code._states)], *values, *self._states]
-        self._alive, self._sources, self._in_lanes = [], {}, {}
+        self._alive, self._sources, self._vectors = [], {}, {}
 
 
 _compiled = lru_cache(maxsize=32)(Compiled)

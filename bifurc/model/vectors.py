@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
+from itertools import islice
 from typing import Any
 
 import symengine as se
 from symengine import Expr, Symbol
 
+_MOST_PARTS = 2000
 _HIGHEST_POWER = 16
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, whose parity is then the last bit
 # Of sin(pi x)/x in powers of x^2. For |x| up to 1/2, the rest of the series is below rounding.
@@ -38,7 +40,8 @@ class VectorCode:
         from llvmlite import binding
 
         writer = _Writer(inputs, width)
-        if others := _others(outputs):
+        others = [e for e in _parts(outputs) if not (_is_composed(e) or e.is_Symbol)]
+        if others := [e for e in others if e.free_symbols]:
             used = [symbol for symbol in inputs if any(symbol in e.free_symbols for e in others)]
             writer.lane_by_lane(used, others, scalar(used, others))
         module = binding.parse_assembly(writer.function(outputs))
@@ -71,7 +74,7 @@ def _processor() -> dict[str, str]:
 def _halves(expression: Expr) -> int | None:
     """Twice the exponent of a power that takes only products and a square root."""
     if isinstance(expression, se.Pow) and expression.args[1].is_Number:
-        twice = 2 * float(expression.args[1])
+        twice = 2 * _constant(expression.args[1])
         if twice.is_integer() and 0 < abs(twice) <= 2 * _HIGHEST_POWER:
             return int(twice)
     return None
@@ -84,18 +87,24 @@ def _constant(expression: Expr) -> float:
         return math.nan
 
 
-def _others(expressions: Sequence[Expr]) -> list[Expr]:
-    """The largest parts that have no vector instructions."""
-    found, seen, waiting = [], set(), list(expressions)
+def _is_composed(expression: Expr) -> bool:
+    """Whether vector instructions compute it from its arguments."""
+    return isinstance(expression, se.Add | se.Mul | se.sin | se.cos) or bool(_halves(expression))
+
+
+def _parts(expressions: Sequence[Expr]) -> Iterator[Expr]:
+    """Each distinct part once, down to those that are not composed."""
+    seen, waiting = set(), list(expressions)
     while waiting:
-        if (part := waiting.pop()) in seen or part.is_Symbol or not part.free_symbols:
-            continue
-        seen.add(part)
-        if isinstance(part, se.Add | se.Mul | se.sin | se.cos) or _halves(part):
-            waiting += part.args
-        else:
-            found.append(part)
-    return found
+        if (part := waiting.pop()) not in seen:
+            seen.add(part)
+            waiting += part.args if _is_composed(part) else ()
+            yield part
+
+
+def is_small(expressions: Sequence[Expr]) -> bool:
+    """Whether vector code for them compiles soon enough to pay."""
+    return next(islice(_parts(expressions), _MOST_PARTS, None), None) is None
 
 
 class _Writer:

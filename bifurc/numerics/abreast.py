@@ -110,13 +110,33 @@ def _guess_first_steps(field: Field, work: Any, now: Any, tolerance: float) -> N
     now[_WANTED] = choose(now[_WANTED], now[_WANTED], smaller(math.inf, guess))
 
 
+@written_in
+def _seems_stiff(work: Any, clock: Array, places: Integers, step: Any) -> bool:
+    """Whether, in some lane, a rate that changes nothing limited the last step."""
+    reaches, changes, found = reach_of_step(work), step * pace_of(work), False
+    for lane in range(LANES):
+        if places[_ROW, lane] != _FINISHED and clock[_TAKEN, lane]:
+            reach = in_lane(reaches, lane)
+            found |= reach > 0.7 and in_lane(changes, lane) < smaller(0.01, reach / 300)
+    return found
+
+
+@written_in
+def _is_stuck(clock: Array, places: Integers) -> bool:
+    found = False
+    for lane in range(LANES):
+        if places[_ROW, lane] != _FINISHED and not clock[_TAKEN, lane]:
+            found |= underflows(clock[_WANTED, lane], clock[_TIME, lane])
+    return found
+
+
 @inner
 def _run(
     field: Field, timetable: Timetable, rows: Rows, work: Any, clock: Array, now: Any,
     places: Integers, tolerance: float, most_steps: int,
 ) -> int:  # fmt: skip
     """The number of steps, or `GIVEN_UP`. `now` is the clock seen as lanes."""
-    waiting, steps, until_review, was_stiff = 0, 0, first_patience(field.size), False
+    waiting, steps, until_review, credit = 0, 0, first_patience(field.size), 1
     while True:
         busy, entered = 0, False
         for lane in range(LANES):
@@ -139,23 +159,13 @@ def _run(
         now[_WANTED] = next_step(step, wanted, short, explicit_factor(error), now[_TAKEN])
         now[_TAKEN] = choose(refused, 0.0, 1.0)
         now[_TIME] = choose(refused, time, choose(short, time + step, stop))
-        steps, until_review, stiff = steps + busy, until_review - 1, False
-        for lane in range(LANES):
-            if places[_ROW, lane] == _FINISHED:
-                continue
-            if not clock[_TAKEN, lane]:
-                if underflows(clock[_WANTED, lane], clock[_TIME, lane]):
-                    return GIVEN_UP
-            elif not until_review:  # whether a rate that changes nothing limits the step
-                reach, change = (
-                    in_lane(reach_of_step(work), lane),
-                    in_lane(step * pace_of(work), lane),
-                )
-                stiff = stiff or (reach > 0.7 and change < min(0.01, reach / 300))
-        if steps > most_steps or (stiff and was_stiff):
+        steps, until_review = steps + busy, until_review - 1
+        if not until_review:  # it may only be a turning point, so it takes several such reviews
+            stiff = _seems_stiff(work, clock, places, step)
+            credit += -1 if stiff else 1
+            until_review = 20 if stiff else first_patience(field.size)
+        if steps > most_steps or credit < 0 or _is_stuck(clock, places):
             return GIVEN_UP
-        if not until_review:  # at a turning point, nothing changes for a moment
-            until_review, was_stiff = 20 if stiff else first_patience(field.size), stiff
         for i in range(len(work.state) if any_positive(refused) else 0):
             work.trial[i] = choose(refused, work.state[i], work.trial[i])
             slope = work.slopes[EXPLICIT_STAGES, i]

@@ -68,7 +68,8 @@ def _digest_of_sources() -> tuple[int, ...]:
 def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
     """Call a kernel from Python, so that Ctrl-C arrives as a KeyboardInterrupt.
 
-    A waiting signal is handled while Numba builds the arrays to return, and comes out wrapped.
+    A waiting signal is handled while Numba builds the arrays to return, and comes out wrapped. A
+    kernel that returns only numbers does not need this.
     """
     try:
         return compiled(*arguments)

@@ -211,6 +211,27 @@ def test_a_terminal_without_greek_letters_gets_the_table_all_the_same():
     assert (done.returncode, done.stdout.splitlines()[0]) == (0, rb"\u03b2")
 
 
+def as_program(*arguments):
+    command = [sys.executable, "-m", "bifurc", "diagram", "sis.toml", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+
+
+def test_the_program_draws_the_same_figures_as_the_library():
+    done = as_program("--vary", "beta=0.5:3", "--out", "a", "--out", "a.svg", "--out", "a.csv")
+    assert done.returncode == 0, done.stderr
+    for suffix in (".png", ".svg", ".csv"):
+        again = bifurc.read("a.json").save(f"b{suffix}")
+        assert Path(f"a{suffix}").read_bytes() == again.read_bytes()
+
+
+def test_the_program_still_says_what_is_wrong_with_a_figure():
+    text = '[equations]\n"感" = "beta - 感"\n[parameters]\nbeta = 1\n'  # not in the default font
+    Path("sis.toml").write_text(text, encoding="utf-8")
+    done = as_program("--vary", "beta=0.5:3", "--out", "a.png")
+    assert (done.returncode, files()) == (0, {"a.png"})
+    assert "missing from" in done.stderr
+
+
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_inside_a_kernel_is_still_an_interrupt():
     script = """

@@ -82,6 +82,52 @@ def test_switch_branch_goes_down_a_cascade_one_doubling_at_a_time():
         assert_located(point, r=r)
 
 
+def test_until_stops_at_the_first_new_point_of_its_kind():
+    vary = {"r": (2.5, 3.9)}
+    [point] = bifurc.diagram(LOGISTIC, vary=vary, search=False, max_period=1).points
+    result = bifurc.switch_branch(LOGISTIC, point, vary=vary, until="period_doubling")
+    [branch], (origin, doubling) = result.branches, result.points
+    assert_located(origin, r=3)
+    assert_located(doubling, r=1 + np.sqrt(6))
+    assert (branch.ends[1].reason, branch.ends[1].point) == ("stopped", doubling.label)
+    assert branch.parameters["r"].max() == doubling.parameters["r"]
+    assert not result.warnings
+
+
+def test_until_applies_in_each_direction_and_not_to_the_start():
+    vary, fold = {"p": (-1, 1)}, 2 / 27**0.5
+    middle = min(bifurc.solve(CUBIC).solutions, key=lambda point: abs(point.state["x"]))
+    result = bifurc.follow_branch(CUBIC, middle, vary=vary, until="fold")
+    ends = sorted(result.branches[0].ends, key=lambda end: end.parameters["p"])
+    assert [(end.reason, end.parameters["p"]) for end in ends] == [
+        ("stopped", approx(-fold)),
+        ("stopped", approx(fold)),
+    ]
+    start = result.points[0]
+    [branch] = bifurc.follow_branch(CUBIC, start, vary=vary, until="fold").branches
+    stops = [end.parameters["p"] for end in branch.ends if end.reason == "stopped"]
+    assert stops == approx([-start.parameters["p"]])
+
+
+def test_until_on_a_curve():
+    """The folds of p + q x - x^3 meet in a cusp at the origin."""
+    model = bifurc.Model(
+        equations={"x": "p + q*x - x^3"}, parameters={"p": 0, "q": 1}, nonnegative=[]
+    )
+    fold = bifurc.diagram(model, vary={"p": (-1, 1)}, search=False).points[0]
+    result = bifurc.follow_curve(model, fold, vary={"p": (-1, 1), "q": (-1, 1.5)}, until="cusp")
+    [curve], [cusp] = result.branches, result.points
+    assert cusp.parameters == approx({"p": 0, "q": 0}, abs=1e-8)
+    assert sorted(end.reason for end in curve.ends) == ["range", "stopped"]
+    assert (curve.parameters["p"] * fold.parameters["p"] > -1e-8).all()
+
+
+@pytest.mark.parametrize("until", ["cusp", "PD", 3, ["fold"], ""])
+def test_until_must_be_a_kind_that_can_be_met(hopf, until):
+    with pytest.raises(bifurc.InputError, match="until must be one of fold, "):
+        bifurc.switch_branch(BRUSSELATOR, hopf, vary=B, until=until)
+
+
 def test_follow_curve(hopf):
     vary = {"b": (1, 6), "a": (0.5, 2)}
     result = bifurc.follow_curve(BRUSSELATOR, hopf, vary=vary, marks={"a": 1.7})
