@@ -52,13 +52,6 @@ class BranchEvents:
     def margins(self, station: Station) -> Array:
         return margins(station.linearization.exponents, station.linearization)
 
-    def may_branch(self, arc: Arc, margin: int) -> bool:
-        """It takes a real exponent. A doubling or a pair makes solutions of another kind."""
-        spectra = arc.start.linearization.spectrum, arc.end.linearization.spectrum
-        if margin >= len(spectra[0]):
-            return margin == len(spectra[0])
-        return any(not spectrum[margin].imag for spectrum in spectra)
-
     def describe(self, station: Station) -> tuple[int, str]:
         return station.linearization.census.unstable, ""
 

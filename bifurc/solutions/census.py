@@ -122,17 +122,17 @@ def may_dip_through_zero(
 
 
 @brief
-def next_failing_to_cross(
-    after: int, earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
-) -> int:
-    """The next margin that was heading through zero in a step, or fell steeply, yet kept its sign.
+def fails_to_cross(
+    earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
+) -> bool:
+    """Whether a margin was heading through zero within a step, or fell steeply, yet kept its sign.
 
-    That is what happens when a step slides from one branch onto another that crosses it and takes
-    over its stability. The result is -1 if there is none. See `may_dip_through_zero`.
+    It may have crossed and come back, or the step may have slid onto a branch that crosses this one
+    and takes over its stability. The arguments are those of `may_dip_through_zero`.
     """
-    for i in range(after + 1, len(starts)):
+    for i in range(len(starts)):
         before, start, end = earlier[i], starts[i], ends[i]
         steady = start * end > 0 and abs(start) > band
         if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
-            return i
-    return -1
+            return True
+    return False

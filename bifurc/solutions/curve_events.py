@@ -103,10 +103,6 @@ class CurveEvents:
         deciding = _cubic(point) if self._by_cubic else None
         return margins(np.array(point.others, complex), point.solution, deciding)
 
-    def may_branch(self, arc: Arc, margin: int) -> bool:
-        """Except at the change of type of a doubling, a Hopf point or a torus point."""
-        return not (arc.end.linearization.exponent and margin == len(self.margins(arc.end)) - 1)
-
     def describe(self, station: Station) -> tuple[int, str]:
         point = station.linearization
         unstable = point.census.unstable

@@ -9,12 +9,14 @@ from itertools import pairwise, starmap
 from operator import attrgetter
 from typing import Protocol
 
+import numpy as np
+
 from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
 from bifurc.continuation.loop import past_corner
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.branch_events import Event, parameter_speed
-from bifurc.solutions.census import may_dip_through_zero, next_failing_to_cross
+from bifurc.solutions.census import fails_to_cross, may_dip_through_zero
 from bifurc.solutions.cycles import on_fresh_nodes
 from bifurc.solutions.endings import Ending, Endings, at_bound, end_of_range
 from bifurc.solutions.equilibria import EquilibriumProblem
@@ -22,7 +24,10 @@ from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
 from bifurc.solutions.special import KINK, Special
 
 _FINEST_DIP = 2e-3  # no step is made shorter than this to look for two crossings within it
+_LOOK_BACK = 0.05  # the share of a step over which a margin's final slope is measured
 _MOST_RESTARTS = 12
+
+Evidence = tuple[Array, Array, Array, float, float, float]  # for `may_dip_through_zero`
 
 
 class Detector(Protocol):
@@ -32,9 +37,6 @@ class Detector(Protocol):
 
     def margins(self, station: Station) -> Array:
         """Smooth functions whose zeros are special points."""
-
-    def may_branch(self, arc: Arc, margin: int) -> bool:
-        """Whether another branch of the same equations could cross where this margin is zero."""
 
     def describe(self, station: Station) -> tuple[int, str]:
         """The number of unstable exponents, and on a curve the bifurcation's type."""
@@ -147,17 +149,23 @@ class Tracer:
         turns = self._detector.kind == "regular" and arc.start.speeds[-1] * arc.end.speeds[-1] < 0
         if len(margins) == 3 and arc.length > _FINEST_DIP and not turns:
             band = 10 * arc.end.linearization.solution.neutral_band
-            evidence = (*margins, self._last_length, arc.length, band)
+            evidence = margins[0], margins[1], margins[2], self._last_length, arc.length, band
             if may_dip_through_zero(*evidence):
                 raise StepTooLong("two bifurcations may lie within one step")
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
-            index, moves = -1, abs(arc.end.speeds[-1]) > 0.1
-            while moves and (index := next_failing_to_cross(index, *evidence)) >= 0:
-                if self._detector.may_branch(arc, index):
-                    raise StepTooLong("it may have slid onto another branch")
+            if abs(arc.end.speeds[-1]) > 0.1 and fails_to_cross(*evidence):
+                self._check_approach(arc, evidence)
         if self._detector.kind == "regular" and self._endings.longest_step > 1:
             _check_landing(arc)
         return margins
+
+    def _check_approach(self, arc: Arc, evidence: Evidence) -> None:
+        """Refuse the step unless each margin that failed to cross zero is still falling steeply."""
+        earlier, starts, ends, *rest = evidence
+        slopes = (ends - self._detector.margins(arc.at(1 - _LOOK_BACK))) / _LOOK_BACK
+        falling = (ends / starts < 0.5) & (slopes / (ends - starts) > 0.3)
+        if fails_to_cross(earlier[~falling], starts[~falling], ends[~falling], *rest):
+            raise StepTooLong("it may have slid onto another branch")
 
     def _leaving_domain(self, arc: Arc, events: list[Event]) -> tuple[Event, Ending] | None:
         outside = solution_at(arc.end)
