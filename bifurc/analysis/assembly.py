@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections import Counter
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -14,6 +15,7 @@ from bifurc.analysis.branches import Branch, End, Point, multipliers_from
 from bifurc.analysis.filling import filled
 from bifurc.continuation import NoSolution
 from bifurc.errors import InputError
+from bifurc.model import Model
 from bifurc.numerics.field import Array
 from bifurc.solutions.base import Exponents, Solution, SolutionProblem, by_falling_real_part
 from bifurc.solutions.endings import Ending
@@ -29,6 +31,7 @@ _PREFIXES = {
     "fold_torus": "LPNS", "flip_torus": "PDNS", "double_torus": "NSNS",
     "resonance_1_1": "R1-", "resonance_1_2": "R2-", "resonance_1_3": "R3-", "resonance_1_4": "R4-",
 }  # fmt: skip
+_SOURCES: dict[int, Model] = {}  # by the identity of a point, which is plain data and holds none
 
 
 def _all_nodes(solutions: list[Solution]) -> list[Array]:
@@ -84,11 +87,20 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
 def _special_point(special: Special, label: str, branch: int, stable: bool) -> Point:
     rotation = special.exponent.imag if special.kind != "period_doubling" else 0.0
     key = "frequency" if special.solution.period is None else "angle"
-    return point_from(
+    point = point_from(
         special.solution, stable=stable, label=label, kind=special.kind, type=special.type,
         direction=special.direction, error=special.error, coefficients=special.coefficients,
         branch=branch, **({key: float(rotation)} if rotation else {}),
     )  # fmt: skip
+    _SOURCES[id(point)] = special.solution.problem.system.model
+    weakref.finalize(point, _SOURCES.pop, id(point))
+    return point
+
+
+def comes_from(point: Point, model: Model) -> bool:
+    """Whether this very special point was computed in this process, for an equal model."""
+    source = _SOURCES.get(id(point))
+    return source is model or source == model
 
 
 def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifurc.analysis.assembly import problem_for
-from bifurc.analysis.atlas import Progress, silent
+from bifurc.analysis.assembly import comes_from, problem_for
+from bifurc.analysis.atlas import Atlas, Progress, silent
 from bifurc.analysis.branches import Point
 from bifurc.analysis.diagram import diagram_from, run_to_interrupt
 from bifurc.analysis.line import Line
@@ -21,7 +21,7 @@ from bifurc.solutions.base import Solution
 from bifurc.solutions.curve_events import KINDS_ON_CURVES
 from bifurc.solutions.paths import Window
 from bifurc.solutions.posing import settle
-from bifurc.solutions.special import Special
+from bifurc.solutions.special import Special, classify
 from bifurc.solutions.system import System
 
 _ANY_PERIOD = 2**20
@@ -54,18 +54,19 @@ def _prepare(
 
     def stops_at(special: Special) -> bool:
         found = special.solution
-        return special.kind == until and (
-            found.family != guess.family or found.distance(guess) > 100
+        is_start = (
+            point.kind == until and found.family == guess.family and found.distance(guess) < 100
         )
+        return special.kind == until and not is_start
 
     return system, replace(window, stops_at=stops_at) if until else window, guess
 
 
-def _relocated(point: Point, guess: Solution, window: Window) -> Special:
+def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
     """The special point again, with what it takes to leave it or to follow it."""
     if point.kind not in _BIFURCATIONS:
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
-    system = guess.problem.system
+    system, window = guess.problem.system, atlas.window
     turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
     rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
     at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
@@ -76,8 +77,14 @@ def _relocated(point: Point, guess: Solution, window: Window) -> Special:
         [name] = point.parameters
         if name in system.free:
             problem, u = guess.problem.freeing((system.free.index(name),), guess.u)
-            special = Special(point.kind, problem.linearize(u), point.error or 0.0, 1j * turn)
-            special.type, special.speed, special.coefficients = point.type, rate, point.coefficients
+            known = comes_from(point, system.model)
+            solution = (problem if known else problem.tightened()).linearize(u)
+            special = Special(point.kind, solution, point.error or 0.0, 1j * turn, speed=rate)
+            if known:
+                special.type, special.coefficients = point.type, point.coefficients
+                atlas.described[special] = point
+            else:  # other parameters can change its type and leave it where it is
+                classify(special)
             return special
     # Leaving a branch point takes the tangent of the old branch, so a short piece of it is traced.
     for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
@@ -147,9 +154,7 @@ def switch_branch(
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
     line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
-    line.specials.append(special := _relocated(point, guess, window))
-    if special.tangent is None:  # it was taken as it is, not located again
-        line.described[special] = point
+    line.specials.append(_relocated(point, guess, line))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
     longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
     return diagram_from(line, system, longest, "", complete)
@@ -173,6 +178,6 @@ def follow_curve(
     """
     system, window, guess = _prepare(model, point, vary, marks, points, until, 2)
     plane = Plane(system, window, _ANY_PERIOD, progress or silent)
-    special = _relocated(point, guess, window)
+    special = _relocated(point, guess, plane)
     complete = run_to_interrupt(lambda: plane.trace_through(special))
     return diagram_from(plane, system, point.period_multiple or 1, "", complete)

@@ -39,8 +39,8 @@ def along(case: Case, slices: Mapping[str, Diagram]) -> Finding:
     subject = f"{leading} of the {max(names, key=len)}"
     x, y = (np.concatenate([getattr(curve, axis) for curve in curves]) for axis in "xy")
     evidence = [
-        f"The {subject} lies between {number(np.nanmin(y), 2)} and {number(np.nanmax(y), 3)}, "
-        f"which it reaches at {across} = {x[np.nanargmax(y)]:.3g}."
+        f"At the values tried, the {subject} lies between {number(np.nanmin(y), 2)} and "
+        f"{number(np.nanmax(y), 3)}, which it reaches at {across} = {x[np.nanargmax(y)]:.3g}."
     ]
     shown = {branch.absent for found in slices.values() for branch in _main_branches(found)}
     for point in observing.solutions(case.model, search=False)[:1]:

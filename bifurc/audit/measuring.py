@@ -16,6 +16,7 @@ from bifurc.numerics.field import Array
 
 MEASURES = ("mean", "max", "min", "range", "start")
 _SAMPLES_IN_A_PERIOD = 2048
+_ROUNDING = 1e-13  # what is left of the range of a constant
 
 
 def course(case: Case, expression: Expr, point: Point) -> tuple[Array, Array]:
@@ -52,4 +53,6 @@ def measured(case: Case, expression: Expr, point: Point, measure: str) -> Measur
     errors = np.where(bends > 0.01 * np.ptp(ring), slopes, bends)
     low, high = (Measured(float(ring[i]), float(errors[i])) for i in (ring.argmin(), ring.argmax()))
     spread = Measured(high.value - low.value, high.error + low.error)
+    if spread.value <= _ROUNDING * abs(high.value):
+        spread = Measured(0.0)
     return {"min": low, "max": high, "range": spread}[measure]

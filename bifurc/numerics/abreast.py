@@ -26,6 +26,7 @@ from bifurc.numerics.lanes import (
 )
 from bifurc.numerics.rows import Rows, begin_row, end_row, goes_on
 from bifurc.numerics.stepping import (
+    Piece,
     Timetable,
     before_first_piece,
     explicit_factor,
@@ -62,6 +63,21 @@ class _Workspace(NamedTuple):
 
 
 @written_in
+def _enter(
+    field: Field, timetable: Timetable, work: Any, piece: Piece, time: Any, lane: int
+) -> None:
+    """Set a lane's levels for a piece, and apply the pulse at its start."""
+    state, inputs = one_lane(work.state, lane), one_lane(work.inputs, lane)
+    for i in range(timetable.levels.shape[1]):
+        inputs[1 + i] = timetable.levels[piece.place, i]
+    if piece.pulse >= 0:
+        present(work, time, work.state)
+        evaluate(field, 1 + piece.pulse, work, EXPLICIT_STAGES)
+        for i in range(len(state)):
+            state[i] = in_lane(work.slopes[EXPLICIT_STAGES, i], lane)
+
+
+@written_in
 def _move_on(
     field: Field, timetable: Timetable, rows: Rows, work: Any, clock: Array, now: Any,
     places: Integers, lane: int, waiting: int,
@@ -73,7 +89,12 @@ def _move_on(
             start, stop = rows.times[row, 0], rows.times[row, 1]
             piece = next_piece(timetable, places[_TURN, lane], places[_PIECE, lane], start, stop)
             if piece.place >= 0:
-                break
+                places[_TURN, lane], places[_PIECE, lane] = piece.turn, piece.place
+                clock[_TIME, lane], clock[_STOP, lane] = piece.begin, piece.end
+                _enter(field, timetable, work, piece, now[_TIME], lane)
+                if piece.begin < piece.end:
+                    return waiting
+                continue  # between two pulses at one time, the state is not on the trajectory
             end_row(rows, row, state, one_lane(work.slopes[0], lane))
         if row != _UNUSED and goes_on(rows, row + 1):
             row += 1
@@ -87,17 +108,7 @@ def _move_on(
             return waiting
         begin_row(rows, row, state, inputs)
         places[_TURN, lane] = before_first_piece(timetable, rows.times[row, 0]).turn
-        places[_PIECE, lane] = -1
-    places[_ROW, lane], places[_TURN, lane], places[_PIECE, lane] = row, piece.turn, piece.place
-    clock[_TIME, lane], clock[_STOP, lane] = piece.begin, piece.end
-    for i in range(timetable.levels.shape[1]):
-        inputs[1 + i] = timetable.levels[piece.place, i]
-    if piece.pulse >= 0:
-        present(work, now[_TIME], work.state)
-        evaluate(field, 1 + piece.pulse, work, EXPLICIT_STAGES)
-        for i in range(len(state)):
-            state[i] = in_lane(work.slopes[EXPLICIT_STAGES, i], lane)
-    return waiting
+        places[_ROW, lane], places[_PIECE, lane] = row, -1
 
 
 @written_in
@@ -119,6 +130,15 @@ def _seems_stiff(work: Any, clock: Array, places: Integers, step: Any) -> bool:
             reach = in_lane(reaches, lane)
             found |= reach > 0.7 and in_lane(changes, lane) < smaller(0.01, reach / 300)
     return found
+
+
+@written_in
+def _stay(work: Any, refused: Any) -> None:
+    """In the lanes whose step is refused, put the trial back at its start."""
+    for i in range(len(work.state)):
+        work.trial[i] = choose(refused, work.state[i], work.trial[i])
+        slope = work.slopes[EXPLICIT_STAGES, i]
+        work.slopes[EXPLICIT_STAGES, i] = choose(refused, work.slopes[0, i], slope)
 
 
 @written_in
@@ -166,10 +186,8 @@ def _run(
             until_review = 20 if stiff else first_patience(field.size)
         if steps > most_steps or credit < 0 or _is_stuck(clock, places):
             return GIVEN_UP
-        for i in range(len(work.state) if any_positive(refused) else 0):
-            work.trial[i] = choose(refused, work.state[i], work.trial[i])
-            slope = work.slopes[EXPLICIT_STAGES, i]
-            work.slopes[EXPLICIT_STAGES, i] = choose(refused, work.slopes[0, i], slope)
+        if any_positive(refused):
+            _stay(work, refused)
         take_trial(field.size, work, step, False)
 
 

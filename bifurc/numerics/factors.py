@@ -78,8 +78,8 @@ def _small_newton_step(
     if not _eliminate(rows, columns, values, row, row[:0], scale, room):
         return -1.0
     null[-1] = 1.0
-    _substitute(room, scale, residual, False, moved)
-    _substitute(room, scale, null, False, null)
+    _substitute(room, scale, residual, moved)
+    _substitute(room, scale, null, null)
     return _move(u, scale, moved, null)
 
 
@@ -99,7 +99,8 @@ class _SmallFactors:
             real, imaginary = (self.solve(p.copy(), transposed) for p in (right.real, right.imag))
             return real + 1j * imaginary
         solution = np.zeros(len(self._scale))
-        _substitute(self._room, self._scale, right, transposed, solution)
+        substitute = _substitute_transposed if transposed else _substitute
+        substitute(self._room, self._scale, right, solution)
         return solution
 
 
@@ -132,8 +133,9 @@ def _eliminate(
         if largest == 0:
             return False
         pivots[j] = pivot
-        for c in range(size if pivot != j else 0):
-            room[j, c], room[pivot, c] = room[pivot, c], room[j, c]
+        if pivot != j:
+            for c in range(size):
+                room[j, c], room[pivot, c] = room[pivot, c], room[j, c]
         upper = room[j, j + 1 :]
         for i in range(j + 1, size):
             if room[i, j] != 0:
@@ -145,25 +147,40 @@ def _eliminate(
 
 
 @brief
-def _substitute(room: Array, scale: Array, right: Array, transposed: bool, x: Array) -> None:
+def _substitute(room: Array, scale: Array, right: Array, x: Array) -> None:
     size = len(scale)
     weights, pivots = room[size], room[size + 1]
     for i in range(len(right)):
-        x[i] = right[i] * (scale[i] if transposed else weights[i])
-    for i in range(0 if transposed else size):
+        x[i] = right[i] * weights[i]
+    for i in range(size):
         x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
     for j in range(size):
-        x[j] = known = x[j] / room[j, j] if transposed else x[j]
-        for i in range(j + 1, size if known != 0 else 0):
-            x[i] -= (room[j, i] if transposed else room[i, j]) * known
+        for i in range(j + 1, size):
+            x[i] -= room[i, j] * x[j]
     for j in range(size - 1, -1, -1):
-        x[j] = known = x[j] if transposed else x[j] / room[j, j]
+        known = x[j] / room[j, j]
         for i in range(j):
-            x[i] -= (room[j, i] if transposed else room[i, j]) * known
-    for i in range(size - 1 if transposed else -1, -1, -1):
+            x[i] -= room[i, j] * known
+        x[j] = known * scale[j]
+
+
+@brief
+def _substitute_transposed(room: Array, scale: Array, right: Array, x: Array) -> None:
+    size = len(scale)
+    weights, pivots = room[size], room[size + 1]
+    for i in range(len(right)):
+        x[i] = right[i] * scale[i]
+    for j in range(size):
+        x[j] /= room[j, j]
+        for i in range(j + 1, size):
+            x[i] -= room[j, i] * x[j]
+    for j in range(size - 1, -1, -1):
+        for i in range(j):
+            x[i] -= room[j, i] * x[j]
+    for i in range(size - 1, -1, -1):
         x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
     for i in range(size):
-        x[i] *= weights[i] if transposed else scale[i]
+        x[i] *= weights[i]
 
 
 class _LibraryFactors:

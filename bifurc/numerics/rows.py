@@ -34,13 +34,14 @@ def begin_row(rows: Rows, row: int, state: Array, inputs: Array) -> None:
     _, n, k = rows.columns.shape
     for i in range(rows.constants.shape[1]):
         inputs[1 + i] = rows.constants[row if len(rows.constants) > 1 else 0, i]
-    for i in range(0 if goes_on(rows, row) else rows.starts.shape[1]):
-        state[i] = rows.starts[row, i]
+    if not goes_on(rows, row):
+        for i in range(rows.starts.shape[1]):
+            state[i] = rows.starts[row, i]
     for i in range(n):
         rows.units[row, i] = larger(magnitude(state[i]), rows.floors[i])
-        # Error control needs every column of the identity to have the size of its state.
-        for c in range(k if rows.starts.shape[1] == n else 0):
-            state[n + i * k + c] = rows.units[row, i] if c == i else 0.0
+        if rows.starts.shape[1] == n:  # error control needs each column in its state's units
+            for c in range(k):
+                state[n + i * k + c] = rows.units[row, i] if c == i else 0.0
 
 
 @inner
@@ -49,6 +50,5 @@ def end_row(rows: Rows, row: int, state: Array, slope: Array) -> None:
     for i in range(n):
         rows.ends[row, i], rows.slopes[row, i] = state[i], slope[i]
         for c in range(k):
-            rows.columns[row, i, c] = state[n + i * k + c]
-        for c in range(n if 0 < n <= k and rows.starts.shape[1] == n else 0):
-            rows.columns[row, i, c] /= rows.units[row, c]
+            unit = rows.units[row, c] if c < n == rows.starts.shape[1] else 1.0
+            rows.columns[row, i, c] = state[n + i * k + c] / unit

@@ -50,9 +50,13 @@ def _is_mere_shear(blocks: Array) -> Mask:
 
 
 def fewest_nodes(system: System, multiple: int | None) -> int:
-    """In each forcing period of an orbit. Lanes that would stand idle can share the work."""
-    fills_lanes = multiple == 1 and system.in_lanes("variational") is not None
-    return LANES if fills_lanes else NODES_IN_A_PERIOD
+    """In each forcing period of an orbit. Lanes that would stand idle can share the work.
+
+    Not so if a pulse or switch moves, since the branch has a jump or kink where one passes a node.
+    """
+    if multiple != 1 or system.moving_breaks or system.in_lanes("variational") is None:
+        return NODES_IN_A_PERIOD
+    return LANES
 
 
 def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:

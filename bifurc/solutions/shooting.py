@@ -233,7 +233,7 @@ class ShootingProblem(SolutionProblem):
         flow = self.flows.linearized(states, spans, self.parameters(u))
         rows, columns, values, shape = self._blank
         residual, values = np.empty(shape[0]), values.copy()
-        blocks = np.ndarray(self._block_shape, buffer=values)  # which begin with them
+        blocks = np.ndarray(self._block_shape, buffer=values)  # a view: see `_layout`
         if not _join(
             u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
             residual, blocks,

@@ -154,8 +154,8 @@ class System:
     def rates(self, states: Array, free: Array) -> tuple[Array, Array]:
         """An autonomous right-hand side, and its derivatives by the states and free parameters.
 
-        Each has a row for each row of `states`, and so may `free`. A single state at which they
-        are not finite raises `NoSolution`.
+        Each has a row for each row of `states`, and so may `free`. Unless it does, a single state
+        at which they are not finite raises `NoSolution`.
         """
         functions, pattern, n, _, _ = self.code.plain
         count, constants = len(states), self.constants(free)
@@ -164,7 +164,7 @@ class System:
             functions, pattern, constants, self.reduction.expand(states, free),
             np.empty(1 + constants.shape[1] + 2 * n + len(pattern)), rates, derivatives,
         )  # fmt: skip
-        if count == 1 and not finite:
+        if count == free.ndim == 1 and not finite:
             raise NoSolution("the equations or their derivatives are not finite")
         return self.reduction.select(rates), self.reduction.restrict(derivatives, free)
 

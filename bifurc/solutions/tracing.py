@@ -9,8 +9,6 @@ from itertools import pairwise, starmap
 from operator import attrgetter
 from typing import Protocol
 
-import numpy as np
-
 from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
 from bifurc.continuation.loop import past_corner
 from bifurc.numerics.field import Array

@@ -120,7 +120,7 @@ def _stable_ranges(branch: Branch, name: str) -> str:
 
 def _end(end: End) -> str:
     if end.point:
-        return end.point
+        return f"stopped at {end.point}" if end.reason == "stopped" else end.point
     words = end.reason.replace("_", " ")
     if end.reason == "range":
         return words

@@ -121,6 +121,30 @@ def test_a_pulse_time_can_be_the_parameter():
     assert branch.state["x"] == approx(exact, rel=1e-6)
 
 
+def test_a_pulse_can_move_through_the_first_half_of_a_season():
+    model = bifurc.Model(
+        equations={"x": "1 + 0.9*cos(2*pi*t) - x"}, parameters={"s": 0.1}, period=1,
+        pulses=[{"at": "s", "set": {"x": "0.5*x"}}],
+    )  # fmt: skip
+    [branch] = bifurc.diagram(model, vary={"s": (0.1, 0.4)}, search=False).branches
+    s = branch.parameters["s"]
+
+    def unpulsed(t):
+        return 1 + (0.9 * np.exp(2j * np.pi * t) / (1 + 2j * np.pi)).real
+
+    exact = unpulsed(0) - unpulsed(s) * np.exp(s - 1) / (2 - np.exp(-1))
+    assert [end.reason for end in branch.ends] == ["range", "range"]
+    assert branch.state["x"] == approx(exact, rel=1e-6)
+
+
+def test_the_state_between_two_pulses_at_one_time_is_no_extreme():
+    pulses = [{"at": 0.3, "set": {"x": "x + 5"}}, {"at": 0.3, "set": {"x": "x/10"}}]
+    model = bifurc.Model(equations={"x": "1 - x"}, pulses=pulses, period=1)
+    [orbit] = bifurc.solve(model, search=False, max_period=1).solutions
+    peak = (1 - 0.5 / np.e) / (1 - 0.1 / np.e)
+    assert [orbit.minimum["x"], orbit.maximum["x"]] == approx([(peak + 5) / 10, peak])
+
+
 def test_the_map_of_measles_and_its_jacobian_agree_with_scipy():
     def rates(t, vector):
         S, E, I = vector[:3]

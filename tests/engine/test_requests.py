@@ -109,6 +109,28 @@ def test_until_applies_in_each_direction_and_not_to_the_start():
     assert stops == approx([-start.parameters["p"]])
 
 
+def test_until_stops_at_a_point_just_beside_a_regular_start():
+    model = bifurc.Model(
+        equations={"x": "a*(1 - a)*x - y - x^3", "y": "x"}, parameters={"a": -1e-3}, nonnegative=[]
+    )
+    [start] = bifurc.solve(model.with_initial(x=0, y=0), search=False).solutions
+    [point] = bifurc.follow_branch(model, start, vary={"a": (-100, 100)}, until="hopf").points
+    assert point.parameters["a"] == approx(0, abs=1e-9)
+
+
+def test_a_point_that_other_parameters_do_not_move_is_described_for_the_new_values():
+    model = bifurc.Model(
+        equations={"x": "a*x - y + c*x^3", "y": "x + a*y", "z": "k*z"}, nonnegative=[],
+        parameters={"a": -0.5, "c": -1, "k": -1}, initial={"x": 0, "y": 0, "z": 0},
+    )  # fmt: skip
+    vary = {"a": (-0.5, 0.5)}
+    point = only(bifurc.diagram(model, vary=vary, search=False).points, kind="hopf")
+    for c, k, type in ((-1, -1, "supercritical"), (1, 2, "subcritical")):
+        again = bifurc.switch_branch(model.with_parameters(c=c, k=k), point, vary=vary).points[0]
+        assert again.type == type
+        assert np.sort_complex(again.eigenvalues) == approx(np.sort_complex([k, 1j, -1j]), abs=1e-9)
+
+
 def test_until_on_a_curve():
     """The folds of p + q x - x^3 meet in a cusp at the origin."""
     model = bifurc.Model(
