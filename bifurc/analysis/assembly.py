@@ -117,19 +117,9 @@ def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
     return by_falling_real_part(scaled.real + 1j * np.where(np.abs(turns) < 1e-9, 0.0, turns))
 
 
-def _is_neutral(trace: Trace) -> bool:
-    """Whether an exponent stays on the stability boundary, and does not merely pass it."""
-    plain = [s.solution for path in trace.paths for s in path.samples if not s.special]
-    if trace.kind != "regular" or len(plain) <= 3:
-        return False
-    growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
-    neutral = int(np.count_nonzero(growths <= [s.neutral_band for s in plain]))
-    return neutral > max(3, len(plain) // 10)
-
-
 def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
     counts = np.array([sample.unstable for sample in samples])
-    if _is_neutral(trace):
+    if trace.is_neutral:
         counts += [
             np.count_nonzero(abs(s.solution.exponents.real) <= s.solution.neutral_band)
             for s in samples
@@ -231,7 +221,7 @@ def _troubles(name: str, trace: Trace, system: System) -> list[str]:
                 f"{name} stops at {system.where(path.ending.parameters)}. {path.ending.message} "
                 "What lies beyond is missing; try a narrower range there, or simulate beside it."
             )
-    if _is_neutral(trace):
+    if trace.is_neutral:
         found.append(
             f"{name} has an exponent on the stability boundary over a stretch, as conservative "
             "systems do. It is shown as not stable, and its bifurcations are not generic."

@@ -9,6 +9,7 @@ import numpy as np
 
 from bifurc.analysis.branches import Point
 from bifurc.continuation import Station
+from bifurc.numerics.lazy import lazy
 from bifurc.solutions.base import Solution, solution_at
 from bifurc.solutions.endings import Ending
 from bifurc.solutions.paths import Path, Sample, Window, passage, sample_at
@@ -39,6 +40,16 @@ class Trace:
     @property
     def first(self) -> Solution:
         return self.paths[0].samples[0].solution
+
+    @lazy
+    def is_neutral(self) -> bool:
+        """Once traced: whether an exponent stays on the stability boundary, not merely passes."""
+        plain = [s.solution for path in self.paths for s in path.samples if not s.special]
+        if self.kind != "regular" or len(plain) <= 3:
+            return False
+        growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
+        neutral = int(np.count_nonzero(growths <= [s.neutral_band for s in plain]))
+        return neutral > max(3, len(plain) // 10)
 
     def samples(self) -> list[Sample]:
         """From one end to the other, with the points at which it joins other branches."""

@@ -69,7 +69,7 @@ class Arc:
 
     def interpolate(self, s: float) -> Array:
         """The cubic with the ends' values and tangents, at a place from 0 to 1."""
-        return np.dot(_weights(s), self._cubic)
+        return np.array(_weights(s)).dot(self._cubic)
 
     def at(
         self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
