@@ -6,13 +6,14 @@ import logging
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import event, types
+from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
@@ -43,7 +44,19 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     with suppress(AttributeError):
         index = compiled._cache._cache_file
         index._source_stamp = _digest_of_sources(), _digest(function.__code__.co_filename)
+        compiled._cache.load_overload = partial(_load, compiled._cache)
     return compiled
+
+
+def _load(store: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, which is an eighth of a short command.
+
+    Code from the cache needs only the allocator.
+    """
+    with suppress(AttributeError, OSError, TypeError):
+        rtsys.initialize(context)
+        return store._load_overload(signature, context)
+    return type(store).load_overload(store, signature, context)
 
 
 def brief(function: Callable[..., Any]) -> Callable[..., Any]:
