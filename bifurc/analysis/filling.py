@@ -73,24 +73,22 @@ def _solve(
     problem: SolutionProblem, u: Array, normals: Array, scales: Array
 ) -> tuple[Array, Array, np.ndarray]:
     """Newton's method on the hyperplanes through the guesses, with absent states held at zero."""
-    chart, n = problem.chart, problem.size
-    present = np.flatnonzero(~chart.face.absent)
-    moving = np.append(present, n)
-    matrices = np.empty((len(u), len(moving), len(moving)))
-    matrices[:, -1] = (normals / scales**2)[:, moving]
-    right = np.zeros((len(u), len(moving), 1))
+    chart, n, absent = problem.chart, problem.size, problem.chart.face.parts[1]
+    matrices, stretch = np.empty((len(u), n + 1, n + 1)), np.ones((len(u), 1, n + 1))
+    matrices[:, -1] = normals / scales**2
+    right, allowed = np.zeros((len(u), n + 1, 1)), problem.precision * scales
     for _ in range(8):
         states = chart.states(u[:, :n])
-        rates, derivatives = problem.system.rates(states, u[:, n:])
-        stretch = np.column_stack([chart.stretch(states), np.ones(len(u))])[:, moving]
-        matrices[:, :-1] = derivatives[:, present[:, None], moving] * stretch[:, None, :]
-        right[:, :-1, 0] = rates[:, present]
+        right[:, :-1, 0], derivatives = problem.system.rates(states, u[:, n:])
+        np.copyto(stretch[:, 0, :n], states, where=chart.face.logarithmic)
+        np.multiply(derivatives, stretch, out=matrices[:, :-1])
+        matrices[:, absent] = matrices[:, :, absent] = right[:, absent] = 0.0
+        matrices[:, absent, absent] = 1.0
         correction = np.linalg.solve(matrices, right)[:, :, 0]
-        u[:, moving] -= correction
-        converged = np.abs(correction / scales[:, moving]).max(axis=1) < problem.precision
-        if converged.all():
+        u -= correction
+        if (small := np.abs(correction) < allowed).all():
             break
-    return u, derivatives[:, :, :n], converged
+    return u, derivatives[:, :, :n], small.all(axis=1)
 
 
 def _eigenvalues(problem: SolutionProblem, jacobians: Array) -> np.ndarray:

@@ -49,6 +49,25 @@ def test_more_points_make_a_finer_table_of_true_solutions():
     assert p == approx(x**3 - x, abs=1e-8)
 
 
+def test_more_points_on_both_sides_of_a_threshold():
+    """With S + I + R = 1, the endemic state has S = 1/beta and I = (1 - S)/3."""
+    model = bifurc.Model(
+        equations={"S": "R/2 - beta*S*I", "I": "beta*S*I - I", "R": "I - R/2"}, infected=["I"],
+        parameters={"beta": 0.5}, initial={"S": 0.9, "I": 0.1, "R": 0},
+    )  # fmt: skip
+    free, endemic = bifurc.diagram(
+        model, vary={"beta": (0.2, 4)}, points=500, search=False
+    ).branches
+    assert len(free) >= 500
+    assert not free.state["I"].any()
+    growth = free.parameters["beta"] - 1
+    assert free.spectrum == approx(np.sort([growth, 0 * growth - 0.5], axis=0)[::-1].T, abs=1e-9)
+    beta, infected = endemic.parameters["beta"], endemic.state["I"]
+    assert (np.diff(beta) > 0).all() and np.diff(beta).max() < 2 * 3.8 / 500
+    assert infected == approx((1 - 1 / beta) / 3, abs=1e-12)
+    assert endemic.spectrum.sum(axis=1) == approx(-beta * infected - 0.5, abs=1e-7)
+
+
 def test_follow_branch_does_not_switch():
     [start] = bifurc.solve(BRUSSELATOR, search=False).solutions
     result = bifurc.follow_branch(BRUSSELATOR, start, vary=B, marks={"b": 2.5})
