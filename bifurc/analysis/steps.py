@@ -81,8 +81,10 @@ def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
             solution = (problem if known else problem.tightened()).linearize(u)
             special = Special(point.kind, solution, point.error or 0.0, 1j * turn, speed=rate)
             if known:
-                special.type, special.coefficients = point.type, point.coefficients
                 atlas.described[special] = point
+            # A simple normal form must not overrule a point where several exponents cross.
+            if known or point.type == "degenerate":
+                special.type, special.coefficients = point.type, point.coefficients
             else:  # other parameters can change its type and leave it where it is
                 classify(special)
             return special
