@@ -30,7 +30,7 @@ def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
     known = np.array([solution.u for solution in solutions])
     scales = np.array([problem.scale(u) for u in known])
     chords = np.diff(known, axis=0)
-    guesses = _interpolated(known, scales, joined, gaps, shares[:, None])
+    guesses = _interpolated(known, chords, scales, joined, gaps, shares[:, None])
     u, jacobians, converged = _solve(problem, guesses, chords[gaps], scales[gaps])
     if not converged.all():
         u, gaps, jacobians = u[converged], gaps[converged], jacobians[converged]
@@ -57,10 +57,9 @@ def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
 
 
 def _interpolated(
-    known: Array, scales: Array, joined: Mask, gaps: Integers, shares: Array
+    known: Array, chords: Array, scales: Array, joined: Mask, gaps: Integers, shares: Array
 ) -> Array:
     """Guesses within gaps, on the parabolas that bend as much as the branch does at their ends."""
-    chords = np.diff(known, axis=0)
     lengths = np.linalg.norm(chords / scales[:-1], axis=1, keepdims=True) + 1e-300
     bends = np.zeros_like(known)
     bends[1:-1] = np.diff(chords / lengths, axis=0) / (lengths[1:] + lengths[:-1])

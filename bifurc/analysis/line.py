@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from bifurc.analysis.atlas import Atlas, Progress, Trace
 from bifurc.continuation import NoSolution, correct, tangent_at
 from bifurc.numerics.field import Array
+from bifurc.numerics.linear import last_unit_vector
 from bifurc.solutions.base import Solution, adapted, solution_at
 from bifurc.solutions.branch_events import BranchEvents
 from bifurc.solutions.normal_forms import generic_vector
@@ -99,7 +98,7 @@ class Line(Atlas):
         problem, u = critical.problem.freeing((self.index,), critical.u)
         scale = problem.scale(u)
         # Unless it is a fold the branch crosses the first hyperplane, and otherwise the second.
-        for border in (np.eye(1, len(u), len(u) - 1)[0], generic_vector(len(u))):
+        for border in (last_unit_vector(len(u)), generic_vector(len(u))):
             try:
                 tangent = tangent_at(problem, u, problem.linearize(u), border / scale).tangent
                 reach = 0.1 * (
@@ -127,8 +126,7 @@ class Line(Atlas):
         if self._is_full() or self.covers(solution, self.index):
             return
         problem, u = solution.problem.freeing((self.index,), solution.u)
-        border = np.zeros(len(u))
-        border[-1] = 1.0
+        border = last_unit_vector(len(u))
         try:
             start = adapted(tangent_at(problem, u, problem.linearize(u), border))
         except NoSolution as failure:

@@ -74,8 +74,6 @@ def _events(arc: Arc, vertical: bool) -> list[Event]:
     first, last = arc.start.linearization, arc.end.linearization
     before, after = first.census, last.census
     turns = not vertical and parameter_speed(arc.start) * parameter_speed(arc.end) < 0
-    if before == after and before.unstable < 2 and not turns:
-        return []
     crossed = range(*sorted((before.unstable, after.unstable)))
     index, found = crossed.start, []
     match (*after.change_from(before), turns):

@@ -71,17 +71,16 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
 
 
 @brief
-def _write_margins(exponents: Exponents, periodic: bool, values: Array) -> None:
+def _write_multiplier_margins(exponents: Exponents, values: Array) -> None:
     fold, flip, count = 1 + 0j, 1 + 0j, len(exponents)
     for i in range(count):
         growth, turn = exponents[i].real, exponents[i].imag
-        values[i] = math.tanh(growth) if periodic else growth
+        values[i] = math.tanh(growth)
         modulus = math.exp(smaller(growth, 30.0))
         multiplier = complex(modulus * math.cos(turn), modulus * math.sin(turn))
         weight = 1 / math.sqrt(1 + modulus * modulus)
         fold, flip = fold * (1 - multiplier) * weight, flip * (1 + multiplier) * weight
-    if periodic:
-        values[count], values[count + 1] = fold.real, flip.real
+    values[count], values[count + 1] = fold.real, flip.real
 
 
 def margins(exponents: Exponents, solution: Solution, more: float | None = None) -> Array:
@@ -94,7 +93,10 @@ def margins(exponents: Exponents, solution: Solution, more: float | None = None)
     """
     periodic = solution.problem.on != "equilibrium"
     values = np.empty(len(exponents) + 2 * periodic + (more is not None))
-    _write_margins(exponents, periodic, values)
+    if periodic:
+        _write_multiplier_margins(exponents, values)
+    else:
+        values[: len(exponents)] = exponents.real
     if more is not None:
         values[-1] = more
     return values

@@ -136,7 +136,7 @@ class CurveEvents:
 
     def _meetings(self, arc: Arc) -> Iterator[Event]:
         first, last = arc.start.linearization, arc.end.linearization
-        before, after = (point.census for point in (first, last))
+        before, after = first.census, last.census
         own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
         index, stop = sorted((before.unstable, after.unstable))

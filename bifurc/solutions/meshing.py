@@ -111,7 +111,7 @@ def _sensitivities(blocks: Array, first: Array, last: Array) -> tuple[Array, Arr
 def _invasion_strain(shot: Shot) -> Array:
     """How each segment changes absent states, over the most that one segment can resolve."""
     chart = shot.problem.chart
-    absent = np.flatnonzero(chart.face.absent)
+    absent = chart.face.parts[1]
     sizes = chart.floors[absent]
     growth = _largest(shot.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
     # Fast growth of one absent state would drown the exponent of another.

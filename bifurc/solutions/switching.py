@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -129,7 +128,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     def guesser(direction: Array) -> Guesser:
         def guess(share: float) -> Guess:
             u = solution.u + share * amplitude * direction
-            grown = replace(problem, chart=problem.chart.covering(problem.states(u)))
+            grown = problem.on_chart(problem.chart.covering(problem.states(u)))
             return Guess(grown, u, direction, norm(u - solution.u, grown.scale(u)))
 
         return guess
