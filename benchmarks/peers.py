@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from ours import CHECKED_RZERO, SWEEP_VALUES
 
-from bifurc.crosscheck import auto
-from bifurc.crosscheck.output import solutions_in
+from bifurc.crosschecking import auto
+from bifurc.crosschecking.output import solutions_in
 
 HERE = Path(__file__).parent
 

@@ -14,7 +14,7 @@ import jobs
 import scale
 import tables
 
-from bifurc.crosscheck import auto
+from bifurc.crosschecking import auto
 
 _PARTS = [*jobs.JOBS, "start_up", "states", "periods"]
 

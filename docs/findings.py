@@ -32,7 +32,7 @@ def page_of(result):
 
 
 if __name__ == "__main__":
-    from bifurc.views.audit_figure import png
+    from bifurc.views.figures.audit import png
 
     text, figures = page_of(bifurc.audit())
     FIGURES.mkdir(exist_ok=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bifurc.analysis.branches import Branch, End, Point
-from bifurc.analysis.results import Diagram
 from bifurc.model import Model
+from bifurc.results.branches import Branch, End, Point
+from bifurc.results.diagrams import Diagram
 
 # r' = r (a - r^2), theta' = 1: the cycles have radius sqrt(a) and the multiplier exp(-4 pi a).
 HOPF = Model(

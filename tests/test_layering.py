@@ -15,20 +15,30 @@ PACKAGE = CHECKOUT / "bifurc"
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text("utf-8"))
 LAYERS = [
     "errors",
+    "settings",
+    "progress",
     "model",
     "numerics",
     "continuation",
-    "solutions",
-    "analysis",
-    "audit",
-    "crosscheck",
+    "systems",
+    "problems",
+    "bifurcations",
+    "results",
+    "inspection",
+    "simulation",
+    "diagrams",
+    "attractors",
+    "epidemic",
+    "proofs",
+    "auditing",
+    "crosschecking",
     "views",
     "cli",
 ]
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE]
 
 # Result.plot and its like are conveniences that hand the result to the views when called.
-ALLOWED = {("analysis/storage.py", "views")}
+ALLOWED = {("results/storage.py", "views")}
 
 
 def imports(path):
@@ -113,9 +123,13 @@ def test_help_imports_nothing_slow():
     assert loaded == "[]"
 
 
-def test_a_subpackage_does_not_hide_the_function_of_its_name(tmp_path, monkeypatch):
-    (tmp_path / "diagram.py").write_text("")
-    monkeypatch.setattr(bifurc, "__path__", [*bifurc.__path__, str(tmp_path)])
-    __import__("bifurc.diagram")
-    del sys.modules["bifurc.diagram"]
-    assert callable(bifurc.diagram)
+def test_no_module_has_the_name_of_an_export():
+    """Importing it would bind the name to the module, and hide the function."""
+    assert {path.stem for path in PACKAGE.iterdir()}.isdisjoint(bifurc.__all__)
+
+
+def test_no_class_name_is_used_twice():
+    trees = (ast.parse(path.read_text("utf-8")) for path in SOURCES)
+    classes = [node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    names = [node.name.lstrip("_") for node in classes]
+    assert sorted({name for name in names if names.count(name) > 1}) == []

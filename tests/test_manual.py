@@ -24,8 +24,8 @@ import pytest
 from click.testing import CliRunner
 
 import bifurc
-from bifurc.analysis.storage import RESULT_TYPES
 from bifurc.cli import main
+from bifurc.results.storage import RESULT_TYPES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -52,7 +52,7 @@ def command(
     out: Sequence[str],
 ) -> None:
     """Compute a diagram with AUTO-07p too, and compare the special points."""
-    from bifurc.crosscheck.comparison import check_request
+    from bifurc.crosschecking.comparison import check_request
 
     ranges, source = options.ranges(model, vary), click.get_current_context().meta[options.SOURCE]
     check_request(model, ranges, intervals)  # before any folder is made

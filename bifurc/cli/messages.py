@@ -62,6 +62,6 @@ class _LogHandler(logging.Handler):
 
 
 def _printable(message: str) -> str:
-    from bifurc.views.tables import printable
+    from bifurc.views.text.tables import printable
 
     return printable(message)

@@ -14,8 +14,8 @@ from bifurc.cli.output import echo
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 def command(as_json: bool) -> None:
     """List the built-in models."""
-    from bifurc.analysis.storage import FORMAT
-    from bifurc.views.tables import Table, terminal_text
+    from bifurc.results.storage import FORMAT
+    from bifurc.views.text.tables import Table, terminal_text
 
     models = {name: bifurc.load(path) for name, path in bifurc.models().items()}
     if as_json:

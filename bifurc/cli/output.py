@@ -20,7 +20,7 @@ from bifurc.cli.painter import AS_PROGRAM, Painter
 from bifurc.errors import InputError
 
 if TYPE_CHECKING:
-    from bifurc.analysis.storage import Result
+    from bifurc.results.storage import Result
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document; write only what --out names."
@@ -54,8 +54,8 @@ class Output:
     def deliver(self, result: Result, **figure: Any) -> None:
         """Print the result and write its files, passing on the `figure` options that were given."""
         from bifurc import views
-        from bifurc.analysis.storage import json_text
-        from bifurc.views.tables import terminal_text
+        from bifurc.results.storage import json_text
+        from bifurc.views.text.tables import terminal_text
 
         complete = getattr(result, "complete", True)
         try:
@@ -74,7 +74,7 @@ class Output:
 
     def write(self, result: Result, **figure: Any) -> None:
         """Write the files, the data first so that a fault in a figure loses nothing."""
-        from bifurc.analysis.files import write_atomically
+        from bifurc.results.files import write_atomically
         from bifurc.views import FORMATS
 
         paths = sorted(self.paths, key=lambda path: path.suffix.lower() != ".json")
@@ -165,7 +165,7 @@ def destinations(
     for path in paths:
         check_writable(path, source)
         if path.suffix.lower() == ".html" and result_type == "diagram":
-            from bifurc.views.interactive import require_plotly
+            from bifurc.views.html.interactive import require_plotly
 
             require_plotly()
     return list(dict.fromkeys(paths))

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
-    from bifurc.analysis.storage import Result
+    from bifurc.results.storage import Result
 
 AS_PROGRAM = object()  # the context's `obj` when no other program is calling the commands
 
@@ -58,7 +58,7 @@ def _serve(line: Connection) -> None:
         os.dup2(nowhere, stream)
     sys.stderr = said = io.StringIO()
     from bifurc import views
-    from bifurc.views import figures
+    from bifurc.views.figures import style as figures
 
     figures.rehearse()
     while True:

@@ -29,7 +29,7 @@ from bifurc.cli.output import Output, check_writable, destinations, out_option
 @out_option
 def command(source: str, out: Sequence[str], **figure: Any) -> None:
     """Redraw a saved result, or export it as CSV or as a page."""
-    from bifurc.analysis.storage import type_name
+    from bifurc.results.storage import type_name
 
     result = bifurc.read(source)
     words = [Path(source).stem, figure["point"], figure["view"]]

@@ -26,6 +26,6 @@ def command(model: Model, latex: bool, output: Output) -> None:
         return
     if output.as_json or output.paths:
         raise InputError("--latex prints to standard output, and takes neither --json nor --out")
-    from bifurc.views.latex import model_latex
+    from bifurc.views.text.latex import model_latex
 
     echo(model_latex(model))

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station
-from bifurc.numerics.factors import Factors, factored, newton_step
-from bifurc.numerics.field import Array
-from bifurc.numerics.linear import SingularError, last_unit_vector, norm
+from bifurc.numerics.linalg.lu import Factors, factored, newton_step
+from bifurc.numerics.linalg.matrices import SingularError, last_unit_vector, norm
+from bifurc.numerics.ode.field import Array
 
 # A correction this small that no longer shrinks is the noise of evaluating the equations.
 _NOISE = 1e-4

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
-from bifurc.numerics.field import Array
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linear import Entries, norm
+from bifurc.numerics.linalg.matrices import Entries, norm
+from bifurc.numerics.ode.field import Array
 
 
 class NoSolution(ArithmeticError):

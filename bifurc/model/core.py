@@ -14,12 +14,12 @@ from symengine import Expr, Integer, RealDouble
 
 from bifurc.errors import InputError
 from bifurc.model import limits
-from bifurc.model.declarations import Declarations, Formula
-from bifurc.model.evaluation import value_of
 from bifurc.model.latex import equations_latex
-from bifurc.model.layout import check_keys, plain_data
 from bifurc.model.names import canonical, finite_number, listed, unknown_name
-from bifurc.model.symbolic import Symbolic, name_of
+from bifurc.model.parse.declarations import Declarations, Formula
+from bifurc.model.parse.schema import check_keys, plain_data
+from bifurc.model.symbolic.equations import Symbolic, name_of
+from bifurc.model.symbolic.evaluation import value_of
 
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from bifurc.model.syntax import Node, Source, names_in, parse
-from bifurc.model.translation import SYNONYMS
-from bifurc.model.trees import binding
+from bifurc.model.parse.syntax import Node, Source, names_in, parse
+from bifurc.model.parse.trees import binding
+from bifurc.model.symbolic.translation import SYNONYMS
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"

@@ -13,8 +13,8 @@ from bifurc.model.formats.attachments import with_files_read
 from bifurc.model.formats.files import data_folder
 from bifurc.model.formats.toml import read_toml, toml_text
 from bifurc.model.formats.xpp import read_xpp
-from bifurc.model.layout import check_keys
 from bifurc.model.names import shown, unknown_name
+from bifurc.model.parse.schema import check_keys
 
 
 def builtin_models() -> dict[str, Path]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifurc.numerics.field import Array
+from bifurc.numerics.ode.field import Array
 
 
 def birkhoff_weights(count: int) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bifurc.numerics.averages import birkhoff_weights
-from bifurc.numerics.field import Array
+from bifurc.numerics.ode.field import Array
 
 _TURN = 2 * np.pi
 _TURNS_FOR_ROTATION = 2000

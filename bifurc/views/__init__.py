@@ -3,7 +3,7 @@
 Each type of result has one module, named in `VIEWS`, with those of these functions that apply:
 
 ``report(result) -> list[Table | str]``
-    The tables and lines that the terminal and a notebook show (see `bifurc.views.tables`).
+    The tables and lines that the terminal and a notebook show (see `bifurc.views.text.tables`).
 ``columns(result) -> dict[str, Sequence]``
     Its numbers by column, for CSV and pandas.
 ``draw(result, ax, *, ...) -> None``
@@ -24,14 +24,14 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from bifurc.analysis.storage import Result, json_text, read, type_name
 from bifurc.errors import InputError
+from bifurc.results.storage import Result, json_text, read, type_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-    from bifurc.views.tables import Table
+    from bifurc.views.text.tables import Table
 
 VIEWS = {
     "audit": "bifurc.views.audit",
@@ -72,7 +72,7 @@ def plot(
     **options
         They depend on the result. Most take ``y``: a state, definition or expression.
     """
-    from bifurc.views import figures
+    from bifurc.views.figures import style as figures
 
     drawn: Result = result if isinstance(result, Result) else read(result)
     draw = _function(drawn, "draw", options)
@@ -88,11 +88,11 @@ def render(result: Result, suffix: str, **options: Any) -> str | bytes:
     if suffix not in FORMATS:
         return json_text(result)
     if FORMATS[suffix] == "draw":
-        from bifurc.views import figures
+        from bifurc.views.figures import style as figures
 
         return figures.file_content(plot(result, ax=figures.offscreen_axes(), **options), suffix)
     if FORMATS[suffix] == "columns":
-        from bifurc.views.tables import csv_text
+        from bifurc.views.text.tables import csv_text
 
         return csv_text(_function(result, "columns")(result))
     if FORMATS[suffix] == "page":
@@ -113,7 +113,7 @@ def report(result: Result) -> list[Table | str]:
 
 def notebook_html(result: Result) -> str:
     """The summary and the warnings of a result as an HTML fragment."""
-    from bifurc.views.tables import html_fragment
+    from bifurc.views.text.tables import html_fragment
 
     warnings = [f"Warning: {warning}" for warning in getattr(result, "warnings", ())]
     return html_fragment([*report(result), *warnings])

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifurc.errors import InputError
-from bifurc.views import quantities, scales, vocabulary
+from bifurc.views import quantities, vocabulary
+from bifurc.views.figures import scales
 from bifurc.views.quantities import Array
 
 if TYPE_CHECKING:
-    from bifurc.analysis.attractors.poincare import Attractor
+    from bifurc.attractors.poincare import Attractor
     from bifurc.model import Model
 
 LONGEST_COLOURED = 8

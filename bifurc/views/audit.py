@@ -11,10 +11,10 @@ from collections.abc import Callable
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from bifurc.views.tables import Table, counted, printable
+from bifurc.views.text.tables import Table, counted, printable
 
 if TYPE_CHECKING:
-    from bifurc.audit.results import Audit, ClaimResult, Figure, StudyResult
+    from bifurc.auditing.results import Audit, ClaimResult, Figure, StudyResult
 
 VERDICTS = {
     "confirmed": "holds as stated",
@@ -60,7 +60,7 @@ def columns(result: Audit) -> dict[str, list[Any]]:
 def page(result: Audit) -> str:
     """The report as one HTML file that needs no other."""
     text = html.escape
-    style = resources.files(__package__).joinpath("audit.css").read_text("utf-8")
+    style = resources.files("bifurc.views.html").joinpath("audit.css").read_text("utf-8")
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -138,7 +138,7 @@ def _badge(verdict: str) -> str:
 
 
 def _data_address(figure: Figure) -> str:
-    from bifurc.views.audit_figure import png
+    from bifurc.views.figures.audit import png
 
     return "data:image/png;base64," + base64.b64encode(png(figure)).decode()
 

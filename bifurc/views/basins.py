@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifurc.analysis.attractors.basins import DIVERGED, OUTSIDE, UNRESOLVED
+from bifurc.attractors.basins import DIVERGED, OUTSIDE, UNRESOLVED
 from bifurc.views import attractors, vocabulary
 from bifurc.views.quantities import Array
-from bifurc.views.tables import Table, counted, number
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.attractors.basins import Basins
+    from bifurc.attractors.basins import Basins
 
 _MOST_NAMED = 12
 _OTHERS = {UNRESOLVED: "unresolved", DIVERGED: "diverged", OUTSIDE: "not run"}
@@ -86,9 +86,9 @@ def draw(result: Basins, ax: Axes) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    from bifurc.views.axes import axis_label
-    from bifurc.views.figures import add_legend, literal
-    from bifurc.views.regime_map import tint
+    from bifurc.views.figures.axes import axis_label
+    from bifurc.views.figures.regime_map import tint
+    from bifurc.views.figures.style import add_legend, literal
 
     (x, across), *second = result.axes.items()
     y, upward = second[0] if second else (None, np.array([0.0, 1.0]))

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bifurc.analysis.storage import Result
+from bifurc.results.storage import Result
 from bifurc.views import attractors, plot, vocabulary
-from bifurc.views.tables import Table, counted, number
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.attractors.circles import Circles, InvariantCircle
+    from bifurc.attractors.circles import Circles, InvariantCircle
 
 _MOST_DRAWN = 12  # of each family, besides the marked ones
 
@@ -86,9 +86,9 @@ def draw(
     from matplotlib.colors import Normalize, to_hex
     from matplotlib.lines import Line2D
 
-    from bifurc.views.axes import axis_label, set_y_scale
-    from bifurc.views.figures import DASHES, add_legend
-    from bifurc.views.scales import linear_scale
+    from bifurc.views.figures.axes import axis_label, set_y_scale
+    from bifurc.views.figures.scales import linear_scale
+    from bifurc.views.figures.style import DASHES, add_legend
 
     [name], model = result.vary, result.model
     if attractors.check_view(view, ("circles", "rotation")) == "rotation" or not result.families:
@@ -142,7 +142,7 @@ def _spread(circles: tuple[InvariantCircle, ...], name: str) -> list[InvariantCi
 
 
 def _draw_rotation(result: Circles, ax: Axes) -> None:
-    from bifurc.views.axes import axis_label
+    from bifurc.views.figures.axes import axis_label
 
     [name] = result.vary
     for family, colour in zip(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from bifurc.crosscheck.results import Comparison, Crosscheck
+from bifurc.crosschecking.results import Comparison, Crosscheck
 from bifurc.views import quantities, vocabulary
-from bifurc.views.tables import Table, counted, number
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +109,7 @@ def draw(result: Crosscheck, ax: Axes, *, y: str | None = None, log: bool | None
     from matplotlib.lines import Line2D
 
     from bifurc.views.diagram import draw as draw_diagram
-    from bifurc.views.figures import add_legend
+    from bifurc.views.figures.style import add_legend
 
     diagram = result.diagram
     y = (

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from bifurc.views.tables import Table, number
+from bifurc.views.text.tables import Table, number
 
 if TYPE_CHECKING:
-    from bifurc.analysis.description import Description
+    from bifurc.inspection.description import Description
 
 _OUTSIDE = "(outside)"
 

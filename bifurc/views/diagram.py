@@ -6,18 +6,19 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from bifurc.analysis.storage import Result
 from bifurc.errors import InputError
-from bifurc.views import plot, points, vocabulary
-from bifurc.views.diagram_report import report as report
-from bifurc.views.scene import scene_of
-from bifurc.views.tables import number
+from bifurc.results.storage import Result
+from bifurc.views import plot, vocabulary
+from bifurc.views.figures.scene import scene_of
+from bifurc.views.text import points
+from bifurc.views.text.diagram import report as report
+from bifurc.views.text.tables import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.branches import Point
-    from bifurc.analysis.results import Diagram
+    from bifurc.results.branches import Point
+    from bifurc.results.diagrams import Diagram
 
 
 def columns(result: Diagram) -> dict[str, list[Any]]:
@@ -70,7 +71,7 @@ def draw(
     view = view or ("series" if point else "branches")
     points.check_view(view, ("branches", *points.POINT_VIEWS))
     if view == "branches":
-        from bifurc.views.diagram_figure import draw_scene
+        from bifurc.views.figures.diagram import draw_scene
 
         if point is not None or branch is not None:
             raise InputError("point and branch need the view series, eigenvalues or multipliers")
@@ -85,7 +86,7 @@ def draw(
         named = [(f"{point}: {vocabulary.family(result.model, chosen)}\n{where}", chosen)]
         points.draw_points(ax, result.model, named, view, x=x, y=y, log=log)
     else:
-        from bifurc.views.spectrum_figure import draw_loci
+        from bifurc.views.figures.spectrum import draw_loci
 
         draw_loci(ax, result.branches[_branch(result, branch, view)], next(iter(result.vary)), view)
 
@@ -100,7 +101,7 @@ def page(
     everything: bool = False,
 ) -> str:
     """The interactive page, with the options of `draw`."""
-    from bifurc.views.interactive import diagram_page
+    from bifurc.views.html.interactive import diagram_page
 
     scene = scene_of(result, x=x, y=y, measure=measure, log=log, everything=everything)
     return diagram_page(result, scene)

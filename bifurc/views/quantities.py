@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.analysis.branches import Branch, Point
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of
+from bifurc.results.branches import Branch, Point
 
 if TYPE_CHECKING:
-    from bifurc.analysis.simulation import Trajectory
+    from bifurc.simulation.time_series import Trajectory
 
 Array = NDArray[np.float64]
 
 # Axes that an analysis computes from the parameters alone, as "module:function". The function
 # takes a Model and returns a float. A name of the model's own takes precedence.
-COMPUTED_AXES = {"R0": "bifurc.analysis.reproduction:reproduction_number"}
+COMPUTED_AXES = {"R0": "bifurc.epidemic:reproduction_number"}
 
 MEASURES = ("max", "min", "both", "start")
 _SAMPLES_PER_LOOP = (200, 1600, 12800)  # the later ones are for the spikes of relaxation cycles
@@ -81,7 +81,7 @@ def values(model: Model, solution: Branch | Point, text: str, measure: str) -> A
 
 def one_period(model: Model, point: Point) -> Trajectory:
     """The orbit or cycle at `point`, sampled finely enough to reach its known extremes."""
-    from bifurc.analysis.simulation import trajectory_of
+    from bifurc.simulation.time_series import trajectory_of
 
     for samples in _SAMPLES_PER_LOOP:
         orbit = trajectory_of(model, point, samples=samples * (point.period_multiple or 1))

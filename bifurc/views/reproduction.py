@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from bifurc.views.tables import Table, number
+from bifurc.views.text.tables import Table, number
 from bifurc.views.vocabulary import per_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.reproduction import Reproduction
+    from bifurc.epidemic import Reproduction
 
 _DIGITS = 10
 _MOST_ROWS = 8
@@ -62,7 +62,7 @@ def columns(result: Reproduction) -> dict[str, list[Any]]:
 
 def draw(result: Reproduction, ax: Axes) -> None:
     """Draw the elasticities as bars, the largest on top."""
-    from bifurc.views.axes import axis_label
+    from bifurc.views.figures.axes import axis_label
 
     ranked = _ranked(result)
     colours = ["#D55E00" if value > 0 else "#0072B2" for _, value in ranked]

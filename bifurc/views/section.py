@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from bifurc.views import attractors
-from bifurc.views.tables import Table, located, number
+from bifurc.views.text.tables import Table, located, number
 from bifurc.views.vocabulary import per_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.attractors.poincare import Section
+    from bifurc.attractors.poincare import Section
 
 
 def report(result: Section) -> list[Table | str]:
@@ -57,9 +57,9 @@ def draw(
     log: bool | None = None,
 ) -> None:
     """Draw the section in the plane of `x` and `y`; with one free state, as a return map."""
-    from bifurc.views.axes import axis_label, set_y_scale
-    from bifurc.views.figures import literal
-    from bifurc.views.scales import linear_scale
+    from bifurc.views.figures.axes import axis_label, set_y_scale
+    from bifurc.views.figures.scales import linear_scale
+    from bifurc.views.figures.style import literal
 
     model, fixed = result.model, result.section.partition("=")[0].strip()
     is_free = result.attractor == "equilibrium" or len(model.states) == 1

@@ -6,14 +6,15 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
-from bifurc.views import points, quantities, vocabulary
-from bifurc.views.tables import Table, counted, number
+from bifurc.views import quantities, vocabulary
+from bifurc.views.text import points
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.branches import Point
-    from bifurc.analysis.results import Solutions
+    from bifurc.results.branches import Point
+    from bifurc.results.diagrams import Solutions
 
 _MOST_STATES = 6
 _MOST_ROWS = 16

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifurc.views import attractors
-from bifurc.views.tables import Table, counted, number
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.attractors.sweep import Sweep
+    from bifurc.attractors.sweep import Sweep
 
 
 def report(result: Sweep) -> list[Table | str]:
@@ -86,7 +86,8 @@ def draw(
     labels
         Whether the diagram's special points are labelled.
     """
-    from bifurc.views import diagram, orbit_diagram, regime_map
+    from bifurc.views import diagram
+    from bifurc.views.figures import orbit_diagram, regime_map
 
     shows_exponent = attractors.check_view(view, ("attractors", "lyapunov")) == "lyapunov"
     if len(result.vary) == 2:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from bifurc.views.tables import Table, counted, number
+from bifurc.views.text.tables import Table, counted, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bifurc.analysis.simulation import Trajectory
+    from bifurc.simulation.time_series import Trajectory
 
 
 def report(result: Trajectory) -> list[Table | str]:
@@ -42,6 +42,6 @@ def draw(
     log: bool | None = None,
 ) -> None:
     """Draw one or several quantities `y` against time, or against `x` as a phase portrait."""
-    from bifurc.views.series_figure import draw_trajectory
+    from bifurc.views.figures.series import draw_trajectory
 
     draw_trajectory(ax, result, x=x, y=[y] if isinstance(y, str) else y, log=log)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from bifurc.analysis.branches import Branch, Point
     from bifurc.model import Model
+    from bifurc.results.branches import Branch, Point
 
 # Okabe and Ito's palette without its yellow, then Paul Tol's muted one. Both keep their colours
 # apart under the common kinds of colour blindness.

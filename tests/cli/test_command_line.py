@@ -236,7 +236,7 @@ def test_the_program_still_says_what_is_wrong_with_a_figure():
 def test_ctrl_c_inside_a_kernel_is_still_an_interrupt():
     script = """
 import ctypes, signal, numba, numpy
-from bifurc.numerics.jit import interruptibly
+from bifurc.numerics.jit.decorators import interruptibly
 
 send = getattr(ctypes.CDLL(None), "raise")
 send.argtypes, send.restype = [ctypes.c_int], ctypes.c_int

@@ -9,7 +9,7 @@ import pytest
 
 from bifurc.errors import InputError
 from bifurc.model import Model, builtin_models, forcing_of, load, to_toml
-from bifurc.views.latex import model_latex
+from bifurc.views.text.latex import model_latex
 
 REFERENCE = Path(__file__).parents[1] / "models"
 SIR = {

@@ -11,8 +11,8 @@ import pytest
 
 from bifurc.errors import BifurcError
 from bifurc.model import Model, builtin_models, forcing_of, load, to_toml
-from bifurc.model.syntax import Source, parse
-from bifurc.model.trees import Budget, text_of_tree
+from bifurc.model.parse.syntax import Source, parse
+from bifurc.model.parse.trees import Budget, text_of_tree
 
 # Raise this for a longer search.
 TRIALS = int(os.environ.get("BIFURC_FUZZ_TRIALS", "200"))

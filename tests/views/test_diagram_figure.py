@@ -22,8 +22,8 @@ from scipy.interpolate import PchipInterpolator
 
 import bifurc
 from bifurc.views import quantities
-from bifurc.views.figures import offscreen_axes
-from bifurc.views.smoothing import STEPS, smooth
+from bifurc.views.figures.smoothing import STEPS, smooth
+from bifurc.views.figures.style import offscreen_axes
 
 
 def drawn(result, **options):

@@ -5,8 +5,8 @@ import pytest
 from exact_diagrams import HOPF, hopf_diagram
 
 import bifurc
-from bifurc.views.figures import offscreen_axes
-from bifurc.views.scales import series_scale
+from bifurc.views.figures.scales import series_scale
+from bifurc.views.figures.style import offscreen_axes
 
 TIMES = np.linspace(0, 30, 600)
 

@@ -8,7 +8,7 @@ from exact_diagrams import crowded_diagram, diagram_of, ends, equilibria, fold_d
 
 import bifurc
 from bifurc import views
-from bifurc.views.tables import csv_text, located, terminal_text
+from bifurc.views.text.tables import csv_text, located, terminal_text
 from bifurc.views.vocabulary import per_time
 
 

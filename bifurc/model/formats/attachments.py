@@ -9,8 +9,8 @@ import numpy as np
 
 from bifurc.errors import InputError
 from bifurc.model.formats.sheets import Sheet
-from bifurc.model.indices import Indices
 from bifurc.model.names import listed, placed, shown, unknown_name
+from bifurc.model.parse.indices import Indices
 
 _OPTIONS = ("file", "column", "decimal")
 _CALENDAR = re.compile(

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from bifurc.errors import InputError
-from bifurc.model import trees
 from bifurc.model.formats.sbml_document import open_document
 from bifurc.model.formats.sbml_math import PI, TIME, function_key, tree_of
 from bifurc.model.names import RESERVED, placed
-from bifurc.model.syntax import Node
+from bifurc.model.parse import trees
+from bifurc.model.parse.syntax import Node
 
 _LONGEST_CHAIN = 40  # of initial values, each given in terms of the next
 

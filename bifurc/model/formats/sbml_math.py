@@ -7,9 +7,9 @@ from typing import Any
 import libsbml
 
 from bifurc.errors import InputError
-from bifurc.model import trees
-from bifurc.model.syntax import Node, joined
-from bifurc.model.translation import FUNCTIONS, SYNONYMS
+from bifurc.model.parse import trees
+from bifurc.model.parse.syntax import Node, joined
+from bifurc.model.symbolic.translation import FUNCTIONS, SYNONYMS
 
 # Neither can be an SBML identifier, so they cannot be taken for one.
 TIME, PI = "#time", "#pi"

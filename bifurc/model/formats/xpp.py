@@ -12,8 +12,8 @@ from bifurc.model.formats.files import read_text
 from bifurc.model.formats.xpp_expressions import Scope, XppParser, not_an_ode
 from bifurc.model.formats.xpp_lines import COMMENTS, statements
 from bifurc.model.names import NAME_PATTERN, canonical, placed, shown, unknown_name
-from bifurc.model.syntax import Node
-from bifurc.model.trees import Function
+from bifurc.model.parse.syntax import Node
+from bifurc.model.parse.trees import Function
 
 _NAME = rf"({NAME_PATTERN})"
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

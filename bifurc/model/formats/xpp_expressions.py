@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import symengine as se
 
 from bifurc.errors import InputError
-from bifurc.model import trees
 from bifurc.model.names import unknown_name
-from bifurc.model.syntax import COMPARISONS, Node, Parser, Source, joined, names_in
-from bifurc.model.translation import Translator
+from bifurc.model.parse import trees
+from bifurc.model.parse.syntax import COMPARISONS, Node, Parser, Source, joined, names_in
+from bifurc.model.symbolic.translation import Translator
 
 _COUNTER = "i'"
 _RENAMED = {"flr": "floor"}

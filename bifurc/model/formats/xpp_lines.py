@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bifurc.errors import InputError
 from bifurc.model import limits
 from bifurc.model.names import shown
-from bifurc.model.trees import Budget
+from bifurc.model.parse.trees import Budget
 
 COMMENTS = r'(?im)#.*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
 

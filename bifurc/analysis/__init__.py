@@ -1,1 +1,0 @@
-"""Whole analyses, from a model to a result."""

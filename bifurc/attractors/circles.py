@@ -1,0 +1,186 @@
+"""The invariant circles that are born at torus points of a forced model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.continuation import NoSolution, Station
+from bifurc.diagrams.diagram import diagram, run_to_interrupt
+from bifurc.diagrams.to_results import problem_for
+from bifurc.diagrams.tracing.circle_family import CircleTrace
+from bifurc.diagrams.tracing.window import Marks, checked_window
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.problems.invariant_circle import first_circle
+from bifurc.progress import Progress, silent
+from bifurc.results.branches import End, Point
+from bifurc.results.storage import Result
+from bifurc.systems.system import System
+from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
+
+_FEWEST_SHOWN = 129
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InvariantCircle:
+    """A closed curve that the map over the orbit's period carries onto itself.
+
+    Attributes
+    ----------
+    marked
+        Whether it was computed at a marked value.
+    rotation_number
+        The mean turn in one iteration of the map, from 0 to 1/2.
+    exponent, stable
+        The largest Lyapunov exponent across the circle, per unit time; and whether it is negative.
+    error
+        An estimate of the error of the curve, as a share of its radius.
+    points
+        Each state at t = 0, at an odd number of equally spaced angles. Trigonometric
+        interpolation gives the curve between them.
+    """
+
+    parameters: dict[str, float]
+    marked: bool
+    rotation_number: float
+    exponent: float
+    stable: bool
+    error: float
+    points: dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CircleFamily:
+    """The circles from one torus point, in order.
+
+    Attributes
+    ----------
+    end
+        Its reason is ``"locked"``, ``"breakup"``, ``"range"``, ``"joined"``, ``"interrupted"`` or
+        ``"failure"``.
+    locked
+        The numerator and denominator of the rotation number at which the motion locks.
+    """
+
+    origin: Point
+    circles: tuple[InvariantCircle, ...]
+    end: End
+    locked: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Circles(Result):
+    """The result of `circles`. The attributes other than `families` are those of `Diagram`."""
+
+    model: Model
+    vary: dict[str, tuple[float, float]]
+    max_period: int
+    families: tuple[CircleFamily, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    complete: bool = True
+
+
+@np.errstate(all="ignore")
+def circles(
+    model: Model,
+    *,
+    vary: Ranges,
+    point: Point | None = None,
+    marks: Marks | None = None,
+    max_period: int = 8,
+    progress: Progress | None = None,
+) -> Circles:
+    """Continue the invariant circle of the Poincaré map from a torus point, stable or not.
+
+    Parameters
+    ----------
+    vary, marks, progress
+        As for `diagram`, with one parameter.
+    point
+        A torus point of a diagram. By default, every one in the range that `diagram` finds
+        without its search for disconnected branches.
+    max_period
+        A family ends where it locks on an orbit of at most so many iterations of the map. It
+        passes through the narrower intervals in which it is locked with a longer period.
+    """
+    ranges, report = checked_ranges(model, vary), progress or silent
+    if len(ranges) != 1:
+        raise InputError("Circles are continued in one parameter.")
+    max_period = checked_max_period(max_period)
+    values = [value for _, value in checked_window(model, ranges, marks).marks]
+    if point is not None:
+        if not isinstance(point, Point) or point.kind != "torus":
+            raise InputError("A circle starts from a torus point of a diagram.")
+        model = model.with_parameters(
+            **{k: x for k, x in point.parameters.items() if k not in ranges}
+        )
+    system = solvable_system(model, ranges)
+    if not system.forced:
+        raise InputError(
+            "Circles are continued for forced models only. `poincare` shows a torus of any model."
+        )
+    warnings: list[str] = []
+    traces: list[tuple[Point, CircleTrace]] = []
+
+    def work() -> None:
+        for origin in [point] if point else _torus_points(model, ranges, report):
+            try:
+                traces.append(
+                    (origin, CircleTrace(_first(system, origin), values, max_period, report))
+                )
+            except NoSolution as failure:
+                warnings.append(f"No circle could be started at {origin.label}: {failure}.")
+            else:
+                traces[-1][1].run()
+
+    complete = run_to_interrupt(work)
+    if complete and not traces:
+        raise ComputationError(" ".join(warnings) or "No torus point was found in this range.")
+    warnings += [f"From {p.label}: {t.message}" for p, t in traces if t.reason == "failure"]
+    reached = {trace.stations[i].u[-1] for _, trace in traces for i in trace.marked}
+    warnings += [f"No circle was found at the mark {x:g}." for x in values if x not in reached]
+    return Circles(
+        model=model, vary=ranges, max_period=max_period, notes=system.notes, complete=complete,
+        families=tuple(_family(system, *pair) for pair in traces), warnings=tuple(warnings),
+    )  # fmt: skip
+
+
+def _torus_points(model: Model, ranges: Ranges, report: Progress) -> list[Point]:
+    found = diagram(model, vary=ranges, search=False, progress=report)
+    if not found.complete:
+        raise KeyboardInterrupt
+    return [point for point in found.points if point.kind == "torus"]
+
+
+def _first(system: System, point: Point) -> Station:
+    problem, u = problem_for(system, point)
+    return first_circle(
+        system, problem.chart, problem.states(u)[0], float(problem.values[0]),
+        point.period_multiple or 1, point.angle or 0.0,
+    )  # fmt: skip
+
+
+def _family(system: System, origin: Point, trace: CircleTrace) -> CircleFamily:
+    found = tuple(_circle(system, s, i in trace.marked) for i, s in enumerate(trace.stations))
+    return CircleFamily(
+        origin=origin, circles=found,
+        end=End(reason=trace.reason, message=trace.message, parameters=found[-1].parameters),
+        locked=None if trace.locked is None else trace.locked.as_integer_ratio(),
+    )  # fmt: skip
+
+
+def _circle(system: System, station: Station, marked: bool) -> InvariantCircle:
+    problem, circle, free = station.problem, station.linearization, station.u[-1:]
+    curve = problem.curve(station.u, max(problem.count, _FEWEST_SHOWN))
+    states, rotation = system.reduction.expand(curve, free), circle.map.rotation
+    exponent = circle.normal_exponent() / (problem.multiple * system.period(free))
+    return InvariantCircle(
+        parameters={system.free[0]: float(free[0])}, marked=marked,
+        rotation_number=abs(rotation - round(rotation)), exponent=exponent, stable=exponent < 0,
+        error=max(problem.roughness(station.u), problem.precision),
+        points={system.model.states[i]: states[:, i].copy() for i in system.reduction.reported},
+    )  # fmt: skip

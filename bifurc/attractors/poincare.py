@@ -1,0 +1,230 @@
+"""The Poincaré section of one trajectory, and what its attractor is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.errors import InputError
+from bifurc.model import Model, name_of
+from bifurc.model.names import listed, placed
+from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.rescaling import HIGH, LOW
+from bifurc.progress import Progress
+from bifurc.results.storage import Result
+from bifurc.simulation.classification.outcome import Fate, counted_in_persons
+from bifurc.simulation.classification.settling import (
+    Effort,
+    checked_periods,
+    checked_population,
+    fates_of,
+    long_run_integrator,
+    notes_on,
+    start_run,
+)
+from bifurc.simulation.runs import Run
+from bifurc.systems.integration import initial_state
+
+_TOLERANCE = 1e-10
+_PERIODS = (8000, 64_000)  # by default a run goes on to the second if it is unresolved
+_MOST_EXPONENTS = 12
+_POINTS = 4000
+_PILOT_LEGS = 200
+LEAVES_DOMAIN = "A state that cannot be negative is negative on the attractor"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Attractor:
+    """What a trajectory settles on.
+
+    Attributes
+    ----------
+    attractor
+        ``"equilibrium"``, ``"periodic"``, ``"torus"``, ``"chaotic"``, ``"diverged"`` or
+        ``"unresolved"``.
+    reason
+        Why there is no other verdict, or what qualifies this one.
+    period_multiple, period
+        The least period, in forcing periods or returns to the section, and in time.
+    lyapunov, lyapunov_error
+        The exponents per unit time, falling, and an estimate of the error of each.
+    rotation_number, rotation_error, circles
+        On a torus the section is one closed curve, or several that are visited in turn. The
+        rotation number is the mean turn between two visits to one curve, from 0 to 1/2.
+    absent
+        The states that die out, or were never present.
+    log10_trough, below_one_person
+        The lowest level of a group of states that could die out, such as the infected; and
+        whether that is less than one person, if the population is known.
+    points
+        The section, by state.
+    """
+
+    attractor: str
+    reason: str = ""
+    period_multiple: int | None = None
+    period: float | None = None
+    lyapunov: tuple[float, ...]
+    lyapunov_error: tuple[float, ...]
+    rotation_number: float | None = None
+    rotation_error: float | None = None
+    circles: int | None = None
+    absent: tuple[str, ...] = ()
+    log10_trough: float | None = None
+    below_one_person: bool | None = None
+    points: dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Section(Attractor, Result):
+    """The result of `poincare`: an `Attractor` with the way it was found.
+
+    Attributes
+    ----------
+    section
+        Where the points were taken, in words.
+    periods
+        How many forcing periods or returns were simulated.
+    """
+
+    model: Model
+    section: str
+    periods: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def attractor_fields(model: Model, fate: Fate) -> dict[str, Any]:
+    """The attributes of an `Attractor`."""
+    rotation, error = fate.rotation or (None, None)
+    return {
+        "attractor": fate.attractor, "reason": fate.reason,
+        "period_multiple": fate.period_multiple, "period": fate.period,
+        "lyapunov": tuple(fate.exponents.tolist()), "lyapunov_error": tuple(fate.errors.tolist()),
+        "rotation_number": rotation, "rotation_error": error, "circles": fate.circles,
+        "absent": tuple(np.array(model.states)[fate.absent].tolist()),
+        "log10_trough": fate.log10_trough if math.isfinite(fate.log10_trough) else None,
+        "below_one_person": fate.below_one_person,
+        "points": dict(zip(model.states, fate.ends.T.copy(), strict=True)),
+    }  # fmt: skip
+
+
+@np.errstate(all="ignore")
+def poincare(
+    model: Model,
+    *,
+    periods: int | None = None,
+    section: str | None = None,
+    exponents: int | None = None,
+    population: float | None = None,
+    progress: Progress | None = None,
+) -> Section:
+    """Simulate from the model's initial state, and say what the trajectory settles on.
+
+    Parameters
+    ----------
+    periods
+        The forcing periods, or returns to the section, in which it may settle. Irregular motion is
+        then measured for half as many more. By default 8,000, or 64,000 if that decides nothing.
+    section
+        For an autonomous model, a hyperplane such as ``"z = 27"``, crossed where the left side
+        rises through the right. By default one through the middle of the attractor. A forced
+        model's section is its state at t = 0 of each period.
+    exponents
+        How many Lyapunov exponents to compute. By default all, up to 12.
+    population
+        Persons per unit of state, in place of the model's.
+    progress
+        Called often with a line of text.
+    """
+    integrator, population = long_run_integrator(model, {}), checked_population(population)
+    if exponents is not None and not (isinstance(exponents, Integral) and exponents >= 1):
+        raise InputError(
+            f"The number of exponents must be a whole number from 1, not {exponents!r}."
+        )
+    if integrator.forced and section is not None:
+        raise InputError(
+            "A forced model's section is taken once in each period, not at a hyperplane."
+        )
+    plane = None if section is None else _hyperplane(model, section)
+    rounds = _PERIODS if periods is None else (checked_periods(periods),)
+    wanted = int(exponents or _MOST_EXPONENTS)
+    effort = Effort(periods=rounds[0], tolerance=_TOLERANCE, exponents=wanted, points=_POINTS)
+    run = start_run(integrator, model, initial_state(model), effort)
+    if progress:
+        run.report = lambda count: progress(f"{count:,} periods")
+    notes, where = notes_on(integrator), "t = 0 in each forcing period"
+    if run.layout.absent.any():
+        notes.append(
+            f"Zero from the start: {listed(np.array(model.states)[run.layout.absent])}. "
+            "Whether a small amount would grow was not tested."
+        )
+    if not integrator.forced:
+        where = _choose_section(run, plane, section)
+    for count in rounds:
+        [fate] = fates_of([run], replace(effort, periods=count))
+        if fate.attractor != "unresolved" or not run.recent.are_whole:
+            break
+    return Section(
+        model=model, section=where, periods=run.count, notes=tuple(notes),
+        warnings=_warnings(run, fate, wanted, exponents is None),
+        **attractor_fields(model, counted_in_persons(model, fate, population)),
+    )  # fmt: skip
+
+
+def _warnings(run: Run, fate: Fate, wanted: int, by_default: bool) -> tuple[str, ...]:
+    warnings, found, possible = [], len(fate.exponents), int(np.count_nonzero(run.sizes))
+    if fate.attractor == "unresolved":
+        warnings.append(f"The attractor is unresolved after {run.count:,} periods. {fate.reason}")
+    elif 0 < found < min(wanted, possible) and not (fate.reason and fate.absent.any()):
+        warnings.append(
+            f"Only the first {found} of {possible} exponents are given: the others are too "
+            "negative to follow."
+        )
+    elif by_default and found == wanted < possible:
+        warnings.append(
+            f"The first {found} of {possible} exponents are given. Ask for more if needed."
+        )
+    return (*warnings, *([f"{LEAVES_DOMAIN}."] if fate.leaves_domain else []))
+
+
+def _hyperplane(model: Model, text: str) -> Array:
+    """The coefficients of a section, as `run_legs` takes them."""
+    left, equals, right = str(text).partition("=")
+    height, n = f"({left}) - ({right if equals else 0})", len(model.states)
+    with placed(f"The section {text!r}"):
+        expression = model.symbolic.marked(height)
+    probes = np.vstack([np.zeros(n), np.eye(n), np.random.default_rng(0).normal(0, 30, (8, n))])
+    values = model.evaluate(height, states=dict(zip(model.states, probes.T, strict=True)))
+    normal = values[1 : n + 1] - values[0]
+    is_plane = np.allclose(probes @ normal + values[0], values, rtol=1e-7) and normal.any()
+    if not is_plane or "t" in map(name_of, expression.free_symbols):
+        raise InputError(f"The section {text!r} must be linear in the states, as 'x + y = 1' is.")
+    return np.concatenate([normal, np.zeros(n), values[:1]])
+
+
+def _choose_section(run: Run, plane: Array | None, text: str | None) -> str:
+    """Give an autonomous run its hyperplane, if need be after a look at where it goes."""
+    if plane is None:
+        legs = run.go(_PILOT_LEGS)
+        legs = legs.last(len(legs.records) // 2 + 1)
+        lows, highs = legs.records[:, LOW], legs.records[:, HIGH]
+        swings = np.median(highs - lows, axis=0) / run.peaks(legs)
+        index = int(np.argmax(np.where(run.sizes > 0, np.nan_to_num(swings), -1.0)))
+        # A level that most turns pass, so that the number of crossings counts the turns.
+        low, high = np.quantile(lows[:, index], 0.75), np.quantile(highs[:, index], 0.25)
+        middle = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2
+        digits = (
+            2 - math.floor(math.log10(abs(high - low))) if 0 < abs(high - low) < math.inf else 12
+        )
+        level = round(float(middle), digits) + 0.0
+        plane, text = np.zeros(2 * run.size + 1), f"{run.model.states[index]} = {level:.12g}"
+        plane[index], plane[-1] = 1.0, -level
+    run.section = plane
+    run.recent = run.recent._replace(records=run.recent.records[:0], durations=np.zeros(0))
+    return f"{text}, rising"

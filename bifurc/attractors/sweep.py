@@ -1,0 +1,204 @@
+"""Brute force: the attractor reached from one start at each of many parameter values."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.attractors.poincare import LEAVES_DOMAIN
+from bifurc.attractors.survey import Axes, Survey, checked_axis
+from bifurc.attractors.workers import Checkpoint, surveyed
+from bifurc.diagrams.diagram import diagram
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.progress import Progress
+from bifurc.results.diagrams import Diagram
+from bifurc.results.storage import Result
+from bifurc.simulation.classification.outcome import Fate
+from bifurc.simulation.classification.settling import (
+    Effort,
+    checked_periods,
+    checked_population,
+    notes_on,
+)
+from bifurc.systems.validation import checked_ranges
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sweep(Result):
+    """An orbit diagram in one parameter, or a map of regimes in two.
+
+    Attributes
+    ----------
+    vary
+        Each parameter's ends and number of values.
+    periods
+        The time that each run had to settle, in forcing periods or in turns.
+    parameters, attractor, period_multiple, lyapunov, lyapunov_error, log10_trough
+        One entry for each run, the last parameter varying fastest. They are as in `Attractor`,
+        but with the largest exponent only; what does not apply is 0 or NaN.
+    below_one_person
+        For each run; empty if the population is not known.
+    point_run, points, minimum, maximum
+        In one parameter, some periods on each attractor: the number of the run, the state at the
+        end of the period, and the extremes within it.
+    diagram
+        The continued branches or curves, if they were asked for.
+    complete
+        False if the sweep was interrupted. It then holds the leading runs.
+    """
+
+    model: Model
+    vary: dict[str, tuple[float, float, int]]
+    periods: int
+    parameters: dict[str, NDArray[np.float64]]
+    attractor: tuple[str, ...]
+    period_multiple: NDArray[np.int64]
+    lyapunov: NDArray[np.float64]
+    lyapunov_error: NDArray[np.float64]
+    log10_trough: NDArray[np.float64]
+    below_one_person: NDArray[np.bool_]
+    point_run: NDArray[np.int64]
+    points: dict[str, NDArray[np.float64]]
+    minimum: dict[str, NDArray[np.float64]]
+    maximum: dict[str, NDArray[np.float64]]
+    diagram: Diagram | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    complete: bool = True
+
+
+def sweep(
+    model: Model,
+    *,
+    vary: Axes,
+    periods: int = 1000,
+    stop_early: bool = True,
+    branches: bool = False,
+    population: float | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Simulate from the model's initial state at each point of a grid of parameter values.
+
+    Parameters
+    ----------
+    vary
+        For one parameter or two, ``(low, high, number of values)``.
+    periods
+        The forcing periods in which each run may settle; for an autonomous model, the maxima of a
+        state. A run that has not settled is measured for half as many more.
+    stop_early
+        Whether a run ends as soon as its equilibrium or periodic orbit is confirmed.
+    branches
+        Whether to compute the `diagram` of the same ranges too, and draw it over the sweep.
+    population
+        Persons per unit of state, in place of the model's.
+    workers
+        The number of threads; by default one for each core.
+    executor
+        In place of threads: a `concurrent.futures.Executor`, a Dask client, or the address of a
+        Dask scheduler. The results are the same.
+    checkpoint
+        A folder in which finished runs are kept until the sweep is complete. The same request
+        with the same folder goes on from them.
+    progress
+        Called often with a line of text.
+
+    Returns
+    -------
+    Sweep
+        After a KeyboardInterrupt, the runs that were finished, with ``complete`` false.
+    """
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
+        raise InputError("Vary one parameter or two, as in vary={'beta': (1, 6, 200)}.")
+    axes = [checked_axis(name, axis) for name, axis in vary.items()]
+    ranges = checked_ranges(model, {k: axis[:2] for k, axis in zip(vary, axes, strict=True)})
+    grid = dict(zip(ranges, axes, strict=True))
+    effort = Effort(periods=checked_periods(periods), stop_early=bool(stop_early))
+    survey = Survey(
+        model=model, axes={name: np.linspace(*axis) for name, axis in grid.items()},
+        effort=effort if len(grid) == 1 else replace(effort, points=16),
+        population=checked_population(population),
+    )  # fmt: skip
+    notes, total = notes_on(survey.integrator), math.prod(survey.shape)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, survey)
+    fates: list[Fate] = []
+    batches = surveyed(survey, executor=executor, workers=workers, checkpoint=saved)
+    with suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
+        for batch in batches:
+            fates += [fate if len(grid) == 1 else _without_points(fate) for fate in batch if fate]
+            if progress:
+                progress(f"{len(fates):,} of {total:,} runs")
+    warnings, over, complete = _warnings(fates), None, len(fates) == total
+    if branches and complete:
+        try:
+            over = diagram(model, vary=ranges, progress=progress)
+            warnings, complete = warnings + list(over.warnings), over.complete
+        except ComputationError as error:
+            warnings.append(f"No branches are drawn: {error}")
+    if saved and saved.resumed:
+        notes.append(f"The first {saved.resumed:,} runs were read from {saved.path.name}.")
+    if not complete:
+        advice = f" The same request goes on from {saved.path}." if saved else ""
+        warnings.append(
+            f"The sweep was interrupted after {len(fates):,} of {total:,} runs.{advice}"
+        )
+    elif saved:
+        saved.remove()
+    return Sweep(
+        model=model, vary=grid, periods=effort.periods, diagram=over, notes=tuple(notes),
+        warnings=tuple(warnings), complete=complete, **_columns(survey, fates),
+    )  # fmt: skip
+
+
+def _without_points(fate: Fate) -> Fate:
+    nothing = np.zeros((0, len(fate.absent)))
+    return replace(fate, ends=nothing, lows=nothing, highs=nothing)
+
+
+def _warnings(fates: list[Fate]) -> list[str]:
+    reasons = Counter(fate.reason for fate in fates if fate.attractor == "unresolved")
+    warnings = []
+    if reasons:
+        warnings.append(
+            f"{reasons.total():,} of {len(fates):,} runs are unresolved; more periods may settle "
+            f"them. The commonest reason: {reasons.most_common(1)[0][0]}"
+        )
+    if negative := sum(fate.leaves_domain for fate in fates):
+        warnings.append(f"{LEAVES_DOMAIN} in {negative:,} runs.")
+    return warnings
+
+
+def _columns(survey: Survey, fates: list[Fate]) -> dict[str, Any]:
+    states = survey.model.states
+
+    def by_state(blocks: list[Any]) -> dict[str, Any]:
+        rows = np.concatenate([np.zeros((0, len(states))), *blocks])
+        return dict(zip(states, rows.T.copy(), strict=True))
+
+    places = np.unravel_index(np.arange(len(fates)), survey.shape)
+    is_counted = survey.population is not None or survey.model.population is not None
+    return {
+        "parameters": {k: x[i] for (k, x), i in zip(survey.axes.items(), places, strict=True)},
+        "attractor": tuple(fate.attractor for fate in fates),
+        "period_multiple": np.array([fate.period_multiple or 0 for fate in fates], np.int64),
+        "lyapunov": np.array([next(iter(fate.exponents), math.nan) for fate in fates]),
+        "lyapunov_error": np.array([next(iter(fate.errors), math.nan) for fate in fates]),
+        "log10_trough": np.array([fate.log10_trough for fate in fates]),
+        "below_one_person": np.array([bool(f.below_one_person) for f in fates if is_counted], bool),
+        "point_run": np.repeat(np.arange(len(fates)), [len(fate.ends) for fate in fates]),
+        "points": by_state([fate.ends for fate in fates]),
+        "minimum": by_state([fate.lows for fate in fates]),
+        "maximum": by_state([fate.highs for fate in fates]),
+    }

@@ -1,0 +1,152 @@
+"""Running a survey's batches on threads or on any executor, and keeping them on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
+from numbers import Integral
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from bifurc.attractors.survey import Survey
+from bifurc.errors import BifurcError, ComputationError, InputError
+from bifurc.results.encoding import decode, encode
+from bifurc.simulation.classification.outcome import Fate
+
+_MOST_WAITING = 512  # batches that have been handed out and not yet collected
+_SECONDS_TO_CONNECT = 10
+_LAYOUT = 1  # of a checkpoint; a change of it, or of what a fate means, must raise this
+
+Batch = list[Fate | None]
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _dask_executor(address: str) -> Iterator[Executor]:
+    """An executor on the Dask cluster whose scheduler has this address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'bifurc[dask]'.") from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+@contextmanager
+def _executor(executor: Any, workers: int | None) -> Iterator[Executor]:
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"The number of workers must be a whole number from 1, not {workers!r}.")
+    if executor is not None and workers is not None:
+        raise InputError("Give a number of workers, or an executor or scheduler, but not both.")
+    if executor is None:
+        # Threads suffice, because the compiled kernel releases the interpreter's lock.
+        with ThreadPoolExecutor(workers or _available_cores()) as threads:
+            yield threads
+    elif isinstance(executor, str):
+        with _dask_executor(executor) as cluster:
+            yield cluster
+    elif hasattr(executor, "get_executor"):
+        yield executor.get_executor(pure=False)
+    elif hasattr(executor, "submit"):
+        yield executor
+    else:
+        raise InputError(f"An executor needs a submit method, which {executor!r} lacks.")
+
+
+class Checkpoint:
+    """The finished batches of one survey, a line of JSON each.
+
+    The file's name is a digest of the survey, so one request never reads or replaces another's.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str], survey: Survey) -> None:
+        axes = [(name, values.tolist()) for name, values in survey.axes.items()]
+        request = [_LAYOUT, survey.model.to_dict(), axes, asdict(survey.effort), survey.population]
+        digest = hashlib.sha256(json.dumps(request).encode()).hexdigest()
+        self.path = Path(folder) / f"bifurc-{digest[:16]}.partial"
+        self.resumed = 0
+
+    @contextmanager
+    def opened(self) -> Iterator[BinaryIO]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            file = self.path.open("a+b")
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from None
+        with file:
+            yield file
+
+    def saved(self, file: BinaryIO, batches: list[range]) -> Iterator[Batch]:
+        """The leading batches that are whole. What follows, such as a torn line, is dropped."""
+        file.seek(0)
+        sound = 0
+        for batch, line in zip(batches, file, strict=False):
+            try:
+                first, fates = decode(json.loads(line), tuple[int, Batch])
+            except (ValueError, RecursionError, InputError):
+                break
+            if (first, len(fates)) != (batch.start, len(batch)) or not line.endswith(b"\n"):
+                break
+            sound, self.resumed = sound + len(line), batch.stop
+            yield fates
+        file.truncate(sound)
+
+    def add(self, file: BinaryIO, batch: range, fates: Batch) -> None:
+        try:
+            file.write(json.dumps([batch.start, encode(fates)]).encode() + b"\n")
+            file.flush()
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from None
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+
+
+def surveyed(
+    survey: Survey, *, executor: Any, workers: int | None, checkpoint: Checkpoint | None
+) -> Iterator[Batch]:
+    """The batches in order: first those that were saved, then the rest as they are computed."""
+    batches, done = survey.batches(), 0
+    waiting: deque[tuple[range, Future[Batch]]] = deque()
+    with ExitStack() as stack:
+        pool = stack.enter_context(_executor(executor, workers))
+        stack.callback(lambda: [future.cancel() for _, future in waiting])
+        if executor is None:
+            survey.compile()
+        if checkpoint:
+            file = stack.enter_context(checkpoint.opened())
+            for fates in checkpoint.saved(file, batches):
+                done += 1
+                yield fates
+        unsent = deque(batches[done:])
+        while unsent or waiting:
+            while unsent and len(waiting) < _MOST_WAITING:
+                batch = unsent.popleft()
+                waiting.append((batch, pool.submit(survey.fates, batch)))
+            batch, future = waiting.popleft()
+            try:
+                fates = future.result()
+            except Exception as error:
+                if executor is None or isinstance(error, BifurcError):
+                    raise
+                raise ComputationError(
+                    f"A worker failed: {type(error).__name__}: {error}. Every worker needs the "
+                    "same release of bifurc."
+                ) from error
+            if checkpoint:
+                checkpoint.add(file, batch, fates)
+            yield fates

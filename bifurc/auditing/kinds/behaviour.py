@@ -1,0 +1,174 @@
+"""The conjecture that some behaviour occurs somewhere in a region of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from bifurc.attractors.poincare import poincare
+from bifurc.auditing import describing, margins, observing
+from bifurc.auditing.cases import Case
+from bifurc.auditing.kinds.check import Check
+from bifurc.auditing.results import Curve, Figure, Finding, Panel, merged
+from bifurc.auditing.tables import Keys
+from bifurc.auditing.wording import assignments, joined, number, spans
+from bifurc.errors import InputError
+from bifurc.model import unknown_name
+from bifurc.numerics.ode.field import Array, Integers
+from bifurc.results.branches import Branch, Point
+from bifurc.results.diagrams import Diagram
+
+_BEHAVIOURS = ("period doubling", "subharmonic", "torus", "chaos", "cycle", "bistability")
+_BORN_AT = {"period_doubling": "period doubling", "torus": "torus", "hopf": "cycle"}
+_SIMULATED_AS = {"chaotic": "chaos", "torus": "torus"}
+_SLICES = 4
+_SIMULATED = {1: 25, 2: 5}  # values of each parameter, by the number of parameters
+
+_Sighting = tuple[str, str]  # a behaviour, and where it was seen
+
+
+class Behaviour(Check):
+    """Confirmed if any of the behaviours is found: by continuation, or by simulation.
+
+    Bifurcations of a disease-free solution do not count. An oscillation about zero infection
+    would have negative states.
+    """
+
+    keys = ("behaviour", "vary")
+
+    def read(self, keys: Keys) -> None:
+        self._wanted = [t.replace("_", " ").replace("-", " ") for t in keys.texts("behaviour")]
+        for text in self._wanted:
+            if text not in _BEHAVIOURS:
+                raise unknown_name(text, _BEHAVIOURS, "behaviour")
+        self._ranges = self.case.varied(keys.get("vary", dict), 2)
+        self._across, self._up, *_ = *self._ranges, ""
+        self._simulates = not set(self._wanted).isdisjoint(_SIMULATED_AS.values())
+        if self._simulates and not self.case.model.initial:
+            raise InputError("The search simulates, so the model needs values under [initial].")
+
+    def run(self) -> Finding:
+        return merged(map(self._search, self.cases))
+
+    def _search(self, case: Case) -> Finding:
+        heights = np.linspace(*self._ranges[self._up], _SLICES).tolist() if self._up else []
+        line = {self._across: self._ranges[self._across]}
+        places = {f"{self._up} = {x:.4g}": case.at({self._up: x}) for x in heights} or {"": case}
+        slices = {label: observing.diagram_of(place, line) for label, place in places.items()}
+        planes = [observing.diagram_of(case, self._ranges, search=False)] if heights else []
+        diagrams = [*slices.values(), *planes]
+        finding = Finding(
+            evidence=[self._coverage(case, heights)],
+            commands=[case.command("diagram", vary=self._ranges)],
+        )
+        sightings = [seen for found in diagrams for seen in self._sightings(found)]
+        has_gaps = any(map(observing.has_gaps, diagrams))
+        if self._simulates:
+            has_gaps |= self._simulate(case, sightings, finding)
+        seen = {what: where for what, where in reversed(sightings) if what in self._wanted}
+        finding.evidence += [f"Found: {what}, {where}." for what, where in seen.items()]
+        if missing := [what for what in self._wanted if what not in seen]:
+            finding.evidence.append(f"The search found no {joined(missing, 'or')}.")
+        finding.verdict = "confirmed" if seen else "undecided" if has_gaps else "not_found"
+        finding.evidence += [warning for found in diagrams for warning in found.warnings]
+        shown = [self._plane(case, plane, heights) for plane in planes]
+        return merged([finding, margins.along(case, slices), *shown])
+
+    def _coverage(self, case: Case, heights: list[float]) -> str:
+        at = f" at {self._up} = {joined(number(x, 4) for x in heights)}" if heights else ""
+        clause = (
+            f"the region is {spans(self._ranges)}. All branches were followed in {self._across}"
+            f"{at}, with a search for disconnected solutions up to period 8"
+        )
+        if heights:
+            clause += ". Curves of bifurcations were sought from further slices in both directions"
+        return case.opening(self._ranges, clause)
+
+    def _sightings(self, found: Diagram) -> Iterator[_Sighting]:
+        model = found.model
+        fixed = {name: model.parameters[name] for name in self._ranges}
+
+        def place(point: Point) -> str:
+            where = assignments(fixed | point.parameters)
+            return f"on the {describing.family(model, point)} at {where}"
+
+        on_curves = [b[len(b) // 2] for b in found.branches if b.kind != "regular"]
+        for point in (*found.points, *on_curves):
+            if point.kind in _BORN_AT and not observing.is_disease_free(model, point):
+                yield _BORN_AT[point.kind], place(point)
+        if len(found.vary) == 2:
+            return
+        pieces = [np.zeros((0, 2))]
+        for branch in found.branches:
+            values, steps = branch.parameters[self._across], _stable_steps(branch)
+            pieces.append(np.column_stack([values[steps], values[steps + 1]]))
+            if len(steps) and (branch.period_multiple or 1) > 1:
+                yield "subharmonic", place(branch[steps[len(steps) // 2]])
+            if len(steps) and branch.on == "cycle":
+                yield "cycle", place(branch[steps[len(steps) // 2]])
+        low, high = np.sort(np.vstack(pieces)).T
+        middles = ((low + high) / 2)[high - low > 1e-5 * np.ptp(self._ranges[self._across])]
+        shared = [x for x in middles if np.count_nonzero((low < x) & (x < high)) > 1]
+        if shared:
+            yield (
+                "bistability",
+                f"at {assignments(fixed | {self._across: shared[len(shared) // 2]})}",
+            )
+
+    def _simulate(self, case: Case, sightings: list[_Sighting], finding: Finding) -> bool:
+        """Name the attractor on a grid. Return whether any run was left unresolved."""
+        count, fates = _SIMULATED[len(self._ranges)], list[str]()
+        for values in product(*(_spaced(*ends, count) for ends in self._ranges.values())):
+            place = case.at(dict(zip(self._ranges, map(float, values), strict=True)))
+            section = poincare(place.model)
+            fates.append(section.attractor)
+            if what := _SIMULATED_AS.get(section.attractor):
+                exponent = f"with the largest Lyapunov exponent {number(section.lyapunov[0], 1)}"
+                sightings.append((what, f"at {place.where}, {exponent}"))
+                if what in self._wanted:
+                    break  # that decides the claim, and irregular runs are slow
+        tally = joined(f"{fates.count(fate)} {fate}" for fate in dict.fromkeys(fates))
+        finding.evidence.append(
+            f"The attractors reached at {len(fates)} points of a grid: {tally}."
+        )
+        return "unresolved" in fates
+
+    def _plane(self, case: Case, plane: Diagram, heights: list[float]) -> Finding:
+        if not plane.branches:
+            return Finding(evidence=["No curve of bifurcations was found in the plane."])
+        curves = dict.fromkeys(
+            f"{branch.kind.replace('_', ' ')} of the {describing.family(case.model, branch)}"
+            for branch in plane.branches
+        )
+        evidence = [f"The curves in the plane are: {'; '.join(curves)}."]
+        if any(
+            b.kind in _BORN_AT and observing.is_disease_free(case.model, b) for b in plane.branches
+        ):
+            evidence.append(
+                "Bifurcations of the disease-free solution do not count: an oscillation about "
+                "zero infection has negative states."
+            )
+        ends = self._ranges[self._across]
+        searched = Curve(
+            label="slice searched in full", style="level",
+            x=np.tile([*ends, np.nan], len(heights)), y=np.repeat(heights, 3),
+        )  # fmt: skip
+        x, y = (np.array([case.model.parameters[name]]) for name in self._ranges)
+        panel = Panel(
+            x=self._across, y=self._up, diagram=plane,
+            curves=(searched, Curve(label="the study", x=x, y=y, style="dots")),
+        )  # fmt: skip
+        caption = f"The plane that was searched. {evidence[0]} Close ones may hide each other."
+        figure = Figure(caption=caption, panels=(panel,))
+        return Finding(evidence=evidence, figures=[figure])
+
+
+def _stable_steps(branch: Branch) -> Integers:
+    """The index at which each stable step of a branch begins."""
+    return np.flatnonzero((branch.unstable[:-1] == 0) & (branch.unstable[1:] == 0))
+
+
+def _spaced(low: float, high: float, count: int) -> Array:
+    return (np.geomspace if margins.is_wide(low, high) else np.linspace)(low, high, count)

@@ -1,0 +1,97 @@
+"""What all kinds of claim and of exhibit have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+from typing import ClassVar
+
+from bifurc.auditing.cases import Case
+from bifurc.auditing.results import Finding
+from bifurc.auditing.tables import Keys
+from bifurc.auditing.wording import number
+from bifurc.epidemic import invasion_of
+from bifurc.epidemic.splitting import doubtful_text, split_of
+from bifurc.errors import BifurcError, ComputationError, InputError
+from bifurc.model import Model, text_of
+
+
+class Check(ABC):
+    """Reads its keys when it is made, and computes only when it is run.
+
+    Attributes
+    ----------
+    keys
+        Those that its table may have.
+    decides
+        False for an exhibit, which adds evidence and no verdict.
+    cases, case
+        One model at each of the parameter sets named by ``at``, and the first of these.
+    """
+
+    keys: ClassVar[tuple[str, ...]]
+    decides: ClassVar[bool] = True
+
+    def __init__(self, keys: Keys, cases: list[Case]) -> None:
+        self.cases, self.case, self._keys = cases, cases[0], keys
+        self.read(keys)
+
+    @abstractmethod
+    def read(self, keys: Keys) -> None:
+        """Take in the keys, or raise `InputError`."""
+
+    @abstractmethod
+    def run(self) -> Finding:
+        """Compute the finding, or raise `ComputationError`."""
+
+    def guarded(self) -> Finding:
+        """The finding, where failed numerics are never mistaken for an answer."""
+        try:
+            finding = self.run()
+        except ComputationError as error:
+            if self.decides:
+                return Finding(verdict="undecided", evidence=[f"This was not decided. {error}"])
+            return Finding(evidence=[f"An exhibit could not be computed. {error}"])
+        if finding.verdict in ("refuted", "qualified") and self.uses_r0():
+            with suppress(BifurcError):
+                return self._with_other_split() or finding
+        return finding
+
+    def uses_r0(self) -> bool:
+        """Whether the verdict rests on the size of R0, and not only on its side of 1."""
+        return False
+
+    def _with_other_split(self) -> Finding | None:
+        """The confirmation, if the claim holds once the doubtful gains count as new infections."""
+        model = self.case.model
+        if not (split := split_of(model)).doubtful:
+            return None
+        terms = {name: text_of(term) for name, term in split.with_doubtful.items()}
+        cases = [
+            replace(case, model=Model.from_dict(case.model.to_dict() | {"new_infections": terms}))
+            for case in self.cases
+        ]
+        finding = type(self)(self._keys, cases).run()
+        line = (
+            f"This counts {doubtful_text(model, split)} as new infection, which the equations "
+            f"leave open. Otherwise R0 is {number(invasion_of(model).r0, 10)} at {self.case.where}."
+        )
+        finding.evidence.append(line)
+        return finding if finding.verdict == "confirmed" else None
+
+    def require_infected(self) -> None:
+        if not self.case.model.infected:
+            raise InputError("This needs R0, and the model does not list its 'infected' states.")
+
+
+class Untestable(Check):
+    """No computation on the model can address the claim."""
+
+    keys = ("reason",)
+
+    def read(self, keys: Keys) -> None:
+        self._reason = keys.get("reason", str)
+
+    def run(self) -> Finding:
+        return Finding(verdict="untestable", evidence=[self._reason])

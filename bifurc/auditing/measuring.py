@@ -1,0 +1,58 @@
+"""Making one number of a quantity on a solution."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from symengine import Expr
+
+from bifurc.auditing import wording
+from bifurc.auditing.cases import Case
+from bifurc.numerics.ode.field import Array
+from bifurc.results.branches import Point
+from bifurc.simulation.time_series import trajectory_of
+
+MEASURES = ("mean", "max", "min", "range", "start")
+_SAMPLES_IN_A_PERIOD = 2048
+_ROUNDING = 1e-13  # what is left of the range of a constant
+
+
+def course(case: Case, expression: Expr, point: Point) -> tuple[Array, Array]:
+    """Times over one period of a solution, and the expression's values at them."""
+    samples = _SAMPLES_IN_A_PERIOD * (point.period_multiple or 1)
+    orbit = trajectory_of(case.model, point, samples=samples)
+    values = case.value_on(expression, orbit.states, orbit.times)
+    return orbit.times, np.broadcast_to(values, orbit.times.shape)
+
+
+class Measured(NamedTuple):
+    """A number, and the error that sampling an oscillation may have left in it."""
+
+    value: float
+    error: float = 0.0
+
+    @property
+    def text(self) -> str:
+        digits = math.log10(abs(self.value) / self.error) if self.value and self.error else 10
+        return wording.number(self.value, int(np.clip(math.ceil(digits), 1, 10)))
+
+
+def measured(case: Case, expression: Expr, point: Point, measure: str) -> Measured:
+    times, values = course(case, expression, point)
+    if point.period is None or measure == "start":
+        return Measured(0.0 if measure == "range" else float(values[0]))
+    ring = values[:-1]
+    before, after = ring - np.roll(ring, 1), np.roll(ring, -1) - ring
+    bends = np.abs(after - before) / 2
+    if measure == "mean":
+        return Measured(float(np.trapezoid(values, times) / times[-1]), float(bends.mean()))
+    # Beside a jump, only the slope on the smooth side can hide a higher value.
+    slopes = np.minimum(np.abs(before), np.abs(after))
+    errors = np.where(bends > 0.01 * np.ptp(ring), slopes, bends)
+    low, high = (Measured(float(ring[i]), float(errors[i])) for i in (ring.argmin(), ring.argmax()))
+    spread = Measured(high.value - low.value, high.error + low.error)
+    if spread.value <= _ROUNDING * abs(high.value):
+        spread = Measured(0.0)
+    return {"min": low, "max": high, "range": spread}[measure]

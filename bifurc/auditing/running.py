@@ -1,0 +1,96 @@
+"""`audit`: from study files to verdicts."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bifurc.auditing.results import Audit, ClaimResult, StudyResult, merged
+from bifurc.auditing.study import Claim, Study, builtin_studies
+from bifurc.diagrams.diagram import run_to_interrupt
+from bifurc.model import unknown_name
+from bifurc.model.names import canonical, placed
+from bifurc.progress import Progress, silent
+
+
+@np.errstate(all="ignore")
+def audit(
+    *studies: str | os.PathLike[str],
+    claims: str | Sequence[str] = (),
+    parameters: Mapping[str, float | str] | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Test what papers claim, and give each claim a verdict with its evidence.
+
+    Parameters
+    ----------
+    *studies
+        Built-in names or paths of study files. With none, all built-in studies.
+    claims
+        The ids of the claims to test. By default all.
+    parameters
+        Values that replace the studies' own, in every set of every model that has the name.
+    progress
+        Called often with a line of text.
+
+    Returns
+    -------
+    Audit
+        After a KeyboardInterrupt, the claims that had been tested, with ``complete`` false.
+
+    Raises
+    ------
+    InputError
+        If a study is malformed. Failed numerics are no error: the claim is ``undecided``.
+    """
+    report, wanted = progress or silent, [claims] if isinstance(claims, str) else list(claims)
+    read = [Study(source, parameters or {}) for source in studies or builtin_studies()]
+    _check_request(read, wanted, parameters or {})
+    done: dict[Study, list[ClaimResult]] = {study: [] for study in read}
+
+    def work() -> None:
+        for study in read:
+            for claim in study.claims:
+                if not wanted or claim.id in wanted:
+                    report(f"{study.name}: claim {claim.id}")
+                    with placed(f"{study.source}: claim {claim.id}"):
+                        done[study].append(_tested(study, claim))
+
+    complete = run_to_interrupt(work)
+    results = (
+        StudyResult(
+            name=study.name, citation=study.citation, reading=study.reading,
+            settings=study.settings, claims=tuple(tested),
+        )
+        for study, tested in done.items()
+        if tested
+    )  # fmt: skip
+    return Audit(studies=tuple(results), complete=complete)
+
+
+def _check_request(studies: list[Study], claims: list[str], settings: Mapping[str, object]) -> None:
+    ids = [claim.id for study in studies for claim in study.claims]
+    for name in claims:
+        if name not in ids:
+            raise unknown_name(name, ids, "claim")
+    for name in settings:
+        if not any(canonical(name) in study.settings for study in studies):
+            models = [model for study in studies for model in study.models.values()]
+            known = dict.fromkeys(key for model in models for key in model.parameters)
+            raise unknown_name(name, known, "parameter")
+
+
+def _tested(study: Study, claim: Claim) -> ClaimResult:
+    finding = merged(check.guarded() for check in claim.checks)
+    again = ["bifurc", "audit", study.source, "--claim", claim.id]
+    for name, value in study.settings.items():
+        again += ["--set", f"{name}={value}"]
+    assert finding.verdict is not None
+    return ClaimResult(
+        id=claim.id, statement=claim.statement, reading=claim.reading, verdict=finding.verdict,
+        evidence=tuple(finding.evidence), figures=tuple(finding.figures),
+        commands=(shlex.join(again), *finding.commands),
+    )  # fmt: skip

@@ -1,0 +1,1 @@
+"""Detecting, locating and typing bifurcations, and leaving them along new branches."""

@@ -1,0 +1,217 @@
+"""Curves of bifurcations in two parameters, as problems for the continuation loop.
+
+The equations of the solution are joined by the `defect` of its bordered operator at the critical
+exponent, which is zero exactly where that operator is singular (Govaerts's minimal augmentation).
+The same few lines therefore serve every kind of bifurcation, on every kind of solution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bifurc.bifurcations.normal_forms import Bordered, NormalForm, critical_mode
+from bifurc.bifurcations.points import Special, entering_states
+from bifurc.continuation import NoSolution, Station, correct, norm
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.ode.field import Array
+from bifurc.problems.solution import Solution, SolutionProblem, adapted
+from bifurc.problems.stability import Census
+
+_AT_REST = np.zeros(2)  # the parameters
+
+
+@dataclass(eq=False)
+class CurvePoint:
+    """A `CurveProblem` evaluated at one vector of unknowns."""
+
+    problem: CurveProblem
+    u: Array
+    residual: Array
+    jacobian: Entries
+    solution: Solution
+    mode: Bordered
+
+    @property
+    def exponent(self) -> complex:
+        return self.problem.critical_exponent(self.u)
+
+    @lazy
+    def form(self) -> NormalForm:
+        return NormalForm(self.mode)
+
+    @lazy
+    def others(self) -> list[complex]:
+        """The exponents without the critical ones."""
+        others, flips = list(self.solution.spectrum), self.problem.kind == "period_doubling"
+        for target in [self.exponent, -self.exponent] if self.problem.rotates else [self.exponent]:
+            gaps = [abs((complex(z.real, abs(z.imag)) if flips else z) - target) for z in others]
+            del others[gaps.index(min(gaps))]
+        return others
+
+    @lazy
+    def census(self) -> Census:
+        """Of the `others`."""
+        return Census.of(self.others, self.solution)
+
+    def moved(self, u: Array) -> CurvePoint:
+        solution = self.solution.moved(self.problem.inner(u))
+        return CurvePoint(self.problem, u, self.residual, self.jacobian, solution, self.mode)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveProblem:
+    """The unknowns are those of `base`, with at most one more before the two parameters.
+
+    That one is the frequency or angle on a Hopf or torus curve. On a curve of branch points within
+    a face it is an unfolding term, zero on the curve, which makes the equations regular.
+
+    Attributes
+    ----------
+    exponent
+        The critical exponent; where it is an unknown, the largest that it has been.
+    column, row
+        The borders of the operator.
+    crossing
+        On a curve of branch points within a face, a direction of parameters across the curve.
+    """
+
+    kind: str
+    base: SolutionProblem
+    exponent: complex
+    column: Vector
+    row: Vector
+    crossing: Array | None = None
+
+    @property
+    def precision(self) -> float:
+        return self.base.precision
+
+    @property
+    def slides(self) -> bool:
+        return self.base.slides
+
+    @lazy
+    def rotates(self) -> bool:
+        return self.kind in ("hopf", "torus")
+
+    @lazy
+    def _extra(self) -> int:
+        return int(self.rotates or self.crossing is not None)
+
+    def inner(self, u: Array) -> Array:
+        """The entries that belong to `base`."""
+        return np.concatenate((u[:-3], u[-2:])) if self._extra else u
+
+    def _outer(self, inner: Vector, extra: complex) -> Vector:
+        return np.concatenate((inner[:-2], [extra], inner[-2:])) if self._extra else inner
+
+    def critical_exponent(self, u: Array) -> complex:
+        return 1j * float(u[-3]) if self.rotates else self.exponent
+
+    def scale(self, u: Array) -> Array:
+        extra = {"hopf": 0.15 * self.exponent.imag, "torus": 0.25}.get(self.kind, 1.0)
+        return self._outer(self.base.scale(self.inner(u)), extra)
+
+    def tightened(self) -> Self:
+        return self if self.base.accuracy == "tight" else replace(self, base=self.base.tightened())
+
+    @lazy
+    def _released(self) -> SolutionProblem:
+        return replace(self.base, pinned=False) if self.base.chart.face.is_boundary else self.base
+
+    def linearize(self, u: Array) -> CurvePoint:
+        inner, size, exponent = self.inner(u), self.base.size, self.critical_exponent(u)
+        if self.rotates and not 0 < exponent.imag < (np.pi if self.kind == "torus" else np.inf):
+            raise NoSolution("its frequency vanishes")
+        solution = self.base.linearize(inner)
+        mode = Bordered(solution, exponent, self.column, self.row)
+        whole = solution if self._released is self.base else self._released.linearize(inner)
+        gradient = self._gradient(whole, mode, np.concatenate((mode.right, _AT_REST)))
+        (rows, columns, values, _), residual = solution.jacobian, solution.residual
+        if self._extra:
+            columns = columns + (columns >= size)
+        jacobian = Entries(rows, columns, values, (size, len(u)))
+        if self.rotates:
+            gradient = self._outer(gradient, 1j * mode.slope)
+            defects, below = [mode.defect.real, mode.defect.imag], [gradient.real, gradient.imag]
+        elif self.crossing is None:
+            defects, below = [mode.defect], [gradient]
+        else:  # at a branch point, a change of parameter can be answered by a change of state
+            answer = mode.solve(-(solution.jacobian @ np.append(np.zeros(size), self.crossing)))
+            second = self._gradient(whole, mode, np.append(answer[:-1], self.crossing))
+            defects = [mode.defect, answer[-1]]
+            below = [self._outer(gradient, 0), self._outer(second, 0)]
+            residual = residual + u[-3] * self.column
+            jacobian = jacobian.with_column(self.column, size)
+        for row in below:
+            jacobian = jacobian.with_row(row)
+        return CurvePoint(self, u, np.concatenate((residual, defects)), jacobian, solution, mode)
+
+    def _gradient(self, solution: Solution, mode: Bordered, right: Vector) -> Vector:
+        """Of a defect, by all unknowns of `base`.
+
+        Mixed derivatives commute, so one difference of the Jacobian along `right` gives all of it.
+        Its error only slows Newton's method a little; the residual is exact.
+        """
+        if right.dtype.kind == "c":
+            parts = (self._gradient(solution, mode, p.copy()) for p in (right.real, right.imag))
+            return next(parts) + 1j * next(parts)
+        length = norm(right, mode.whole_scale)
+        if length == 0:
+            return 0 * right
+        step = (1e-6 if self.base.on == "equilibrium" else 1e-4) / length
+        ahead, behind = self._released.linearize(solution.u + step * right), solution
+        if self.base.accuracy == "tight":
+            behind, step = self._released.linearize(solution.u - step * right), 2 * step
+        rows, columns, values, (height, width) = ahead.jacobian
+        slopes = (behind.jacobian.values - values) / step
+        return Entries(columns, rows, slopes, (width, height)) @ mode.left
+
+    def adapt(self, station: Station) -> Station:
+        if self.crossing is not None:
+            if abs(station.u[-3]) > 1e-6:
+                raise NoSolution("the branch point does not persist when both parameters change")
+            along = station.tangent[-2:] / station.scale[-2:]
+            crossing = np.array([-along[1], along[0]]) / np.hypot(*along) * station.scale[-2:]
+            station = replace(station, problem=replace(self, crossing=crossing))
+        return adapted(station)
+
+    def renewed(self, point: CurvePoint) -> Self:
+        column, row = point.mode.borders()
+        exponent = max(self.exponent, point.exponent, key=abs)
+        base = self.base.renewed(point.solution)
+        return replace(self, base=base, exponent=exponent, column=column, row=row)
+
+    def carried(self, tangent: Array, point: CurvePoint) -> Array:
+        return self._outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])
+
+    def remeshed(self, point: CurvePoint, border: Array) -> tuple[Self, Array, Array] | None:
+        remeshed = self.base.remeshed(point.solution, self.inner(border))
+        if remeshed is None:
+            return None
+        base, u, carried = remeshed
+        column, row = critical_mode(base.linearize(u), point.exponent).borders()
+        problem = replace(self, base=base, column=column, row=row)
+        return problem, self._outer(u, point.u[-3]), self._outer(carried, border[-3])
+
+
+def start_curve(point: Special) -> Station:
+    """The station of the curve through a bifurcation that was found with one parameter varying."""
+    solution = point.solution
+    [varied] = solution.problem.varying
+    base, u = solution.problem.freeing((0, 1), solution.u)
+    column, row = point.form.mode.borders()
+    within = point.kind == "branch_point" and not entering_states(point.form).any()
+    problem = CurveProblem(
+        kind=point.kind, base=base, exponent=point.exponent, column=column, row=row,
+        crossing=np.eye(2)[varied] * base.scale(u)[-2:] if within else None,
+    )  # fmt: skip
+    u = problem._outer(u, point.exponent.imag)
+    border = np.zeros(len(u))
+    border[-1 - varied] = 1.0
+    station = correct(problem, u, border, problem.scale(u))
+    return problem.adapt(station)

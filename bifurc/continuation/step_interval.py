@@ -1,0 +1,220 @@
+"""The piece of a branch between two stations, and locating events on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from bifurc.continuation.newton import correct
+from bifurc.continuation.problem import NoSolution, Station
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linalg.matrices import norm
+from bifurc.numerics.ode.field import Array
+
+Test = Callable[[Station], float]
+
+# A tightened problem is at least a thousand times more accurate; this leaves a margin of ten.
+_TIGHT_OVER_LOOSE = 0.01
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+class Located(NamedTuple):
+    """A zero of a test function.
+
+    Attributes
+    ----------
+    place
+        Where it lies on its arc, from 0 to 1.
+    error
+        An estimate of the absolute error of each unknown.
+    slope
+        Of the test function there, by `place`, if known.
+    """
+
+    place: float
+    station: Station
+    error: Array
+    slope: float | None = None
+
+
+def _weights(s: float) -> tuple[float, float, float, float]:
+    """Of an arc's start, its chord, and how the tangents at its ends differ from the chord."""
+    return 1.0, s, s * (1 - s) ** 2, -s * s * (1 - s)
+
+
+class Arc:
+    """A piece of a branch. Both stations solve the same problem, and their tangents agree."""
+
+    def __init__(self, start: Station, end: Station) -> None:
+        self.start, self.end = start, end
+        self.scale = start.scale
+        self.chord = end.u - start.u
+        self.length = norm(self.chord, self.scale)
+
+    @lazy
+    def normal(self) -> Array:
+        """To the hyperplanes on which solutions along the arc are sought."""
+        return self.chord / (self.scale * self.scale)
+
+    @lazy
+    def _cubic(self) -> Array:
+        first, last = (
+            station.tangent * (self.length / norm(station.tangent, self.scale)) - self.chord
+            for station in (self.start, self.end)
+        )
+        return np.array([self.start.u, self.chord, first, last])
+
+    def interpolate(self, s: float) -> Array:
+        """The cubic with the ends' values and tangents, at a place from 0 to 1."""
+        return np.array(_weights(s)).dot(self._cubic)
+
+    def at(
+        self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
+    ) -> Station:
+        """The solution at a place. A solution `near` it improves the guess."""
+        guess = self.interpolate(s)
+        if near is not None:
+            guess += near.station.u - self.interpolate(near.place)
+        problem = self.start.problem.tightened() if tight else self.start.problem
+        return correct(
+            problem, guess, self.normal, self.scale,
+            reach=0.5 * self.length + 1e-4,
+            precision=min(problem.precision, 0.01 * self.length, precision),
+        )  # fmt: skip
+
+    def where(self, index: int, value: float, *, tight: bool = False) -> Located:
+        """The solution at which one unknown, monotonic along the arc, has exactly this value."""
+        rising = bool(self.chord[index] > 0)
+        low, high, terms = 0.0, 1.0, self._cubic[:, index].tolist()
+        for _ in range(24):
+            middle = (low + high) / 2
+            beyond = (sum(map(mul, _weights(middle), terms)) > value) == rising
+            low, high = (low, middle) if beyond else (middle, high)
+        try:
+            return self._pin(low, self.interpolate(low), index, value, tight)
+        except NoSolution:  # next to a turning point the guess must be better
+            rough = self.bracket(lambda station: station.u[index] - value)
+            return self._pin(rough.place, rough.station.u, index, value, tight)
+
+    def _pin(self, s: float, guess: Array, index: int, value: float, tight: bool) -> Located:
+        guess, border = guess.copy(), np.zeros(len(guess))
+        guess[index], border[index] = value, np.sign(self.chord[index])
+        problem, reach = self.start.problem, 0.2 * self.length + 1e-4
+        loose = station = correct(problem, guess, border, self.scale, reach=reach)
+        if station.tangent @ self.normal <= 0:
+            raise NoSolution("Newton's method lands beyond a turning point")
+        if tight:
+            station = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)
+        station.u[index] = value
+        error = _TIGHT_OVER_LOOSE * np.abs(station.u - loose.u) + _ROUNDING * np.abs(station.u)
+        return Located(s, station, error)
+
+    def bracket(self, test: Test, *, width: float = 1e-5) -> Located:
+        """A rough zero of a test that changes sign between the ends (Anderson and Björck)."""
+        (a, at_a), (b, at_b) = (0.0, test(self.start)), (1.0, test(self.end))
+        best = Located(0.0, self.start, self.chord) if abs(at_a) < abs(at_b) else None
+        best = best or Located(1.0, self.end, self.chord)
+        for _ in range(40):
+            if not at_a * at_b < 0:
+                break
+            s = (a * at_b - b * at_a) / (at_b - at_a)
+            station = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
+            value, stride = test(station), s - best.place
+            change = value - test(best.station)
+            slope = change / stride if abs(stride) > 1e-3 else best.slope  # any shorter is noise
+            best = Located(s, station, np.abs(stride * self.chord), slope)
+            if abs(value * stride) <= width * abs(change) and abs(stride) < 0.05:
+                break
+            if value * at_b < 0:
+                a, at_a = b, at_b
+            else:
+                at_a *= 1 - value / at_b if abs(value) < abs(at_b) else 0.5
+            b, at_b = s, value
+        return best
+
+    def sharpen(self, test: Test, rough: Located) -> Located:
+        """Refine a rough zero on the tightened problem, and estimate the error that is left.
+
+        The estimate adds the secant step not taken to a share of the distance between the zeros of
+        the ordinary and the tightened problem.
+        """
+        slope = rough.slope or test(self.end) - test(self.start)
+
+        def step_from(old: Located, value: float) -> tuple[Located, float]:
+            place = old.place - min(max(value / slope, -0.01), 0.01)
+            station = self.at(place, near=old, tight=True)
+            return Located(place, station, old.error), test(station)
+
+        here, value = step_from(rough, test(rough.station))
+        expected = rough.station.u + self.interpolate(here.place) - self.interpolate(rough.place)
+        drift, bias = np.abs(here.station.u - expected), abs(value)
+        precision, setbacks = here.station.problem.precision, 0
+        for _ in range(10):
+            if abs(value / slope) * self.length <= 0.1 * precision or setbacks > 1:
+                break
+            there, other = step_from(here, value)
+            if abs(other - value) > 1e-3 * abs(value):
+                slope = (other - value) / (there.place - here.place)
+            if abs(other) < 0.9 * abs(value):
+                here, value = there, other
+            else:
+                setbacks += 1
+        speed = np.abs(here.station.tangent) * self.length / abs(slope)
+        # The test was evaluated before Newton's last correction.
+        unseen = norm(here.station.u - here.station.linearization.u, self.scale)
+        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (drift + bias * speed)
+        error += (unseen + 0.1 * precision) * self.scale + _ROUNDING * np.abs(here.station.u)
+        return here._replace(error=error)
+
+    def locate_singular(self, test: Test) -> Located:
+        """A zero at which branches cross, so that Newton's method fails near it.
+
+        The branch and the test are both smooth through the crossing. They are interpolated from
+        solutions on either side, and the error is judged by leaving out the outermost of them.
+        """
+        low, high = test(self.start), test(self.end)
+        centre, spacing = min(max(low / (low - high), 0.0), 1.0), min(0.3, 0.03 / self.length)
+        best = np.inf, centre, self.start.u, self.chord, self.chord
+        for _ in range(8):
+            offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
+            stations = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
+            values = np.array([test(station) for station in stations])
+            points = np.array([station.u for station in stations])
+            shift, u, tangent = _interpolate_to_zero(offsets, values, points)
+            if abs(shift) > 0.4 * spacing:
+                centre = min(max(centre + shift, -0.02), 1.02)
+                continue
+            error = np.abs(u - _interpolate_to_zero(offsets[:5], values[:5], points[:5])[1])
+            centre, uncertainty = centre + shift, norm(error, self.scale)
+            if not uncertainty < best[0]:
+                break  # closer in, noise grows faster than the interpolation improves
+            best = uncertainty, centre, u, tangent, error
+            if uncertainty < 1e-9 or spacing * self.length < 1e-3:
+                break
+            spacing /= 4
+        uncertainty, centre, u, tangent, error = best
+        if uncertainty > 1e-4:  # as when the step has jumped between two branches that pass close
+            raise NoSolution("a crossing of branches cannot be located")
+        problem = self.start.problem.tightened()
+        # A curve's own equations cannot be evaluated exactly on the crossing.
+        beside = u + 1e-13 * tangent / norm(tangent, self.scale)
+        station = Station.at(problem, u, tangent, problem.linearize(beside))
+        noise = 0.1 * problem.precision * self.scale
+        return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
+
+
+def _interpolate_to_zero(places: Array, values: Array, points: Array) -> tuple[float, Array, Array]:
+    """The zero nearest to 0 of the polynomial through `values`, with the point and slope there."""
+    width, powers = np.abs(places).max(), np.arange(len(places))
+    inverse = np.linalg.inv((places[:, None] / width) ** powers)
+    coefficients, x = inverse @ values, 0.0
+    for _ in range(12):
+        slopes = powers * x ** np.maximum(powers - 1, 0)
+        x = float(np.clip(x - (coefficients @ x**powers) / (coefficients @ slopes), -1.5, 1.5))
+    if not np.isfinite(x):
+        raise NoSolution("a crossing of branches cannot be located")
+    changes = inverse @ (points - points[0])
+    return x * width, points[0] + x**powers @ changes, slopes @ changes

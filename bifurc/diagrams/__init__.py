@@ -1,0 +1,1 @@
+"""Whole bifurcation diagrams, and the solutions at one parameter set."""

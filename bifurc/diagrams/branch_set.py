@@ -1,0 +1,211 @@
+"""A growing collection of traced branches, in which each branch and special point occurs once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifurc.bifurcations.points import Special
+from bifurc.continuation import Station
+from bifurc.diagrams.tracing.half_branch import Path, Sample, passage, sample_at
+from bifurc.diagrams.tracing.termination import Ending
+from bifurc.diagrams.tracing.tracer import Detector, Tracer
+from bifurc.diagrams.tracing.window import Window
+from bifurc.numerics.lazy import lazy
+from bifurc.problems.solution import Solution, solution_at
+from bifurc.progress import Progress, silent
+from bifurc.results.branches import Point
+
+
+@dataclass(eq=False)
+class Trace:
+    """A branch: one path from a special point, or two in opposite directions from a start.
+
+    Attributes
+    ----------
+    origin
+        The point that it leaves from, or a word for how its start was found.
+    """
+
+    kind: str
+    origin: Special | str
+    paths: list[Path] = field(default_factory=list)
+
+    @property
+    def first(self) -> Solution:
+        return self.paths[0].samples[0].solution
+
+    @lazy
+    def is_neutral(self) -> bool:
+        """Once traced: whether an exponent stays on the stability boundary, not merely passes."""
+        plain = [s.solution for path in self.paths for s in path.samples if not s.special]
+        if self.kind != "regular" or len(plain) <= 3:
+            return False
+        growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
+        neutral = int(np.count_nonzero(growths <= [s.neutral_band for s in plain]))
+        return neutral > max(3, len(plain) // 10)
+
+    def samples(self) -> list[Sample]:
+        """From one end to the other, with the points at which it joins other branches."""
+        halves = []
+        for path in self.paths:
+            joined, last = path.ending.special, path.samples[-1]
+            extra = joined is not None and last.special is not joined
+            halves.append([*path.samples, *([_junction(joined, last)] if joined and extra else [])])
+        if len(halves) == 2:
+            return halves[1][:0:-1] + halves[0]
+        if isinstance(self.origin, Special):
+            return [_junction(self.origin, halves[0][0]), *halves[0]]
+        return halves[0]
+
+    def endings(self) -> tuple[Ending, Ending]:
+        """At the first sample and at the last."""
+        last = self.paths[0].ending
+        if len(self.paths) == 2:
+            return self.paths[1].ending, last
+        if isinstance(self.origin, Special):
+            where = self.origin.solution.parameters
+            return Ending(
+                "joined", "It starts from another branch.", where, special=self.origin
+            ), last
+        return Ending(last.reason, last.message, self.first.parameters), last
+
+
+def _junction(special: Special, neighbour: Sample) -> Sample:
+    return sample_at(special, neighbour.type)._replace(unstable=neighbour.unstable)
+
+
+class Atlas:
+    """The branches in a window, or the curves. It is whole at every moment, so it can be cut short.
+
+    Attributes
+    ----------
+    specials
+        The distinct special points, in the order in which they were found.
+    described
+        Those of them that came from another result, as it gives them.
+    """
+
+    def __init__(self, window: Window, progress: Progress) -> None:
+        self.window, self.progress = window, progress
+        self.traces: list[Trace] = []
+        self.specials: list[Special] = []
+        self.described: dict[Special, Point] = {}
+        self.warnings: list[str] = []
+
+    def covers(self, solution: Solution, index: int, kind: str = "regular") -> bool:
+        """Whether a known branch passes through a solution, tried at its value of one parameter."""
+        return any(
+            passage(arc, solution, index, self.window)
+            for trace in self.traces
+            if trace.kind == kind and trace.first.family == solution.family
+            for path in trace.paths
+            for arc in path.arcs
+        )
+
+    def trace(
+        self,
+        start: Station,
+        detector: Detector,
+        origin: Special | str,
+        *,
+        step: float | None = None,
+    ) -> Trace | None:
+        """Trace a branch: onwards with a first `step` if one is given, otherwise both ways.
+
+        Return None, and keep nothing, if it turns out to be known.
+        """
+        trace = Trace(detector.kind, origin)
+        try:
+            for station in [start] if step else [start, start.reversed()]:
+                tracer = Tracer(
+                    station,
+                    detector,
+                    self.window,
+                    self._tick,
+                    origin if isinstance(origin, Special) else None,
+                )
+                trace.paths.append(tracer.path)
+                if tracer.run(step or 0.2).ending.reason == "closed":
+                    break
+        except KeyboardInterrupt:
+            if trace.paths:
+                self._keep(trace)
+            raise
+        if self._is_known(trace):
+            return None
+        self._keep(trace)
+        return trace
+
+    def _is_known(self, trace: Trace) -> bool:
+        """A start next to where branches meet can lie in the short gap that no arc covers."""
+        arcs = [arc for path in trace.paths for arc in path.arcs]
+        if not arcs:
+            return False
+        probes = [trace.paths[0].arcs or arcs, trace.paths[-1].arcs or arcs]
+        for arc in (arcs[len(arcs) // 2] for arcs in probes):
+            speeds = {
+                i: abs((arc.chord / arc.scale)[self.window.position(i)]) for i in self.window.ranges
+            }
+            solution = solution_at(arc.end)
+            if not self.covers(solution, max(speeds, key=speeds.__getitem__), trace.kind):
+                return False
+        return True
+
+    def _keep(self, trace: Trace) -> None:
+        for path in trace.paths:
+            for position, sample in enumerate(path.samples):
+                if sample.special:
+                    known = self._register(sample.special)
+                    path.samples[position] = sample._replace(special=known)
+                    if path.ending.special is sample.special:
+                        path.ending.special = known
+        self.traces.append(trace)
+
+    def _register(self, special: Special) -> Special:
+        known = next((other for other in self.specials if other.is_same(special)), None)
+        if known is None:
+            self.specials.append(special)
+        return known or special
+
+    def link(self, path: Path, candidates: list[Special]) -> None:
+        """Join a path that stopped just short of a meeting to the special point there, if any."""
+        ending, last = path.ending, path.samples[-1].solution
+        widths = last.problem.system.widths
+        reach = 0.5 * np.max(np.abs(ending.parameters - last.parameters) / widths)
+        reach += 1e-6 if len(self.window.ranges) == 1 else 1e-3
+
+        def gap(special: Special) -> float:
+            return float(np.max(np.abs(special.solution.parameters - ending.parameters) / widths))
+
+        def unlikeness(special: Special) -> float:
+            own, other = last.extremes, special.solution.extremes
+            sizes = np.abs(last.problem.system.reduction.matrix) @ last.problem.chart.typical
+            kept = last.problem.system.reduction.kept
+            return float(
+                (
+                    np.abs(own - other)[:, kept] / np.maximum(sizes, np.abs(own).max(axis=0))[kept]
+                ).max()
+            )
+
+        near = [
+            special for special in candidates if gap(special) <= reach and unlikeness(special) < 0.3
+        ]
+        if near:
+            ending.special = min(
+                near, key=lambda special: unlikeness(special) + 1e-3 * gap(special) / reach
+            )
+            ending.reason, ending.parameters = "joined", ending.special.solution.parameters
+            ending.special.followed = True
+
+    def notes(self) -> list[str]:
+        """What was left out on purpose."""
+        return []
+
+    def _tick(self, solution: Solution) -> None:
+        if self.progress is silent:
+            return
+        where = solution.problem.system.where(solution.parameters)
+        what = "Branch" if len(self.window.ranges) == 1 else "Curve"
+        self.progress(f"{what} {len(self.traces) + 1}: {where}")

@@ -1,0 +1,110 @@
+"""The bifurcation diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bifurc.diagrams.branch_set import Atlas
+from bifurc.diagrams.one_parameter import Line
+from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.to_results import assemble
+from bifurc.diagrams.tracing.window import Marks, checked_window
+from bifurc.diagrams.two_parameters import Plane
+from bifurc.model import Model
+from bifurc.progress import Progress, silent
+from bifurc.results.diagrams import Diagram
+from bifurc.systems.system import System
+from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
+
+
+@np.errstate(all="ignore")
+def diagram(
+    model: Model,
+    *,
+    vary: Ranges,
+    marks: Marks | None = None,
+    max_period: int = 8,
+    search: bool = True,
+    points: int | None = None,
+    progress: Progress | None = None,
+) -> Diagram:
+    """Compute the bifurcation diagram of a model in one parameter or two.
+
+    In one parameter: find solutions at several values, on the boundaries of the domain and inside
+    it; follow each through the range; and switch at every branch point, Hopf point and doubling.
+    In two: do so on slices of the plane, and follow each bifurcation found as a curve.
+
+    Parameters
+    ----------
+    vary
+        The range ``(low, high)`` of each varied parameter.
+    marks
+        Values of a varied parameter at which to solve exactly, on every branch that crosses them.
+    max_period
+        The longest period to follow, in forcing periods or in turns of a cycle.
+    search
+        Whether to look for branches that are not connected to the first ones found.
+    points
+        The least number of solutions across the range, for a finer table. It changes no accuracy.
+    progress
+        Called often with a line of text.
+
+    Returns
+    -------
+    Diagram
+        After a KeyboardInterrupt, what had been traced, with ``complete`` false.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the model can only be simulated.
+    ComputationError
+        If the model has no isolated solution that can be found.
+    """
+    ranges, progress = checked_ranges(model, vary), progress or silent
+    window, max_period = (
+        checked_window(model, ranges, marks, points),
+        checked_max_period(max_period),
+    )
+    system = solvable_system(model, ranges)
+    # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
+    sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
+    effort = 1.0 if len(ranges) == 1 else 0.6  # a plane has many more places at which to look
+    finder = Finder(system, sought, lambda: progress("Looking for solutions"), effort)
+    atlas: Line | Plane
+    if len(ranges) == 1:
+        atlas = Line(system, np.zeros(1), window, max_period, progress)
+    else:
+        atlas = Plane(system, window, max_period, progress)
+    complete = run_to_interrupt(lambda: atlas.explore(finder, search=search))
+    if complete and not atlas.has_isolated_solutions(finder):
+        raise finder.explain_nothing()
+    atlas.warnings += finder.warnings()
+    return diagram_from(atlas, system, max_period, atlas.search_text(finder, search), complete)
+
+
+def run_to_interrupt(work: Callable[[], object]) -> bool:
+    """Whether the work came to its end."""
+    try:
+        work()
+    except KeyboardInterrupt:
+        return False
+    return True
+
+
+def diagram_from(
+    atlas: Atlas, system: System, max_period: int, search: str, complete: bool
+) -> Diagram:
+    if not complete:
+        atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
+    if system.forcing.jumps_with_state:
+        atlas.warnings.append(
+            "The equations jump when a state crosses a level. Only equilibria away from the jump "
+            "are shown: cycles and sliding solutions are not computed."
+        )
+    return Diagram(
+        model=system.model, vary=system.ranges, max_period=max_period, search=search,
+        notes=(*system.notes, *atlas.notes()), complete=complete, **assemble(atlas, system),
+    )  # fmt: skip

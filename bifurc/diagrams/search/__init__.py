@@ -1,0 +1,1 @@
+"""Finding solutions at fixed parameter values, from which branches start."""

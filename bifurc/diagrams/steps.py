@@ -1,0 +1,186 @@
+"""The steps of `diagram`, one at a time, for those who want to choose them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurc.bifurcations.codim2 import KINDS_ON_CURVES
+from bifurc.bifurcations.points import Special, classify
+from bifurc.continuation import NoSolution, norm
+from bifurc.diagrams.branch_set import Atlas
+from bifurc.diagrams.diagram import diagram_from, run_to_interrupt
+from bifurc.diagrams.one_parameter import Line
+from bifurc.diagrams.to_results import comes_from, problem_for
+from bifurc.diagrams.tracing.window import Marks, Window, checked_window
+from bifurc.diagrams.two_parameters import Plane
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.problems.setup import settle
+from bifurc.problems.solution import Solution
+from bifurc.progress import Progress, silent
+from bifurc.results.branches import Point
+from bifurc.results.diagrams import Diagram
+from bifurc.systems.system import System
+from bifurc.systems.validation import Ranges, checked_ranges, solvable_system
+
+_ANY_PERIOD = 2**20
+_BIFURCATIONS = ("fold", "branch_point", "hopf", "period_doubling", "torus")
+
+
+def _prepare(
+    model: Model, point: Point, vary: Ranges, marks: Marks | None, points: int | None,
+    until: str | None, count: int,
+) -> tuple[System, Window, Solution]:  # fmt: skip
+    """The system, and the point as a guess that has not yet been corrected."""
+    ranges = checked_ranges(model, vary)
+    if not isinstance(point, Point):
+        raise InputError(f"Expected a point of another result, not {type(point).__name__}.")
+    if len(ranges) != count:
+        raise InputError(f"Vary exactly {('one parameter', 'two parameters')[count - 1]} here.")
+    kinds = _BIFURCATIONS if count == 1 else KINDS_ON_CURVES
+    if until is not None and until not in kinds:
+        raise InputError(f"until must be one of {', '.join(kinds)}, not {until!r}.")
+    fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
+    system = solvable_system(model.with_parameters(**fixed) if fixed else model, ranges)
+    window = checked_window(model, ranges, marks, points)
+    try:
+        problem, u = problem_for(system, point)
+        if not window.holds(problem.values):
+            raise InputError(f"The point, at {system.where(problem.values)}, is outside the range.")
+        guess = problem.linearize(u)
+    except NoSolution as failure:
+        raise ComputationError(f"The point cannot be evaluated: {failure}.") from None
+
+    def stops_at(special: Special) -> bool:
+        found = special.solution
+        is_start = (
+            point.kind == until and found.family == guess.family and found.distance(guess) < 100
+        )
+        return special.kind == until and not is_start
+
+    return system, replace(window, stops_at=stops_at) if until else window, guess
+
+
+def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
+    """The special point again, with what it takes to leave it or to follow it."""
+    if point.kind not in _BIFURCATIONS:
+        raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
+    system, window = guess.problem.system, atlas.window
+    turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
+    rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
+    at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
+        1 if guess.period else rate
+    )
+    critical = np.abs(guess.exponents - 1j * turn).min() < 1e-4 * rate
+    if point.kind != "branch_point" and len(point.parameters) == 1 and at_rest and critical:
+        [name] = point.parameters
+        if name in system.free:
+            problem, u = guess.problem.freeing((system.free.index(name),), guess.u)
+            known = comes_from(point, system.model)
+            solution = (problem if known else problem.tightened()).linearize(u)
+            special = Special(point.kind, solution, point.error or 0.0, 1j * turn, speed=rate)
+            if known:
+                atlas.described[special] = point
+            # A simple normal form must not overrule a point where several exponents cross.
+            if known or point.type == "degenerate":
+                special.type, special.coefficients = point.type, point.coefficients
+            else:  # other parameters can change its type and leave it where it is
+                classify(special)
+            return special
+    # Leaving a branch point takes the tangent of the old branch, so a short piece of it is traced.
+    for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
+        here, reach = guess.parameters[index], 0.01 * system.widths[index]
+        low, high = window.ranges[index]
+        short = Window({index: (max(low, here - reach), min(high, here + reach))})
+        line = Line(system, guess.parameters, short, _ANY_PERIOD, silent)
+        line.trace_across(guess, onward=False)
+        for special in line.specials:
+            if special.kind == point.kind and special.solution.distance(guess) < 100:
+                return special
+    raise ComputationError(
+        f"No {point.kind.replace('_', ' ')} was found at {system.where(guess.parameters)}. "
+        "Does the point come from this model, with these parameter values?"
+    )
+
+
+@np.errstate(all="ignore")
+def follow_branch(
+    model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow the one branch through a solution, in both directions, without switching.
+
+    Parameters
+    ----------
+    start
+        A solution from `solve`, a mark, or ``branch[i]``.
+    vary, marks, points, progress
+        As for `diagram`, with one parameter.
+    until
+        A kind of bifurcation. In each direction, stop at the first new point of that kind.
+    """
+    system, window, guess = _prepare(model, start, vary, marks, points, until, 1)
+    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+
+    def work() -> None:
+        if start.kind != "regular":
+            return line.trace_across(guess, onward=False)
+        try:
+            return line.trace_through(settle(guess.problem, guess), "start", onward=False)
+        except NoSolution as failure:
+            raise ComputationError(
+                f"The start is not a solution of this model: {failure}."
+            ) from None
+
+    return diagram_from(line, system, start.period_multiple or 1, "", run_to_interrupt(work))
+
+
+@np.errstate(all="ignore")
+def switch_branch(
+    model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow the branches born at a branch point, Hopf point or doubling, and no others.
+
+    Parameters
+    ----------
+    point
+        One of a diagram's `points`.
+    vary, marks, points, progress
+        As for `diagram`, with one parameter.
+    until
+        A kind of bifurcation. In each direction, stop at the first new point of that kind.
+    """
+    system, window, guess = _prepare(model, point, vary, marks, points, until, 1)
+    if point.kind not in ("branch_point", "hopf", "period_doubling"):
+        raise InputError(f"No branch is born at a point of the kind {point.kind}.")
+    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line.specials.append(_relocated(point, guess, line))
+    complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
+    longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
+    return diagram_from(line, system, longest, "", complete)
+
+
+@np.errstate(all="ignore")
+def follow_curve(
+    model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
+    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+) -> Diagram:  # fmt: skip
+    """Follow one bifurcation as a curve in two parameters.
+
+    Parameters
+    ----------
+    point
+        One of the `points` of a diagram in one parameter. The other has the model's value there.
+    vary, marks, points, progress
+        As for `diagram`, with two parameters.
+    until
+        A kind of point of codimension 2. In each direction, stop at the first of that kind.
+    """
+    system, window, guess = _prepare(model, point, vary, marks, points, until, 2)
+    plane = Plane(system, window, _ANY_PERIOD, progress or silent)
+    special = _relocated(point, guess, plane)
+    complete = run_to_interrupt(lambda: plane.trace_through(special))
+    return diagram_from(plane, system, point.period_multiple or 1, "", complete)

@@ -1,0 +1,250 @@
+"""From traced solutions to plain results, and from a result's point back to a solution."""
+
+from __future__ import annotations
+
+import weakref
+from collections import Counter
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from bifurc.bifurcations.points import Special
+from bifurc.continuation import NoSolution
+from bifurc.diagrams.branch_set import Atlas, Trace
+from bifurc.diagrams.densify import filled
+from bifurc.diagrams.tracing.half_branch import Sample
+from bifurc.diagrams.tracing.termination import Ending
+from bifurc.errors import InputError
+from bifurc.model import Model
+from bifurc.numerics.ode.field import Array
+from bifurc.problems.setup import chart_on, pose
+from bifurc.problems.solution import Exponents, Solution, SolutionProblem, by_falling_real_part
+from bifurc.results.branches import Branch, End, Point, multipliers_from
+from bifurc.systems.system import System
+
+_PREFIXES = {
+    "fold": "LP", "branch_point": "BP", "hopf": "H", "period_doubling": "PD", "torus": "NS",
+    "cusp": "CP", "bogdanov_takens": "BT", "generalized_hopf": "GH", "zero_hopf": "ZH",
+    "double_hopf": "HH", "generalized_flip": "GPD", "fold_flip": "LPPD", "chenciner": "CH",
+    "fold_torus": "LPNS", "flip_torus": "PDNS", "double_torus": "NSNS",
+    "resonance_1_1": "R1-", "resonance_1_2": "R2-", "resonance_1_3": "R3-", "resonance_1_4": "R4-",
+}  # fmt: skip
+_SOURCES: dict[int, Model] = {}  # by the identity of a point, which is plain data and holds none
+
+
+def _all_nodes(solutions: list[Solution]) -> list[Array]:
+    """For each solution, rows of the time and all the model's states."""
+    counts = [solution.problem.node_count for solution in solutions]
+    states = np.concatenate([solution.states for solution in solutions])
+    if not (reduction := solutions[0].problem.system.reduction).is_identity:
+        parameters = np.array([solution.parameters for solution in solutions])
+        states = reduction.expand(states, parameters.repeat(counts, 0))
+    times = np.concatenate([solution.times for solution in solutions])
+    rows = np.concatenate((times[:, None], states), 1)
+    return [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
+
+
+def _absent(problem: SolutionProblem) -> tuple[str, ...]:
+    system = problem.system
+    return tuple(system.model.states[i] for i in system.reduction.kept[problem.chart.face.absent])
+
+
+def _by_name(system: System, values: Array) -> dict[str, Any]:
+    """Along the last axis of all the model's states, without the accumulators."""
+    columns = values.tolist() if values.ndim == 1 else values.T.copy()
+    return {system.model.states[i]: columns[i] for i in system.reduction.reported}
+
+
+def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
+    """A solution with all its eigenvalues or multipliers sharp."""
+    problem, system, [nodes] = solution.problem, solution.problem.system, _all_nodes([solution])
+    try:
+        exponents, (lows, highs) = solution.sharp_exponents(), solution.sharp_extremes()
+    except NoSolution:
+        exponents, (lows, highs) = solution.exponents, solution.extremes
+    if problem.on == "equilibrium":
+        details["eigenvalues"] = tuple(exponents.tolist())
+    else:
+        if problem.on == "cycle":
+            exponents = by_falling_real_part(np.append(exponents, 0))
+        details |= {
+            "multipliers": multipliers_from(exponents),
+            "log_multipliers": tuple(exponents.tolist()),
+            "nodes": tuple(map(tuple, nodes.tolist())),
+            "period": float(solution.period or 0.0),
+        }
+    return Point(
+        on=problem.on, period_multiple=problem.multiple, stable=stable, absent=_absent(problem),
+        parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
+        state=_by_name(system, nodes[0, 1:]),
+        minimum=_by_name(system, lows), maximum=_by_name(system, highs),
+        **details,
+    )  # fmt: skip
+
+
+def _special_point(special: Special, label: str, branch: int, stable: bool) -> Point:
+    rotation = special.exponent.imag if special.kind != "period_doubling" else 0.0
+    key = "frequency" if special.solution.period is None else "angle"
+    point = point_from(
+        special.solution, stable=stable, label=label, kind=special.kind, type=special.type,
+        direction=special.direction, error=special.error, coefficients=special.coefficients,
+        branch=branch, **({key: float(rotation)} if rotation else {}),
+    )  # fmt: skip
+    _SOURCES[id(point)] = special.solution.problem.system.model
+    weakref.finalize(point, _SOURCES.pop, id(point))
+    return point
+
+
+def comes_from(point: Point, model: Model) -> bool:
+    """Whether this very special point was computed in this process, for an equal model."""
+    source = _SOURCES.get(id(point))
+    return source is model or source == model
+
+
+def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
+    """A solution's exponents as the limit of those on a branch that it ends."""
+    exponents, other = solution.exponents, solution.problem
+    if other.on == problem.on and other.multiple == problem.multiple:
+        return exponents
+    if other.on == problem.on:
+        scaled = exponents * ((problem.multiple or 1) / (other.multiple or 1))
+    else:  # a cycle at a Hopf point, where one critical exponent becomes the trivial one
+        critical = np.where(exponents.imag > 0, np.abs(exponents.real), np.inf).argmin()
+        scaled = np.delete(exponents, critical) * 2 * np.pi / (exponents[critical].imag or 1.0)
+    turns = np.angle(np.exp(1j * scaled.imag))
+    return by_falling_real_part(scaled.real + 1j * np.where(np.abs(turns) < 1e-9, 0.0, turns))
+
+
+def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
+    counts = np.array([sample.unstable for sample in samples])
+    if trace.is_neutral:
+        counts += [
+            np.count_nonzero(abs(s.solution.exponents.real) <= s.solution.neutral_band)
+            for s in samples
+        ]
+    return counts
+
+
+def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> Branch:
+    problem = trace.first.problem
+    system, solutions = problem.system, [sample.solution for sample in samples]
+    nodes, periods = _all_nodes(solutions), [solution.period for solution in solutions]
+    for end, inner in ((0, 1), (-1, -2)):  # a junction is a simpler solution, gone round again
+        other = solutions[end].problem
+        if (other.on, other.multiple) != (problem.on, problem.multiple):
+            own, wanted = periods[end], periods[inner] or 0.0
+            special = samples[end].special
+            if own is None:
+                frequency = special.exponent.imag if special else 0.0
+                periods[end] = 2 * np.pi / frequency if frequency else wanted
+            else:
+                turns = max(1, round(wanted / own))
+                shift = np.eye(1, nodes[end].shape[1])[0] * own
+                nodes[end] = np.vstack([nodes[end] + turn * shift for turn in range(turns)])
+                periods[end] = turns * own
+    periodic = problem.on != "equilibrium"
+    parameters = np.array([solution.parameters for solution in solutions])
+    extremes = np.array([solution.extremes for solution in solutions])
+    origin = trace.origin if isinstance(trace.origin, str) else labels[trace.origin]
+    first, last = (_end(system, ending, labels) for ending in trace.endings())
+    return Branch(
+        kind=trace.kind, on=problem.on, period_multiple=problem.multiple, absent=_absent(problem),
+        origin=origin, parameters=dict(zip(system.free, parameters.T.copy(), strict=True)),
+        state=_by_name(system, np.array([rows[0, 1:] for rows in nodes])),
+        minimum=_by_name(system, extremes[:, 0]),
+        maximum=_by_name(system, extremes[:, 1]),
+        period=np.array(periods, float) if periodic else None,
+        unstable=_unstable_counts(trace, samples),
+        spectrum=np.array([_exponents_on(problem, solution) for solution in solutions]),
+        labels=tuple(labels[sample.special] if sample.special else "" for sample in samples),
+        types=tuple(sample.type for sample in samples) if trace.kind != "regular" else (),
+        nodes=tuple(nodes) if periodic else (), ends=(first, last),
+    )  # fmt: skip
+
+
+def _end(system: System, ending: Ending, labels: dict[Special, str]) -> End:
+    return End(
+        reason=ending.reason, message=ending.message,
+        parameters=dict(zip(system.free, ending.parameters.tolist(), strict=True)),
+        point=labels[ending.special] if ending.special else None,
+    )  # fmt: skip
+
+
+def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
+    """The branches, points, marks and warnings of a diagram."""
+    labels: dict[Special, str] = {}
+    counts, points, marks, warnings = Counter[str](), [], [], list(atlas.warnings)
+    all_samples = [trace.samples() for trace in atlas.traces]
+    for number, trace in enumerate(atlas.traces):
+        own = {sample.special for path in trace.paths for sample in path.samples} | {trace.origin}
+        for special in (s.special for s in all_samples[number]):
+            if special is not None and special in own and special not in labels:
+                counts[special.kind] += 1
+                labels[special] = label = f"{_PREFIXES[special.kind]}{counts[special.kind]}"
+                if known := atlas.described.get(special):
+                    points.append(replace(known, label=label, branch=number))
+                else:
+                    points.append(_special_point(special, label, number, stable=False))
+                if special.trouble:
+                    warnings.append(f"The type of {label} is not decided: {special.trouble}.")
+    seen: list[Sample] = []
+    for number, trace in enumerate(atlas.traces):
+        for mark in (mark for path in trace.paths for mark in path.marks):
+            assert mark.special is not None
+            if not any(other.special and mark.special.is_same(other.special) for other in seen):
+                seen.append(mark)
+                stable = mark.unstable == 0 and trace.kind == "regular" and mark.solution.is_stable
+                marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
+        warnings += _troubles(f"Branch {number}", trace, system)
+    branches = []
+    for trace, samples in zip(atlas.traces, all_samples, strict=True):
+        branch = _branch(trace, samples, labels)
+        if atlas.window.points and (branch.on, branch.kind) == ("equilibrium", "regular"):
+            solutions = [sample.solution for sample in samples]
+            branch = filled(branch, solutions, system.widths[0] / atlas.window.points)
+        branches.append(branch)
+    return {
+        "branches": tuple(branches),
+        "points": tuple(points),
+        "marks": tuple(marks),
+        "warnings": tuple(dict.fromkeys(warnings)),
+    }
+
+
+def _troubles(name: str, trace: Trace, system: System) -> list[str]:
+    found = [f"{name}: {trouble}" for path in trace.paths for trouble in path.troubles]
+    for path in trace.paths:
+        if path.ending.reason in ("failure", "period_limit"):
+            found.append(
+                f"{name} stops at {system.where(path.ending.parameters)}. {path.ending.message} "
+                "What lies beyond is missing; try a narrower range there, or simulate beside it."
+            )
+    if trace.is_neutral:
+        found.append(
+            f"{name} has an exponent on the stability boundary over a stretch, as conservative "
+            "systems do. It is shown as not stable, and its bifurcations are not generic."
+        )
+    return found
+
+
+def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:
+    """The problem with fixed parameters that a result's point solves, and its unknowns."""
+    model, kept = system.model, system.reduction.kept
+    names = [model.states[i] for i in kept]
+    if not set(names) <= set(point.state) or (point.on == "orbit") != system.forced:
+        raise InputError("The point is not a solution of this model.")
+    values = np.array([point.parameters.get(k, model.parameters[k]) for k in system.free])
+    states, starts = np.array([[point.state[name] for name in names]]), None
+    if point.period is not None:
+        nodes = np.array(point.nodes)
+        states, starts = nodes[:, 1:][:, kept], np.append(nodes[:, 0], point.period)
+        if system.forced:
+            starts = np.round(starts / starts[-1] * (point.period_multiple or 1) * 2**30) / 2**30
+    zero = np.array([name in point.absent for name in names]) | ~states.any(axis=0)
+    face = system.faces.face(system.faces.staying_absent(zero & system.nonnegative))
+    chart = chart_on(system, face).fitted(
+        np.array([max(-point.minimum[k], point.maximum[k]) for k in names])
+    )
+    return pose(system, chart, values, states, starts, multiple=point.period_multiple or 1)

@@ -1,0 +1,1 @@
+"""Following one branch to its end, and recording what lies on it."""

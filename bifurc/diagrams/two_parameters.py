@@ -1,0 +1,176 @@
+"""The diagram in two parameters: curves of bifurcations, seeded from slices of the plane."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurc.bifurcations.codim2 import CurveEvents
+from bifurc.bifurcations.minimal_augmentation import start_curve
+from bifurc.bifurcations.points import KINK, Special
+from bifurc.continuation import NoSolution
+from bifurc.diagrams.branch_set import Atlas, Trace
+from bifurc.diagrams.one_parameter import Line, places
+from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.tracing.half_branch import Sample, sample_at
+from bifurc.diagrams.tracing.termination import Ending
+from bifurc.diagrams.tracing.window import Window
+from bifurc.problems.solution import Solution
+from bifurc.progress import Progress
+from bifurc.systems.system import System
+
+_SLICES = (0.5113, 0.0213, 0.9787, 0.2591, 0.7573)
+_PLACES_IN_A_SLICE = (0.0713, 0.3591, 0.6473, 0.9391)
+_HALF_WIDTH = 0.03  # of the short slices beside a point of codimension 2, as a share of the range
+_MOST_CURVES = 120
+
+# The curves that leave from each of these are found by short slices on either side of it.
+_JUNCTIONS = {
+    "bogdanov_takens", "branch_point", "generalized_flip", "generalized_hopf", "resonance_1_1",
+    "resonance_1_2", "fold_flip", "zero_hopf", "double_hopf",
+}  # fmt: skip
+
+
+class Plane(Atlas):
+    """The curves in a rectangle of two free parameters.
+
+    Attributes
+    ----------
+    slices, passed_over
+        How many whole slices were traced, and how many of their points seeded no curve because
+        they lie among solutions of long period that are unstable on both sides.
+    """
+
+    def __init__(self, system: System, window: Window, max_period: int, progress: Progress) -> None:
+        super().__init__(window, progress)
+        self.system, self.max_period = system, max_period
+        self.slices = self.passed_over = 0
+        self._starts: list[Solution] = []
+        self._unfinished: list[Ending] = []
+        self._surrounded = 0
+
+    def explore(self, finder: Finder, *, search: bool) -> None:
+        for varied, fixed in ((0, 1), (1, 0)):
+            for value in places(*self.window.ranges[fixed], _SLICES):
+                self.slices += 1
+                line = self._line(varied, np.full(2, value), self.window.ranges[varied])
+                line.explore(finder, search=search, shares=_PLACES_IN_A_SLICE)
+                self._starts += [trace.first for trace in line.traces]
+                self._seed_from(line)
+        while self._surrounded < len(self.specials):
+            self._surrounded += 1
+            self._surround(self.specials[self._surrounded - 1])
+        self._link_ends()
+        if self._unfinished:
+            first = self._unfinished[0]
+            self.warnings.append(
+                f"In the slices, {len(self._unfinished)} branches stopped early, so curves that "
+                "only they would have met are missing. The first stopped at "
+                f"{self.system.where(first.parameters)}. {first.message}"
+            )
+
+    def has_isolated_solutions(self, finder: Finder) -> bool:
+        return finder.has_isolated(self._starts)
+
+    def search_text(self, finder: Finder, search: bool) -> str:
+        return (
+            f"Curves were seeded from {self.slices} slices of the plane, and from short ones "
+            "beside points of codimension 2; a closed curve between slices is missed. On each "
+            f"slice: {finder.text(search)}"
+        )
+
+    def notes(self) -> list[str]:
+        if not self.passed_over:
+            return []
+        return [
+            "Bifurcations of solutions with a period above 2 seeded no curve where the solution is "
+            "unstable on both sides."
+        ]
+
+    def _link_ends(self) -> None:
+        for trace in self.traces:
+            for path in trace.paths:
+                if path.ending.vanishing is not None or path.ending.divisor is not None:
+                    self.link(path, self.specials)
+
+    def _line(self, index: int, values: np.ndarray, interval: tuple[float, float]) -> Line:
+        def progress(text: str) -> None:
+            self.progress(f"Slice {self.slices}, {text[0].lower()}{text[1:]}")
+
+        line = Line(
+            self.system, values, Window({index: interval}, hasty=True), self.max_period, progress
+        )
+        line.leaves_unstable = False
+        return line
+
+    def _seed_from(self, line: Line) -> None:
+        endings = [ending for trace in line.traces for ending in trace.endings()]
+        self._unfinished += [ending for ending in endings if ending.reason == "failure"]
+        self.warnings += line.warnings
+        for point in line.specials:
+            if sample_at(point).unstable and (point.solution.problem.multiple or 1) > 2:
+                self.passed_over += 1
+            else:
+                self.trace_through(point)
+
+    def trace_through(self, point: Special) -> Trace | None:
+        """Trace the curve through a bifurcation found in one parameter, unless it is known."""
+        [varied] = point.solution.problem.varying
+        if point.trouble == KINK:
+            self.warnings.append(
+                "Some branches turn at a kink in the equations. Such folds are not followed as "
+                "curves."
+            )
+            return None
+        if self.covers(point.solution, 1 - varied, point.kind):
+            return None
+        try:
+            if len(self.traces) >= _MOST_CURVES:
+                raise NoSolution(f"there are {_MOST_CURVES} curves already")
+            if point.multiple:
+                raise NoSolution("several exponents cross there together")
+            return self.trace(start_curve(point), CurveEvents(point), "slice")
+        except NoSolution as failure:
+            self.warnings.append(
+                f"The {point.kind.replace('_', ' ')} at "
+                f"{self.system.where(point.solution.parameters)} cannot be followed in two "
+                f"parameters: {failure}."
+            )
+            return None
+
+    def _surround(self, point: Special) -> None:
+        """Cross the curve through a junction a little before and after it."""
+        if point.kind not in _JUNCTIONS or sample_at(point).unstable:
+            return
+        for sample, along in self._beside(point):
+            solution, varied = sample.solution, int(np.abs(along).argmin())
+            low, high = self.window.ranges[varied]
+            here = solution.parameters[varied]
+            reach = (
+                _HALF_WIDTH
+                * solution.problem.scale(solution.u)[varied - 2]
+                * solution.problem.steps_in_range
+            )
+            line = self._line(
+                varied, solution.parameters, (max(low, here - reach), min(high, here + reach))
+            )
+            line.trace_across(solution)
+            line.warnings.clear()  # the slice is only a means of finding curves that are nearby
+            for found in line.specials:
+                self.trace_through(found)
+
+    def _beside(self, point: Special) -> list[tuple[Sample, np.ndarray]]:
+        """The first sample on each side that is clear of the point, with the curve's direction."""
+        found = []
+        for trace in self.traces:
+            samples = trace.samples()
+            for position in [i for i, sample in enumerate(samples) if sample.special is point]:
+                for side in (samples[position + 1 :], samples[:position][::-1]):
+                    for sample in side:
+                        along = (
+                            sample.solution.parameters - point.solution.parameters
+                        ) / self.system.widths
+                        if np.abs(along).max() > _HALF_WIDTH / 3 and not sample.special:
+                            found.append((sample, along))
+                            break
+                return found
+        return found

@@ -1,0 +1,1 @@
+"""Showing a model, and writing it to a file, without solving it."""

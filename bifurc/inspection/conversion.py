@@ -1,0 +1,24 @@
+"""Writing a model as a model file."""
+
+from __future__ import annotations
+
+import os
+
+from bifurc.model import Model, to_toml
+from bifurc.results.files import write_atomically
+
+
+def convert(model: Model, path: str | os.PathLike[str] | None = None) -> str:
+    """Return the text of a TOML model file that loads as `model`.
+
+    Parameters
+    ----------
+    model
+        From `load`, of any format, or built in Python.
+    path
+        A file to write the text to as well.
+    """
+    text = to_toml(model)
+    if path is not None:
+        write_atomically(path, text)
+    return text

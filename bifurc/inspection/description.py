@@ -1,0 +1,76 @@
+"""What a model's equations show before anything is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifurc.model import Model, forcing_of
+from bifurc.model.compartments import compartment_graph
+from bifurc.results.storage import Result
+from bifurc.systems.structure.faces import Faces
+from bifurc.systems.structure.invariants import conserved_totals, structure_of, total_text
+from bifurc.systems.structure.sampling import Probe, period_of
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Description(Result):
+    """The structure of a model.
+
+    Attributes
+    ----------
+    forcing
+        ``"autonomous"``, ``"periodic"``, ``"asymptotically_periodic"``,
+        ``"asymptotically_autonomous"`` or ``"aperiodic"``.
+    blocks
+        Groups of states that influence each other, each before the groups that it drives.
+    conserved
+        The combinations of states that never change.
+    accumulators
+        The states on which no equation depends.
+    flows
+        The compartment graph as ``(source, target, rate)``, with None for the outside.
+    boundaries
+        Each set of states that stay at zero once they all are.
+    """
+
+    model: Model
+    forcing: str
+    period: float | None = None
+    nonnegative: tuple[str, ...]
+    blocks: tuple[tuple[str, ...], ...]
+    conserved: tuple[str, ...]
+    accumulators: tuple[str, ...]
+    flows: tuple[tuple[str | None, str | None, str], ...]
+    boundaries: tuple[tuple[str, ...], ...]
+    notes: tuple[str, ...] = ()
+
+
+@np.errstate(all="ignore")
+def describe(model: Model) -> Description:
+    """Read a model's structure from its equations."""
+
+    def names(indices: Iterable[int]) -> tuple[str, ...]:
+        return tuple(model.states[i] for i in indices)
+
+    forcing = forcing_of(model)
+    dynamics = forcing.limit or forcing.written
+    probe = Probe(model, forcing, dynamics, {})
+    structure = structure_of(model, dynamics, probe)
+    faces = Faces(probe.changes, probe.states, structure.nonnegative).all
+    totals = conserved_totals(model, probe, list(range(len(model.states))), structure.nonnegative)
+    edges = compartment_graph(model).edges(data="rate")
+    return Description(
+        model=model,
+        forcing=forcing.kind,
+        period=None if forcing.period is None else period_of(model, forcing, model.parameters),
+        nonnegative=names(np.flatnonzero(structure.nonnegative)),
+        blocks=tuple(map(names, structure.blocks)),
+        conserved=tuple(total_text(model.states, law) for law in totals.values()),
+        accumulators=names(structure.accumulators),
+        flows=tuple((source or None, target or None, rate) for source, target, rate in edges),
+        boundaries=tuple(names(np.flatnonzero(face.absent)) for face in faces if face.absent.any()),
+        notes=() if forcing.limit is forcing.written else (forcing.reason,),
+    )

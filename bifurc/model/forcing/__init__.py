@@ -1,0 +1,1 @@
+"""How a model depends on time: its period, its switching times and its limit."""

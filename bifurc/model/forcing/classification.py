@@ -1,0 +1,229 @@
+"""How a model depends on time."""
+
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import symengine as se
+from symengine import Expr
+
+from bifurc.errors import InputError
+from bifurc.model.core import Model
+from bifurc.model.forcing.asymptotics import Asymptotics
+from bifurc.model.forcing.discontinuities import jumps_with_state
+from bifurc.model.forcing.dynamics import Dynamics
+from bifurc.model.forcing.parameter_box import Irregular, Region
+from bifurc.model.forcing.periods import Periods
+from bifurc.model.names import listed
+from bifurc.model.symbolic.equations import TIME, Symbolic, name_of, text_of
+from bifurc.model.symbolic.nonsmooth import differentiable, rebuilt, rewriter
+
+Kind = Literal[
+    "autonomous", "periodic", "asymptotically_periodic", "asymptotically_autonomous", "aperiodic"
+]
+Ranges = Mapping[str, tuple[float, float]]
+
+_ROUNDED = 1e-5  # a stated period this close to the true one is taken to be it, rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """The time dependence of a model.
+
+    Attributes
+    ----------
+    kind
+        Which analyses apply. An aperiodic model can only be simulated.
+    period
+        Of the forcing or of its limit, in the symbols of the parameters; None if there is none.
+    reason
+        A sentence on which limit was taken, or why there is none.
+    jumps_with_state
+        Whether the right-hand side may be discontinuous in the states.
+    written
+        The equations as written.
+    limit
+        Their periodic or autonomous limit: `written` itself where there is no limit to take,
+        and None for an aperiodic model.
+    """
+
+    kind: Kind
+    period: Expr | None
+    reason: str
+    jumps_with_state: bool
+    written: Dynamics
+    limit: Dynamics | None
+
+
+class _LongRun(NamedTuple):
+    rhs: tuple[Expr, ...]
+    period: Expr | None
+    is_limit: bool
+    reason: str
+
+
+class _Memory:
+    """What has been worked out for one set of expressions."""
+
+    def __init__(self, symbolic: Symbolic) -> None:
+        self.conclusions: deque[tuple[Ranges, dict[str, float], Forcing]] = deque(maxlen=32)
+        self.dynamics: dict[tuple[tuple[Expr, ...], Expr | None], Dynamics] = {}
+        typical = {symbolic.parameters[name]: x for name, x in symbolic.defaults.items()}
+        self.jumps = jumps_with_state(symbolic.marked_rhs, symbolic.states, typical)
+
+
+_MEMORIES: WeakKeyDictionary[Symbolic, _Memory] = WeakKeyDictionary()
+
+
+def forcing_of(model: Model, *, varied: Ranges = MappingProxyType({})) -> Forcing:
+    """Classify the time dependence of `model`, and check its stated period.
+
+    Parameters
+    ----------
+    model
+        The model, at its parameter values.
+    varied
+        Ranges of parameters over which the answer must hold too.
+
+    Raises
+    ------
+    InputError
+        If the stated period is wrong, or pulses have no period.
+    """
+    symbolic, values = model.symbolic, model.parameters
+    if (memory := _MEMORIES.get(symbolic)) is None:
+        memory = _MEMORIES[symbolic] = _Memory(symbolic)
+    varied = {model.parameter_name(name): (low, high) for name, (low, high) in varied.items()}
+    for ranges, consulted, forcing in tuple(memory.conclusions):
+        if ranges == varied and consulted.items() <= values.items():
+            return forcing
+    region = Region(values, varied)
+    forcing = _classify(symbolic, Periods(region), memory)
+    memory.conclusions.appendleft((varied, region.consulted, forcing))
+    return forcing
+
+
+def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
+    stated, pulses = symbolic.stated_period, symbolic.marked_pulses
+    if stated is not None:
+        samples = periods.region.samples(stated)
+        if not np.all((samples > 0) & np.isfinite(samples)):
+            raise InputError(f"The period must be positive and finite, but is {samples.min():g}.")
+
+    def dynamics(rhs: tuple[Expr, ...], period: Expr | None) -> Dynamics:
+        if pulses and period is None:
+            raise InputError("Pulses come once in each period, so the model must state a 'period'.")
+        key = rhs, period if pulses else None
+        if key not in memory.dynamics:
+            memory.dynamics[key] = Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
+        return memory.dynamics[key]
+
+    try:
+        run = _long_run(symbolic, periods)
+    except Irregular as why:
+        if stated is not None and not pulses:
+            raise InputError(
+                f"The model states a period of {text_of(stated)}, but its equations have none: "
+                f"{why}. Without 'period' it can still be simulated."
+            ) from None
+        reason = f"The equations have no period and no periodic or constant limit: {why}."
+        written = dynamics(symbolic.marked_rhs, stated)
+        return Forcing("aperiodic", None, reason, memory.jumps, written, None)
+
+    period = run.period
+    if stated is not None and period is not None:
+        period = _checked_period(stated, period, periods.region)
+    elif pulses and period is None:
+        period = stated
+    written, limit = dynamics(symbolic.marked_rhs, period), dynamics(run.rhs, period)
+    kind: Kind
+    if period is None:
+        kind = "asymptotically_autonomous" if run.is_limit else "autonomous"
+        reason = "The equations do not depend on time."
+    else:
+        kind = "asymptotically_periodic" if run.is_limit else "periodic"
+        reason = f"The forcing has period {text_of(period)}."
+        [period] = differentiable([period])
+    return Forcing(kind, period, run.reason or reason, memory.jumps, written, limit)
+
+
+def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
+    """Find the periodic or autonomous equations that hold in the long run."""
+    rhs, region = symbolic.marked_rhs, periods.region
+    try:
+        return _settled(rhs, symbolic, periods)
+    except Irregular:
+        # A trend or a second frequency may be switched off by a coefficient of zero.
+        timed = set().union(*(rate.free_symbols for rate in rhs if TIME in rate.free_symbols))
+        zeros = [s for s in symbolic.parameters.values() if s in timed]
+        zeros = [s for s in zeros if not np.any(region.of_symbol(s))]
+        for chosen in [[symbol] for symbol in zeros] + [zeros] * (len(zeros) > 1):
+            with suppress(Irregular):
+                run = _settled(_without(rhs, chosen), symbolic, periods)
+                names = listed(f"{name_of(symbol)} = 0" for symbol in chosen)
+                reason = f"With {names}, the part of the forcing that does not repeat drops out."
+                return run._replace(reason=f"{reason} {run.reason}".strip())
+        raise
+
+
+def _without(rhs: tuple[Expr, ...], symbols: list[Expr]) -> tuple[Expr, ...]:
+    zeroed = [rate.xreplace(dict.fromkeys(symbols, 0)) for rate in rhs]
+    if any(not number.is_finite for rate in zeroed for number in rate.atoms(se.Number)):
+        raise Irregular("they are not finite")
+    return tuple(map(rewriter(rebuilt), zeroed))
+
+
+def _settled(rhs: tuple[Expr, ...], symbolic: Symbolic, periods: Periods) -> _LongRun:
+    jumps = [value for pulse in symbolic.marked_pulses for value in pulse.after]
+    is_limit, reason = False, ""
+    try:
+        period = periods.period([*rhs, *jumps])
+    except Irregular as why:
+        asymptotics = Asymptotics(periods)
+        try:
+            rhs = tuple(map(asymptotics.limit, rhs))
+        except Irregular:
+            raise why from None
+        period = periods.period([*rhs, *jumps])
+        is_limit, reason = True, _describe_limit(symbolic, asymptotics)
+    if period is not None:
+        period = periods.shortened([*rhs, *jumps], period)
+    return _LongRun(rhs, period, is_limit, reason)
+
+
+def _describe_limit(symbolic: Symbolic, asymptotics: Asymptotics) -> str:
+    clauses = []
+    for name, expression in symbolic.marked_definitions.items():
+        with suppress(Irregular):
+            limit = asymptotics.limit(expression)
+            if limit != expression and len(text := text_of(limit)) < 60:
+                clauses.append(f"{name} tends to {text}")
+    detail = f", in which {listed(clauses)}" if clauses else ""
+    return (
+        "The equations change with time and then settle. They are simulated as written, and "
+        f"otherwise replaced by their limit for large t{detail}."
+    )
+
+
+def _checked_period(stated: Expr, found: Expr, region: Region) -> Expr:
+    """Return the period to use, given that the forcing repeats after `found`."""
+    ratios = region.samples(stated / found)
+    multiple = np.round(ratios[0])
+    if multiple >= 1 and np.allclose(ratios, multiple, rtol=_ROUNDED, atol=0):
+        is_exact = np.allclose(ratios, multiple, rtol=1e-14, atol=0)
+        return stated if is_exact else int(multiple) * found
+    if np.ptp(ratios) > _ROUNDED * ratios[0]:
+        raise InputError(
+            f"The stated period {text_of(stated)} does not hold as {listed(region.varied)} "
+            f'varies. Write period = "{text_of(found)}", or leave it out.'
+        )
+    value = "" if found.is_Integer else f" = {region.samples(found)[0]:.12g}"
+    raise InputError(
+        f"The stated period {text_of(stated)} is wrong: the forcing repeats after "
+        f"{text_of(found)}{value}. State that or a whole multiple of it, or leave the period out."
+    )

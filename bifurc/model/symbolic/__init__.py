@@ -1,0 +1,1 @@
+"""A model's expressions in SymEngine: translation, evaluation and non-smooth operations."""

@@ -1,0 +1,157 @@
+"""A model's expressions in SymEngine, with definitions inlined."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import symengine as se
+from symengine import Expr, Symbol
+
+from bifurc.errors import InputError
+from bifurc.model import limits
+from bifurc.model.names import listed
+from bifurc.model.parse.declarations import Declarations, Formula
+from bifurc.model.symbolic.evaluation import value_of
+from bifurc.model.symbolic.nonsmooth import differentiable
+from bifurc.model.symbolic.translation import Translator
+
+# No name that SymEngine or this package makes up begins so. Without it, a state called x0 would
+# be overwritten by the first temporary of common-subexpression elimination.
+_PREFIX = "$"
+TIME = Symbol(_PREFIX + "t")
+
+
+def name_of(symbol: Symbol) -> str:
+    """Return the name that the user gave to a state or parameter."""
+    return symbol.name.removeprefix(_PREFIX)
+
+
+def text_of(expression: Expr) -> str:
+    """Write an expression with the user's names."""
+    text = re.sub(r"(?<![$\w])E\b", "exp(1)", str(expression))
+    return re.sub(r"(?<![\w^])(\w+)\^\(-1\)", r"1/\1", text.replace(_PREFIX, "").replace("**", "^"))
+
+
+class Pulse(NamedTuple):
+    """A jump, once in each period: its time, and the value of every state after it."""
+
+    at: Expr
+    after: tuple[Expr, ...]
+
+
+class Symbolic:
+    """The expressions of a model, shared by all its copies with other parameter values.
+
+    Attributes
+    ----------
+    time, states, parameters
+        The symbols. `names` leads back from each to the user's name.
+    rhs, initial, pulses, population
+        Expressions that SymEngine can differentiate and compile.
+    marked_rhs, marked_initial, marked_pulses, stated_period, new_infections
+        Expressions in the marked form of `bifurc.model.symbolic.nonsmooth`.
+    defaults
+        The parameter values as declared.
+    """
+
+    def __init__(self, declared: Declarations) -> None:
+        self._declared = declared
+        self.time = TIME
+        self.states = tuple(Symbol(_PREFIX + name) for name in declared.equations)
+        self.parameters = {name: Symbol(_PREFIX + name) for name in declared.parameters}
+        self.names = {s: name_of(s) for s in (TIME, *self.states, *self.parameters.values())}
+        meanings = {"pi": se.pi} | {name: symbol for symbol, name in self.names.items()}
+        self._translator = Translator(meanings, declared.tables)
+        self._define({**declared.derived_parameters, **declared.definitions})
+        self.marked_definitions = {name: meanings[name] for name in declared.definitions}
+
+        self.defaults = {
+            name: float(value_of(self._translate(formula), {}))
+            for name, formula in declared.parameters.items()
+        }
+        for formula in declared.derived_parameters.values():
+            self._constant(formula)
+        self.marked_rhs = self._equations(declared.equations.values())
+        self.marked_initial = {name: self._constant(f) for name, f in declared.initial.items()}
+        self.stated_period = declared.period and self._constant(declared.period)
+        self.marked_pulses = tuple(
+            Pulse(self._constant(at), self._after(changes)) for at, changes in declared.pulses
+        )
+        self.new_infections = {
+            name: self._translate(formula) for name, formula in declared.new_infections.items()
+        }
+        self.population = declared.population and self._differentiable(declared.population)
+
+    @cached_property
+    def rhs(self) -> tuple[Expr, ...]:
+        return differentiable(self.marked_rhs)
+
+    @cached_property
+    def initial(self) -> dict[str, Expr]:
+        values = differentiable(self.marked_initial.values())
+        return dict(zip(self.marked_initial, values, strict=True))
+
+    @cached_property
+    def pulses(self) -> tuple[Pulse, ...]:
+        return tuple(
+            Pulse(differentiable([at])[0], differentiable(after))
+            for at, after in self.marked_pulses
+        )
+
+    def expression(self, text: str) -> Expr:
+        """Translate any expression in the model's names."""
+        return differentiable([self.marked(text)])[0]
+
+    def _differentiable(self, formula: Formula) -> Expr:
+        return differentiable([self._translate(formula)])[0]
+
+    def marked(self, text: str) -> Expr:
+        """Translate any expression in the model's names, to marked form."""
+        return self._translate(self._declared.formula(text))
+
+    def _translate(self, formula: Formula) -> Expr:
+        return self._translator.translate(formula.tree, formula.source)
+
+    def _define(self, formulas: Mapping[str, Formula]) -> None:
+        needs = {name: [n for n in f.names if n in formulas] for name, f in formulas.items()}
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = " -> ".join(reversed(error.args[1]))
+            raise InputError(f"These definitions are circular: {circle}.") from None
+        # Entered first, so that a misspelt name can be matched with one not yet translated.
+        self._translator.meanings.update(dict.fromkeys(order))
+        for name in order:
+            self._translator.meanings[name] = self._translate(formulas[name])
+
+    def _equations(self, formulas: Iterable[Formula]) -> tuple[Expr, ...]:
+        rhs, size = [], 0
+        for formula in formulas:
+            rhs.append(self._translate(formula))
+            size += self._translator.size(rhs[-1], formula.source)
+            if size > limits.EXPANDED_TERMS:
+                raise InputError(
+                    f"The equations have more than {limits.EXPANDED_TERMS:,} terms once their "
+                    "definitions are written out, which is the limit."
+                )
+        return tuple(rhs)
+
+    def _constant(self, formula: Formula) -> Expr:
+        expression = self._translate(formula)
+        moving = sorted(
+            n for n in map(name_of, expression.free_symbols) if n not in self.parameters
+        )
+        if moving:
+            raise InputError(
+                f"{formula.source.where} depends on {listed(moving)}, but may use only numbers "
+                "and parameters. What changes in time belongs under [definitions]."
+            )
+        return expression
+
+    def _after(self, changes: Mapping[str, Formula]) -> tuple[Expr, ...]:
+        return tuple(
+            self._translate(changes[name]) if (name := name_of(state)) in changes else state
+            for state in self.states
+        )

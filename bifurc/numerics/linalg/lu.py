@@ -1,0 +1,229 @@
+"""LU factors of square matrices whose unknowns have known scales.
+
+Rows are equilibrated after the columns are scaled, so that pivots do not depend on units.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.simd_types import larger
+from bifurc.numerics.linalg.matrices import Entries, SingularError, Vector, last_unit_vector, norm
+from bifurc.numerics.ode.field import Array, Integers
+
+_LARGEST_SMALL = 120
+_LARGEST_DENSE = 360
+_NONE = np.empty(0)
+
+
+class Factors(Protocol):
+    def solve(self, right: Vector, transposed: bool = False) -> Vector:
+        """Solve with the matrix or with its transpose (not conjugated).
+
+        If `right` is too short, the rest of it is zero.
+        """
+
+
+def factored(matrix: Entries, scale: Array, row: Vector = _NONE, column: Vector = _NONE) -> Factors:
+    """Factor a matrix, with one more dense `row` below it and one more `column` to its right.
+
+    Raises `SingularError`.
+    """
+    size = len(scale)
+    if size <= _LARGEST_SMALL and matrix.values.dtype == row.dtype == column.dtype == _NONE.dtype:
+        return _SmallFactors(matrix, scale, row, column)
+    matrix = matrix.with_column(column, size - 1) if len(column) else matrix
+    return _LibraryFactors(matrix.with_row(row) if len(row) else matrix, scale)
+
+
+def newton_step(
+    matrix: Entries, scale: Array, row: Array, residual: Array, u: Array
+) -> tuple[Array, float, Array]:
+    """Correct `u` within the hyperplane that is normal to `row`, or raise `SingularError`.
+
+    Return the new point, the length of the correction, and the matrix's null vector, which has
+    unit length and a positive product with `row`.
+    """
+    size = len(scale)
+    if size > _LARGEST_SMALL:
+        factors = factored(matrix, scale, row)
+        moved, null = factors.solve(residual), factors.solve(last_unit_vector(size))
+        return moved, _move(u, scale, moved, null), null
+    rows, columns, values, _ = matrix
+    moved, null, room = np.zeros(size), np.zeros(size), np.zeros((size + 2, size))
+    length = _small_newton_step(rows, columns, values, row, scale, room, residual, u, moved, null)
+    if length < 0:
+        raise SingularError
+    return moved, length, null
+
+
+@brief
+def _move(u: Array, scale: Array, correction: Array, null: Array) -> float:
+    """Replace the correction by the new point, normalize `null`, and return the distance."""
+    length, null_length = norm(correction, scale), norm(null, scale)
+    for i in range(len(u)):
+        correction[i], null[i] = u[i] - correction[i], null[i] / null_length
+    return length
+
+
+@brief
+def _small_newton_step(
+    rows: Integers, columns: Integers, values: Array, row: Array, scale: Array, room: Array,
+    residual: Array, u: Array, moved: Array, null: Array,
+) -> float:  # fmt: skip
+    if not _eliminate(rows, columns, values, row, row[:0], scale, room):
+        return -1.0
+    null[-1] = 1.0
+    _substitute(room, scale, residual, moved)
+    _substitute(room, scale, null, null)
+    return _move(u, scale, moved, null)
+
+
+class _SmallFactors:
+    """Elimination that skips zeros. For a small ring of segments, LAPACK takes twice as long."""
+
+    __slots__ = ("_room", "_scale")
+
+    def __init__(self, matrix: Entries, scale: Array, row: Array, column: Array) -> None:
+        size, (rows, columns, values, _) = len(scale), matrix
+        self._room, self._scale = np.zeros((size + 2, size)), scale
+        if not _eliminate(rows, columns, values, row, column, scale, self._room):
+            raise SingularError
+
+    def solve(self, right: Vector, transposed: bool = False) -> Vector:
+        if right.dtype.kind == "c":
+            real, imaginary = (self.solve(p.copy(), transposed) for p in (right.real, right.imag))
+            return real + 1j * imaginary
+        solution = np.zeros(len(self._scale))
+        substitute = _substitute_transposed if transposed else _substitute
+        substitute(self._room, self._scale, right, solution)
+        return solution
+
+
+@brief
+def _eliminate(
+    rows: Integers, columns: Integers, values: Array, row: Array, column: Array, scale: Array,
+    room: Array,
+) -> bool:  # fmt: skip
+    """Leave the factors in `room`, followed by the weight of each row and the pivots."""
+    size = len(scale)
+    weights, pivots = room[size], room[size + 1]
+    for entry in range(len(values)):
+        room[rows[entry], columns[entry]] = values[entry] * scale[columns[entry]]
+    for i in range(len(column)):
+        room[i, size - 1] = column[i] * scale[size - 1]
+    for j in range(len(row)):
+        room[size - 1, j] = row[j] * scale[j]
+    for i in range(size):
+        largest = 0.0
+        for j in range(size):
+            largest = larger(largest, abs(room[i, j]))
+        weights[i] = 1 / largest
+        for j in range(size):
+            room[i, j] *= 1 / largest
+    for j in range(size):
+        pivot, largest = j, 0.0
+        for i in range(j, size):
+            if abs(room[i, j]) > largest:
+                pivot, largest = i, abs(room[i, j])
+        if largest == 0:
+            return False
+        pivots[j] = pivot
+        if pivot != j:
+            for c in range(size):
+                room[j, c], room[pivot, c] = room[pivot, c], room[j, c]
+        upper = room[j, j + 1 :]
+        for i in range(j + 1, size):
+            if room[i, j] != 0:
+                room[i, j] = factor = room[i, j] / room[j, j]
+                lower = room[i, j + 1 :]
+                for c in range(len(upper)):
+                    lower[c] -= factor * upper[c]
+    return True
+
+
+@brief
+def _substitute(room: Array, scale: Array, right: Array, x: Array) -> None:
+    size = len(scale)
+    weights, pivots = room[size], room[size + 1]
+    for i in range(len(right)):
+        x[i] = right[i] * weights[i]
+    for i in range(size):
+        x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
+    for j in range(size):
+        for i in range(j + 1, size):
+            x[i] -= room[i, j] * x[j]
+    for j in range(size - 1, -1, -1):
+        known = x[j] / room[j, j]
+        for i in range(j):
+            x[i] -= room[i, j] * known
+        x[j] = known * scale[j]
+
+
+@brief
+def _substitute_transposed(room: Array, scale: Array, right: Array, x: Array) -> None:
+    size = len(scale)
+    weights, pivots = room[size], room[size + 1]
+    for i in range(len(right)):
+        x[i] = right[i] * scale[i]
+    for j in range(size):
+        x[j] /= room[j, j]
+        for i in range(j + 1, size):
+            x[i] -= room[j, i] * x[j]
+    for j in range(size - 1, -1, -1):
+        for i in range(j):
+            x[i] -= room[j, i] * x[j]
+    for i in range(size - 1, -1, -1):
+        x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
+    for i in range(size):
+        x[i] *= weights[i]
+
+
+class _LibraryFactors:
+    """By LAPACK, or by SuperLU if the matrix is large and sparse."""
+
+    def __init__(self, matrix: Entries, scale: Array) -> None:
+        size, values = len(scale), matrix.values * scale[matrix.columns]
+        self._scale, self._is_real, self._row_size = scale, values.dtype.kind == "f", np.zeros(size)
+        self._sparse: Any = None
+        np.maximum.at(self._row_size, matrix.rows, np.abs(values))
+        if size > _LARGEST_DENSE and len(values) < 0.1 * size * size:
+            self._factor_sparse(matrix._replace(values=values))
+            return
+        dense = np.zeros((size, size), values.dtype, order="F")
+        dense[matrix.rows, matrix.columns] = values / self._row_size[matrix.rows]
+        factor = lapack.dgetrf if self._is_real else lapack.zgetrf
+        self._lu, self._pivots, info = factor(dense, overwrite_a=True)
+        if info:
+            raise SingularError
+
+    def _factor_sparse(self, matrix: Entries) -> None:
+        from scipy.sparse import csc_array
+        from scipy.sparse.linalg import splu
+
+        size = len(self._scale)
+        # Dense rows are made small so that they are not chosen as pivots early and fill the rest.
+        self._row_size[np.bincount(matrix.rows, minlength=size) > 0.5 * size] *= 1e3
+        values = matrix.values / self._row_size[matrix.rows]
+        if not np.isfinite(values).all():
+            raise SingularError
+        try:
+            self._sparse = splu(csc_array((values, (matrix.rows, matrix.columns)), matrix.shape))
+        except RuntimeError:
+            raise SingularError from None
+
+    def solve(self, right: Vector, transposed: bool = False) -> Vector:
+        if self._is_real and right.dtype.kind == "c":
+            return self.solve(right.real, transposed) + 1j * self.solve(right.imag, transposed)
+        right = np.concatenate((right, np.zeros(len(self._scale) - len(right))))
+        scaled = right * self._scale if transposed else right / self._row_size
+        if self._sparse is not None:
+            solution = self._sparse.solve(scaled, "T" if transposed else "N")
+        else:
+            substitute = lapack.dgetrs if self._is_real else lapack.zgetrs
+            solution = substitute(self._lu, self._pivots, scaled, int(transposed))[0]
+        return solution / self._row_size if transposed else solution * self._scale

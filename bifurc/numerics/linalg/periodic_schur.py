@@ -1,0 +1,217 @@
+"""Eigenvalues of a product of matrices, without forming it.
+
+Orthogonal iteration around the cycle of factors makes all of them triangular but for small diagonal
+blocks, which is the periodic Schur form. Each block gathers eigenvalues of like modulus, so its
+product can be formed safely, with its scale kept apart as a logarithm.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.numerics.jit.decorators import brief, inner, vectorized
+from bifurc.numerics.jit.simd_types import larger
+from bifurc.numerics.linalg.matrices import SingularError, eigenvalues
+from bifurc.numerics.ode.field import Array
+
+_DECOUPLED = 1e-13
+_WIDEST_BLOCK = math.log(1e4)  # the spread of moduli that one block may hold
+_MOST_SWEEPS = 60
+
+
+@vectorized
+def _orthonormalize(rows: Array, triangle: Array) -> None:
+    """Gram-Schmidt, twice over, on the rows; `triangle` gets R of the transpose's QR factors."""
+    n = len(rows)
+    for j in range(n):
+        for i in range(n):
+            triangle[i, j] = 0.0
+        length = 1.0
+        for attempt in range(6):
+            for i in range(j):
+                overlap = 0.0
+                for c in range(n):
+                    overlap += rows[i, c] * rows[j, c]
+                triangle[i, j] += length * overlap
+                for c in range(n):
+                    rows[j, c] -= overlap * rows[i, c]
+            squares = 0.0
+            for c in range(n):
+                squares += rows[j, c] ** 2
+            norm = math.sqrt(squares)
+            length *= norm
+            for c in range(n):  # a singular factor leaves any direction free
+                rows[j, c] = rows[j, c] / norm if norm > 1e-150 else math.sin(1.0 + c * (j + 2.0))
+            if attempt > 0 and 0.7 < norm < 1.1:
+                break
+        triangle[j, j] = max(length, 1e-150)
+
+
+@vectorized
+def _sweep(factors: Array, basis: Array, triangles: Array, scratch: Array) -> None:
+    n = len(basis)
+    for s in range(len(factors)):
+        for j in range(n):
+            for i in range(n):
+                total = 0.0
+                for c in range(n):
+                    total += factors[s, i, c] * basis[j, c]
+                scratch[j, i] = total
+        _orthonormalize(scratch, triangles[s])
+        for j in range(n):
+            for i in range(n):
+                basis[j, i] = scratch[j, i]
+
+
+@inner
+def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> bool:
+    """Find where each index's block ends, and whether all blocks are narrow enough."""
+    n, narrow = len(rotation), True
+    first, reach, low, high = 0, 0, math.inf, -math.inf
+    for j in range(n):
+        for i in range(j, n):
+            if i == j or abs(rotation[i, j]) > _DECOUPLED:
+                reach = max(reach, i)
+        logarithm = 0.0
+        for s in range(len(triangles)):
+            logarithm += math.log(triangles[s, j, j])
+        low, high = min(low, logarithm), max(high, logarithm)
+        if reach == j:
+            narrow = narrow and high - low < _WIDEST_BLOCK
+            for i in range(first, j + 1):
+                block_ends[i] = j + 1
+            first, low, high = j + 1, math.inf, -math.inf
+    return narrow
+
+
+@inner
+def _logarithm(value: float) -> complex:
+    return complex(math.log(abs(value) if value else 1e-300), math.pi if value < 0 else 0.0)
+
+
+@inner
+def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
+    """The logarithms of the eigenvalues of [[a, b], [c, d]]."""
+    half = (a - d) / 2
+    discriminant = half * half + b * c
+    if discriminant < 0:
+        real, imaginary = d + half, math.sqrt(-discriminant)
+        size, angle = math.log(real * real - discriminant) / 2, math.atan2(imaginary, real)
+        return complex(size, angle), complex(size, -angle)
+    shift = half + math.copysign(math.sqrt(discriminant), half)  # without cancellation
+    return _logarithm(d + shift), _logarithm(d - b * c / shift if shift else d)
+
+
+@brief
+def _diagonal_blocks(
+    factors: Array, room: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
+) -> int:
+    """Leave the blocks in `room[0]`, and return the size of the largest; 0 if any is not finite.
+
+    For a block of one or two, `values` gets the logarithms of its eigenvalues. For a larger one it
+    gets the logarithm of its scale.
+    """
+    count, n = len(factors), factors.shape[1]
+    rotation, basis, scratch, start, triangles = room[0], room[1], room[2], room[3], room[4:]
+    for i in range(n):
+        for j in range(n):  # a start in general position sorts the blocks by modulus
+            basis[i, j] = math.sin(1.0 + (i + 1.3) * (j + 2.1) ** 2)
+    _orthonormalize(basis, scratch)
+    for sweep in range(_MOST_SWEEPS):
+        for i in range(n):
+            for j in range(n):
+                start[i, j] = basis[i, j]
+        _sweep(factors, basis, triangles, scratch)
+        for i in range(n):
+            for j in range(n):
+                total = 0.0
+                for c in range(n):
+                    total += start[i, c] * basis[j, c]
+                rotation[i, j] = total
+        if _split(rotation, triangles, block_ends) and sweep > 0:
+            break
+    column, first, widest = scratch[0], 0, 1
+    while first < n:  # multiply each block of the rotation by those of the triangles, in place
+        last, logarithm = block_ends[first], 0.0
+        for s in range(count - 1, -1, -1):
+            largest = 1e-300
+            for i in range(first, last):
+                for j in range(first, last):
+                    column[j] = 0.0
+                    for c in range(first, j + 1):
+                        column[j] += rotation[i, c] * triangles[s, c, j]
+                for j in range(first, last):
+                    rotation[i, j] = column[j]
+                    largest = max(largest, abs(column[j]))
+            for i in range(first, last):
+                for j in range(first, last):
+                    rotation[i, j] /= largest
+            logarithm += math.log(largest)
+        if not math.isfinite(logarithm + rotation[first, first]):
+            return 0
+        for i in range(first, last):
+            values[i] = logarithm
+        if last == first + 1:
+            values[first] += _logarithm(rotation[first, first])
+        elif last == first + 2:
+            upper, lower = rotation[first, first:], rotation[first + 1, first:]
+            one, other = _pair(upper[0], upper[1], lower[0], lower[1])
+            values[first], values[first + 1] = logarithm + one, logarithm + other
+        first, widest = last, max(widest, last - first)
+    return widest
+
+
+def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
+    """Complex logarithms of the eigenvalues of ``factors[-1] @ ... @ factors[0]``, unsorted.
+
+    The imaginary part is exactly 0 for a positive eigenvalue and exactly pi for a negative one.
+    """
+    if not factors.size:
+        return np.empty(0, complex)
+    count, n, _ = factors.shape
+    room, values = np.zeros((count + 4, n, n)), np.empty(n, complex)
+    block_ends = np.zeros(n, np.int64)
+    widest = _diagonal_blocks(np.ascontiguousarray(factors), room, block_ends, values)
+    if not widest:
+        raise SingularError
+    first = 0
+    while widest > 2 and first < n:
+        last = block_ends[first]
+        if last > first + 2:
+            found = eigenvalues(room[0, first:last, first:last])
+            values[first:last] += np.log(np.where(found == 0, 1e-300, found))
+        first = last
+    return values
+
+
+@brief
+def _write_conditions(factors: Array, room: Array, found: Array) -> None:
+    n, rows, triangle, column = factors.shape[1], room[0], room[1], room[2, 0]
+    for s in range(len(factors)):
+        for i in range(n):
+            for j in range(n):
+                rows[i, j] = factors[s, i, j]
+        _orthonormalize(rows, triangle)
+        largest, of_inverse, check = 1.0, 0.0, 0.0
+        for j in range(n):
+            for i in range(j, -1, -1):  # a column of the triangle's inverse
+                total = 1.0 if i == j else 0.0
+                for c in range(i + 1, j + 1):
+                    total -= triangle[i, c] * column[c]
+                column[i], check = total / triangle[i, i], check + 0.0 * triangle[i, j]
+                largest = larger(largest, abs(triangle[i, j]))
+                of_inverse = larger(of_inverse, abs(column[i]))
+        found[s] = largest * of_inverse + check
+
+
+def conditions(factors: Array) -> Array:
+    """Roughly, the condition number of each matrix, with its norm taken to be at least 1.
+
+    It is NaN for a matrix that is not finite.
+    """
+    found, n = np.empty(len(factors)), factors.shape[1]
+    _write_conditions(np.ascontiguousarray(factors), np.empty((3, n, n)), found)
+    return found

@@ -1,0 +1,163 @@
+"""One step of the implicit method, Radau IIA of order 9.
+
+The stage equations are solved by Newton's method with the Jacobian at the start of the step, as in
+Hairer and Wanner's RADAU. The same factors serve the state and every companion column, since the
+columns' dependence on the state only delays their convergence by one iteration.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.numerics.jit.decorators import inner, written_in
+from bifurc.numerics.ode.field import Field, Workspace, evaluate, present, update_jacobian, weigh
+from bifurc.numerics.ode.tableaus import (
+    EXPLICIT_STAGES,
+    FROM_EIGENBASIS,
+    IMPLICIT_NODES,
+    IMPLICIT_STAGES,
+    SHIFTS,
+    SLOPE_AT_START,
+    SLOPES_AT_NODES,
+    TO_EIGENBASIS,
+)
+
+_MOST_ITERATIONS = 16
+
+
+@inner
+def _factor(work: Workspace, index: int, shift: complex) -> None:
+    """LU factors of ``shift - jacobian``. Pivots are chosen with each row in its state's units."""
+    lu, n = work.factors[index], len(work.jacobian)
+    units = work.slopes[1]
+    for i in range(n):
+        units[i] = work.tolerances[i]
+        for j in range(n):
+            lu[i, j] = -work.jacobian[i, j]
+        lu[i, i] += shift
+    for j in range(n):
+        pivot, largest = j, 0.0
+        for i in range(j, n):
+            size = (abs(lu[i, j].real) + abs(lu[i, j].imag)) / units[i]
+            if size > largest:
+                pivot, largest = i, size
+        work.pivots[index, j] = pivot
+        units[j], units[pivot] = units[pivot], units[j]
+        for c in range(n):
+            lu[j, c], lu[pivot, c] = lu[pivot, c], lu[j, c]
+        lu[j, j] = lu[j, j].conjugate() * (1 / (lu[j, j].real ** 2 + lu[j, j].imag ** 2))
+        for i in range(j + 1, n):
+            lu[i, j] *= lu[j, j]
+            if lu[i, j] != 0:
+                for c in range(j + 1, n):
+                    lu[i, c] -= lu[i, j] * lu[j, c]
+
+
+@inner
+def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: int) -> None:
+    """Solve in place for an n by k block, stored row by row."""
+    lu, n = work.factors[index], len(work.jacobian)
+    for i in range(n):
+        other = work.pivots[index, i]
+        for c in range(k):
+            block[i * k + c], block[other * k + c] = block[other * k + c], block[i * k + c]
+    for i in range(n):
+        for j in range(i):
+            for c in range(k if lu[i, j] != 0 else 0):
+                block[i * k + c] -= lu[i, j] * block[j * k + c]
+    for i in range(n - 1, -1, -1):
+        for j in range(i + 1, n):
+            for c in range(k if lu[i, j] != 0 else 0):
+                block[i * k + c] -= lu[i, j] * block[j * k + c]
+        for c in range(k):
+            block[i * k + c] *= lu[i, i]
+
+
+@written_in
+def _solve(field: Field, work: Workspace, index: int) -> None:
+    _substitute(work, index, work.transformed[index, : field.size], 1)
+    _substitute(work, index, work.transformed[index, field.size :], field.columns)
+
+
+@written_in
+def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
+    """One Newton iteration on the stage increments. Return the relative size of the change."""
+    stages, slopes, length = work.stages, work.slopes, len(work.state)
+    for s in range(IMPLICIT_STAGES):
+        for i in range(length):
+            work.trial[i] = work.state[i] + stages[s, i]
+        present(work, time + IMPLICIT_NODES[s] * step, work.trial)
+        evaluate(field, 0, work, 1 + s)
+        for i in range(length):
+            for j in range(IMPLICIT_STAGES):
+                slopes[1 + s, i] -= SLOPES_AT_NODES[s, j] * stages[j, i] / step
+    for e in range(len(SHIFTS)):
+        for i in range(length):
+            total = 0j
+            for s in range(IMPLICIT_STAGES):
+                total += TO_EIGENBASIS[e, s] * slopes[1 + s, i]
+            work.transformed[e, i] = total
+        _solve(field, work, e)
+    for i in range(length):
+        for s in range(IMPLICIT_STAGES):
+            change = 0.0
+            for e in range(len(SHIFTS)):
+                change += (FROM_EIGENBASIS[s, e] * work.transformed[e, i]).real
+            stages[s, i] += change
+            slopes[1 + s, i] = change
+        work.trial[i] = work.state[i] + stages[-1, i]
+    weigh(field, work)
+    squares = 0.0
+    for i in range(length):
+        for s in range(IMPLICIT_STAGES if work.tolerances[i] > 0 else 0):
+            squares += (slopes[1 + s, i] / work.tolerances[i]) ** 2
+    return math.sqrt(squares / (IMPLICIT_STAGES * field.size))
+
+
+@inner
+def implicit_step(
+    field: Field, work: Workspace, time: float, step: float, tolerance: float
+) -> float:
+    """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
+    length = len(work.state)
+    update_jacobian(field, work, time)
+    for i in range(length):
+        work.trial[i] = work.state[i]
+        for s in range(IMPLICIT_STAGES):
+            work.stages[s, i] = 0.0
+    weigh(field, work)
+    for e in range(len(SHIFTS)):
+        _factor(work, e, SHIFTS[e] * (1 / step))
+    previous, converged = math.inf, False
+    for iteration in range(_MOST_ITERATIONS):
+        change = _iterate(field, work, time, step)
+        stalled = iteration > 2 and not change < 0.8 * previous
+        converged = change < 0.03 * tolerance or (stalled and change < 10 * tolerance)
+        if converged or stalled:
+            break
+        previous = change
+    error = math.inf
+    if converged:
+        # The defect of the collocation polynomial at the start, with its stiff part damped.
+        for i in range(length):
+            defect = work.slopes[0, i]
+            for s in range(IMPLICIT_STAGES):
+                defect -= SLOPE_AT_START[s] * work.stages[s, i] / step
+            work.transformed[0, i] = defect
+        _solve(field, work, 0)
+        present(work, time + step, work.trial)
+        evaluate(field, 0, work, EXPLICIT_STAGES)
+        squares = 0.0
+        for i in range(length):
+            squares += 0.0 * work.slopes[EXPLICIT_STAGES, i]
+            if work.tolerances[i] > 0:
+                squares += (work.transformed[0, i].real / work.tolerances[i]) ** 2
+        # The estimate has order 5 and the method order 9, so the estimate may be larger.
+        error = math.sqrt(squares / field.size) / tolerance**0.8
+    for s in range(1, 1 + IMPLICIT_STAGES):
+        for i in range(length):
+            work.slopes[s, i] = 0.0
+    return error if math.isfinite(error) else math.inf

@@ -1,0 +1,127 @@
+"""Equilibria of autonomous models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bifurc.continuation import NoSolution
+from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linalg.matrices import Entries, SingularError, Vector, eigenvalues
+from bifurc.numerics.ode.field import Array, Integers
+from bifurc.problems.solution import Exponents, Solution, SolutionProblem
+from bifurc.systems.structure.faces import Mask
+
+
+@lru_cache(maxsize=32)
+def _positions(height: int, width: int) -> tuple[Integers, ...]:
+    return np.divmod(np.arange(height * width), width)
+
+
+def _entries(matrix: Vector) -> Entries:
+    rows, columns = _positions(*matrix.shape)
+    return Entries(rows, columns, matrix.ravel(), matrix.shape)
+
+
+@brief
+def _in_chart(
+    state: Array, rates: Array, derivatives: Array, logarithmic: Mask, held: Mask,
+    varying: Integers, matrix: Array, jacobian: Array,
+) -> None:  # fmt: skip
+    """Turn `rates` into the residual, and write both derivatives. `held` states stay at zero."""
+    n = len(state)
+    for i in range(n):
+        stretch = state[i] if logarithmic[i] else 1.0
+        rates[i] /= stretch
+        for j in range(n):
+            matrix[i, j] = derivatives[i, j] / stretch * (state[j] if logarithmic[j] else 1.0)
+        if logarithmic[i]:
+            matrix[i, i] -= rates[i]
+        for j in range(n):
+            jacobian[i, j] = (i == j) if held[i] or held[j] else matrix[i, j]
+        for j in range(len(varying)):
+            jacobian[i, n + j] = 0.0 if held[i] else derivatives[i, n + varying[j]] / stretch
+        if held[i]:
+            rates[i] = state[i]
+
+
+@dataclass(eq=False)
+class Equilibrium(Solution):
+    """`matrix` is the Jacobian in the chart's coordinates, which is similar to the model's."""
+
+    matrix: Array
+
+    @lazy
+    def exponents_by_part(self) -> tuple[Exponents, Exponents]:
+        absent, matrix = self.problem.chart.face.absent, self.matrix
+        try:
+            if not self.problem.chart.face.is_boundary:
+                return eigenvalues(matrix), np.empty(0, complex)
+            return eigenvalues(matrix[~absent][:, ~absent]), eigenvalues(matrix[absent][:, absent])
+        except SingularError:
+            raise NoSolution("the eigenvalues cannot be computed") from None
+
+    @lazy
+    def neutral_band(self) -> float:
+        return self.problem.tolerance * max(map(abs, self.spectrum))
+
+    @lazy
+    def extremes(self) -> Array:
+        return self.problem.system.reduction.expand(self.states, self.parameters).repeat(2, 0)
+
+    @lazy
+    def signature(self) -> tuple[Array, Array]:
+        coordinates = self.u[: self.problem.size]
+        return coordinates, 1e-6 * self.problem.chart.sizes(coordinates)
+
+    def operator(self, exponent: complex) -> Entries:
+        return _entries(
+            self.matrix - (exponent if exponent.imag else exponent.real) * np.eye(len(self.matrix))
+        )
+
+    def drift(self, exponent: complex, vector: Vector) -> Vector:
+        return vector
+
+    def derivatives_along(self, curves: Array) -> Array:
+        chart, state = self.problem.chart, self.states[0]
+        jets = chart.jets(self.states, curves)
+        rates = self.problem.system.rate_jets(state, jets, self.parameters)
+        first, second, third = rates.transpose(2, 0, 1) / chart.stretch(state)
+        # Leibniz's rule for the rate of a logarithm, f exp(-u), where f itself is zero.
+        v, w = chart.face.logarithmic * curves.transpose(1, 0, 2)
+        return np.array([second - 2 * v * first, third - 3 * v * second + 3 * (v**2 - w) * first])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EquilibriumProblem(SolutionProblem):
+    """The rate of every coordinate is zero."""
+
+    on = "equilibrium"
+    state_step = 0.15
+    usual_tolerance = 1e-13
+    steps_in_range = 40
+
+    @property
+    def node_count(self) -> int:
+        return 1
+
+    @property
+    def precision(self) -> float:
+        return 1e-11 if self.accuracy == "tight" else 1e-8
+
+    def linearize(self, u: Array) -> Equilibrium:
+        n, states = self.size, self.states(u)
+        rates, derivatives = self.system.rates(states, self.parameters(u))
+        residual, matrix, jacobian = rates[0], np.empty((n, n)), np.empty((n, len(u)))
+        _in_chart(
+            states[0], residual, derivatives[0], self.chart.face.logarithmic, self._held,
+            self._varying, matrix, jacobian,
+        )  # fmt: skip
+        return Equilibrium(self, u, residual, _entries(jacobian), matrix)
+
+    @lazy
+    def _held(self) -> Mask:
+        return self.chart.face.absent & self.pinned

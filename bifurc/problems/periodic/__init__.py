@@ -1,0 +1,1 @@
+"""Periodic solutions: their discretisation, their mesh and their Floquet multipliers."""

@@ -1,0 +1,131 @@
+"""Periodic orbits of forced models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.simd_types import larger
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.ode.field import Array, Integers
+from bifurc.problems.periodic.mesh import fewest_nodes
+from bifurc.problems.periodic.shooting import ShootingProblem, Shot
+from bifurc.problems.solution import Collapse, Solution
+
+_ALIKE = 2e-5  # the relative difference between two computations of one orbit
+
+
+@cache
+def _prime_factors(number: int) -> list[int]:
+    divisors = [k for k in range(2, number + 1) if number % k == 0]
+    return [k for k in divisors if all(k % smaller for smaller in range(2, k))]
+
+
+@brief
+def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Array) -> float:
+    """Write how these nodes differ from those so many places earlier. Return the most."""
+    n, most = sizes.shape[1], 0.0
+    for i in range(n):
+        size = 0.0
+        for node in nodes:
+            size = larger(size, sizes[node, i])
+        for place in range(len(nodes)):
+            change = (u[nodes[place] * n + i] - u[nodes[place - shift] * n + i]) / size
+            deviation[place * n + i], most = change, larger(most, abs(change))
+    return most
+
+
+@dataclass(eq=False)
+class Orbit(Shot):
+    problem: OrbitProblem
+
+    @property
+    def period(self) -> float:
+        return self.problem.mesh.item(-1) * self.problem.system.period(self.parameters)
+
+    @property
+    def times(self) -> Array:
+        return self.problem.mesh[:-1] * self.problem.system.period(self.parameters)
+
+    @property
+    def _strobe(self) -> Array:
+        """The coordinates at the start of each forcing period."""
+        return self.problem.coordinates(self.u).take(self.problem.whole_periods, 0)
+
+    @lazy
+    def signature(self) -> tuple[Array, Array]:
+        coordinates = np.sort(self._strobe, axis=0)  # the same for every shifted copy
+        return coordinates.ravel(), _ALIKE * self.problem.chart.sizes(coordinates).ravel()
+
+    def distance(self, other: Solution) -> float:
+        """In chaos, two orbits can visit nearly the same states in a different order."""
+        assert isinstance(other, Orbit)
+        own, theirs = self._strobe, other._strobe
+        slack = _ALIKE * self.problem.chart.sizes(own)
+        shifted = (
+            np.abs(own - np.roll(theirs, shift, axis=0)) / slack for shift in range(len(own))
+        )
+        return max(super().distance(other), min(float(gaps.max()) for gaps in shifted))
+
+    def collapse(self) -> Collapse | None:
+        problem, nearest = self.problem, None
+        nodes = problem.whole_periods
+        for divisor in _prime_factors(len(nodes)):
+            deviation = np.empty(len(nodes) * problem.system.size)
+            size = _deviate(self.u, self.sizes, nodes, len(nodes) // divisor, deviation)
+            if nearest is None or size < nearest.size:
+                nearest = Collapse(deviation, divisor, size)
+        return nearest
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OrbitProblem(ShootingProblem):
+    """A fixed point of the map over `multiple` forcing periods.
+
+    Attributes
+    ----------
+    mesh
+        The times of the nodes in forcing periods, and last the period. They are dyadic fractions,
+        so that sums of them are exact, and they include every whole number.
+    """
+
+    on = "orbit"
+    timed = False
+    usual_tolerance = 1e-7
+
+    mesh: Array
+
+    @lazy
+    def whole_periods(self) -> Integers:
+        """The nodes at the start of each forcing period."""
+        return np.flatnonzero(self.mesh[:-1] % 1 == 0)
+
+    @lazy
+    def is_coarsest(self) -> bool:
+        fewest = fewest_nodes(self.system, self.multiple)
+        return (self.mesh * fewest).tolist() == list(range(len(self.mesh)))
+
+    @lazy
+    def node_count(self) -> int:
+        return len(self.mesh) - 1
+
+    @lazy
+    def _spans(self) -> Array:
+        return self.mesh.repeat(2)[1:-1].reshape(-1, 2)
+
+    def spans(self, u: Array) -> Array:
+        return self._spans
+
+    def starts(self, u: Array) -> Array:
+        return self.mesh
+
+    def linearize(self, u: Array) -> Orbit:
+        return Orbit(self, u, *self.shoot(u))
+
+    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+        problem = replace(self, mesh=starts, multiple=round(starts[-1]))
+        return problem, np.append(self.chart.coordinates(states), shot.u[self.size :])

@@ -1,0 +1,301 @@
+"""Multiple shooting: what orbits of forced models and cycles of autonomous ones share.
+
+A periodic solution is a ring of nodes, each joined to the next by a trajectory. The equations say,
+in the chart's coordinates, that every trajectory ends at the next node.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bifurc.continuation import NoSolution
+from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.lazy import lazy
+from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.ode.field import Array, Integers
+from bifurc.numerics.ode.segments import Segments
+from bifurc.problems.periodic import floquet
+from bifurc.problems.periodic.mesh import mesh_changes
+from bifurc.problems.solution import Exponents, Solution, SolutionProblem
+from bifurc.systems.flow import Flows, finished
+from bifurc.systems.structure.faces import Mask
+
+_MOST_NODES = 600
+
+
+class Layout(NamedTuple):
+    """Where the entries of the Jacobian lie. The last n belong to the link that closes the ring."""
+
+    rows: Integers
+    columns: Integers
+
+
+@lru_cache(maxsize=256)
+def _layout(m: int, n: int, timed: bool, parameters: int) -> Layout:
+    """Blocks [start, duration if `timed`, parameters], then sections if `timed`, then links."""
+    index = np.arange(m * n).reshape(m, n)
+    durations = m * n + np.arange(m if timed else 0)
+    last = np.tile(m * n + len(durations) + np.arange(parameters), (m, 1))
+    block = np.hstack([index, durations.reshape(m, -1) if timed else last[:, :0], last])
+    rows = [np.repeat(index.ravel(), block.shape[1]), np.repeat(durations, n), index.ravel()]
+    columns = [np.repeat(block, n, axis=0), index[: len(durations)], np.roll(index, -1, axis=0)]
+    return Layout(np.concatenate(rows), np.concatenate([part.ravel() for part in columns]))
+
+
+@lru_cache(maxsize=64, typed=True)
+def _links(m: int, n: int, twist: complex | float) -> Vector:
+    links = np.full(m * n, -1.0, type(twist))
+    links[-n:] = -twist
+    return links
+
+
+@brief
+def _join(
+    u: Array, states: Array, spans: Array, ends: Array, slopes: Array, columns: Array,
+    logarithmic: Mask, varying: Integers, mismatch: Array, blocks: Array,
+) -> bool:  # fmt: skip
+    """Write `mismatch` and `blocks` in the chart's coordinates. Say whether all is finite."""
+    (m, n, width), total = blocks.shape, 0.0
+    first = width - len(varying)
+    for s in range(m):
+        for i in range(n):
+            end, stretch = ends[s, i], ends[s, i] if logarithmic[i] else 1.0
+            gap = (math.log(end) if logarithmic[i] else end) - u[(s + 1) % m * n + i]
+            mismatch[s * n + i], total = gap, total + gap
+            for j in range(n):
+                start = states[s, j] if logarithmic[j] else 1.0
+                blocks[s, i, j] = columns[s, i, j] * start / stretch
+            if first > n:  # by the logarithm of the duration
+                blocks[s, i, n] = slopes[s, i] * spans[s, 1] / stretch
+            for j in range(len(varying)):
+                blocks[s, i, first + j] = columns[s, i, n + varying[j]] / stretch
+    return math.isfinite(total)
+
+
+@brief
+def _write_higher_derivatives(ends: Array, jets: Array, logarithmic: Mask, result: Array) -> None:
+    """From the jets of the states at the ends of the segments, those of their coordinates."""
+    directions, n = result.shape[1], len(logarithmic)
+    m = len(ends) // directions
+    for row in range(len(ends)):
+        for i in range(n):
+            second, third = jets[row, i, 1], jets[row, i, 2]
+            if logarithmic[i]:
+                first = jets[row, i, 0] / ends[row, i]
+                second = second / ends[row, i] - first * first
+                third = third / ends[row, i] - 3 * first * second - first * first * first
+            place = row % m * n + i
+            result[0, row // m, place], result[1, row // m, place] = second, third
+
+
+def multiplier(exponent: complex) -> complex | float:
+    """The exponential, as a real number where it is one."""
+    value = cmath.exp(exponent)
+    return value.real if exponent.imag % math.pi == 0 else value
+
+
+@dataclass(eq=False)
+class Shot(Solution):
+    """A ring of trajectories. `blocks` holds each one's derivatives in the chart's coordinates."""
+
+    problem: ShootingProblem
+    flow: Segments
+    blocks: Array
+
+    @lazy
+    def exponents_by_part(self) -> tuple[Exponents, Exponents]:
+        return floquet.exponents(self.flow, self.problem.chart.face, self.problem.timed)
+
+    def sharp_exponents(self) -> Exponents:
+        problem = self.problem.tightened()
+        return floquet.sharp_exponents(
+            lambda starts, times: problem.flows.linearized(starts, times, self.parameters),
+            self.states, problem.spans(self.u), self.flow, problem.chart.face, problem.timed,
+        )  # fmt: skip
+
+    @lazy
+    def neutral_band(self) -> float:
+        # Dynamics that are slow beside the forcing are integrated all the more accurately.
+        fast = self.problem.timed or self.spectrum[-1].real < -1
+        pace = 1.0 if fast else min(1.0, max(1e-5, *map(abs, self.spectrum)))
+        return 5 * self.problem.tracing_tolerance * pace
+
+    @property
+    def extremes(self) -> Array:
+        return self.flow.extremes
+
+    def finely(self) -> Segments:
+        """The trajectories, each cut into a hundred pieces."""
+        pieces = [100] * len(self.states)
+        starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
+        return self.problem.run(starts, times, self.parameters)
+
+    def sharp_extremes(self) -> Array:
+        return self.finely().extremes
+
+    def operator(self, exponent: complex) -> Entries:
+        width = self.problem.system.size + self.problem.timed
+        return self.problem.assemble(self.blocks[:, :, :width], multiplier(exponent))
+
+    def drift(self, exponent: complex, vector: Vector) -> Vector:
+        first = multiplier(exponent) * self.problem.coordinates(vector)[0]
+        result = np.zeros(len(vector), first.dtype)
+        self.problem.coordinates(result)[-1] = first
+        return result
+
+    def derivatives_along(self, curves: Array) -> Array:
+        problem, count, select = self.problem, len(curves), self.problem.system.reduction.select
+        states, times, stretches = self.states, problem.spans(self.u), None
+        jets = problem.chart.jets(states, curves)
+        if problem.timed:
+            stretches = curves[:, :, states.size :].transpose(0, 2, 1).reshape(-1, 2)
+        if count > 1:
+            states, times = np.concatenate([states] * count), np.concatenate([times] * count)
+        attempt = partial(
+            problem.run, states, times, self.parameters, form="jets", jets=jets, stretches=stretches
+        )
+        try:
+            run = attempt(most_steps=2000 * len(times))
+        except NoSolution:  # beside a removable singularity, high derivatives are only noise
+            run = attempt(controlled=1, most_steps=100_000 * count)
+        result, logarithmic = np.zeros((2, count, problem.size)), problem.chart.face.logarithmic
+        _write_higher_derivatives(select(run.ends), select(run.columns), logarithmic, result)
+        return result
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShootingProblem(SolutionProblem):
+    """A ring of at least two nodes. Where it is `timed`, each segment's duration is an unknown."""
+
+    state_step = 0.35
+    steps_in_range = 16
+
+    timed: ClassVar[bool]
+
+    @abstractmethod
+    def spans(self, u: Array) -> Array:
+        """The start and stop time of each segment."""
+
+    @abstractmethod
+    def linearize(self, u: Array) -> Shot: ...
+
+    @abstractmethod
+    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+        """The problem and unknowns for other nodes of the same solution, at these times."""
+
+    @abstractmethod
+    def starts(self, u: Array) -> Array:
+        """The time of each node, and last the period, in the units of `spans`."""
+
+    @property
+    def precision(self) -> float:
+        return {"rough": 1e-3, "tracing": 1e-5, "tight": 1e-9}[self.accuracy]
+
+    @lazy
+    def successors(self) -> Integers:
+        return np.arange(1, self.node_count + 1) % self.node_count
+
+    @lazy
+    def previous(self) -> Integers:
+        return np.arange(-1, self.node_count - 1)
+
+    @lazy
+    def is_coarsest(self) -> bool:
+        """Whether there are just the nodes that such a solution always has."""
+        return False
+
+    @lazy
+    def sections(self) -> Array:
+        """The entries of the equations that fix each node's phase."""
+        return np.empty(0)
+
+    @lazy
+    def flows(self) -> Flows:
+        return Flows(self.system, self.chart.floors, self.chart.face.absent, self.tolerance)
+
+    def run(self, starts: Array, times: Array, free: Array, **options: Any) -> Segments:
+        """Integrate, with the options of `Flows.attempt`, or raise `NoSolution`."""
+        return finished(self.flows.attempt(starts, times, free, **options))
+
+    def shoot(self, u: Array) -> tuple[Array, Entries, Segments, Array]:
+        """The residual, the Jacobian, and the flow with its blocks.
+
+        The residual begins with the mismatch at each node. Any further entries are left unset.
+        """
+        states, spans, face = self.states(u), self.spans(u), self.chart.face
+        flow = self.flows.linearized(states, spans, self.parameters(u))
+        rows, columns, values, shape = self._blank
+        residual, values = np.empty(shape[0]), values.copy()
+        blocks = np.ndarray(self._block_shape, buffer=values)  # a view: see `_layout`
+        if not _join(
+            u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
+            residual, blocks,
+        ):  # fmt: skip
+            raise NoSolution("a state that should stay positive becomes negative or underflows")
+        if self.pinned and face.is_boundary:
+            return residual, self.assemble(blocks * self._unpinned, 1.0), flow, blocks
+        return residual, Entries(rows, columns, values, shape), flow, blocks
+
+    @lazy
+    def _block_shape(self) -> tuple[int, int, int]:
+        n = self.system.size
+        return self.node_count, n, n + self.timed + len(self.varying)
+
+    @lazy
+    def _blank(self) -> Entries:
+        return self.assemble(np.zeros(self._block_shape), 1.0)
+
+    @lazy
+    def _unpinned(self) -> Mask:
+        present = ~self.chart.face.absent
+        return np.outer(present, np.append(present, np.ones(self.timed + len(self.varying), bool)))
+
+    def assemble(self, blocks: Array, twist: complex | float) -> Entries:
+        """The matrix of the ring whose last segment must end at `twist` times the first node."""
+        m, n, width = blocks.shape
+        extra = width - n - self.timed
+        rows, columns = _layout(m, n, self.timed, extra)
+        values = np.concatenate((blocks.ravel(), self.sections, _links(m, n, twist)))
+        return Entries(rows, columns, values, (self.size, self.size + extra))
+
+    def renewed(self, shot: Shot) -> Self:
+        problem = super().renewed(shot)
+        # On the way out from a zero exponent, beside which steps had to be tight.
+        if self.accuracy == "tight" and 2e4 * shot.neutral_band < shot.least_exponent < 0.5:
+            return replace(problem, accuracy="tracing")
+        return problem
+
+    def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
+        if (changes := mesh_changes(shot)) is None:
+            return None
+        halved, dropped = changes
+        if self.node_count + halved.sum() > _MOST_NODES:
+            raise NoSolution(f"it is too unstable to be resolved by {_MOST_NODES} segments")
+        starts, spans, states = self.starts(shot.u), self.spans(shot.u)[halved], shot.states
+        middles = states[:0]
+        if halved.any():
+            spans[:, 1] = spans.mean(axis=1)
+            middles = self.run(states[halved], spans, shot.parameters).ends
+            middles = middles[:, self.system.reduction.kept]
+        times = np.append(starts[:-1][~dropped], (starts[:-1] + np.diff(starts) / 2)[halved])
+        order = np.argsort(times, kind="stable")
+        problem, u = self.with_nodes(
+            shot, np.vstack([states[~dropped], middles])[order], np.append(times[order], starts[-1])
+        )
+        # The new tangent is to agree with the old in what both have: the nodes that remain, the
+        # parameters, and the relative change of the period.
+        carried, fixed = np.zeros(len(u)), len(self.varying)
+        rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
+        carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
+        if self.timed:
+            rates = (border * self.scale(shot.u) ** 2)[states.size : self.size]
+            weight = rates @ np.diff(starts) / starts[-1] / self.state_step**2
+            carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
+        return problem, u, carried

@@ -1,0 +1,88 @@
+"""Making a problem from states: guessed, simulated, or taken from another solution."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifurc.continuation import NoSolution, converge
+from bifurc.numerics.ode.field import Array
+from bifurc.problems.equilibrium import EquilibriumProblem
+from bifurc.problems.periodic.forced_orbit import OrbitProblem
+from bifurc.problems.periodic.limit_cycle import CycleProblem
+from bifurc.problems.solution import Solution, SolutionProblem
+from bifurc.systems.coordinates import Chart
+from bifurc.systems.structure.faces import Face
+from bifurc.systems.system import System
+
+
+def chart_on(system: System, face: Face, typical: Array | None = None) -> Chart:
+    return Chart(face, system.nonnegative, system.typical if typical is None else typical)
+
+
+def pose(
+    system: System,
+    chart: Chart,
+    values: Array,
+    states: Array,
+    starts: Array | None = None,
+    *,
+    varying: tuple[int, ...] = (),
+    multiple: int = 1,
+    velocities: Array | None = None,
+) -> tuple[SolutionProblem, Array]:
+    """The problem for a solution near these states, and its unknowns.
+
+    Parameters
+    ----------
+    states
+        One row for each node.
+    starts
+        The time of each node and last the period, in forcing periods for a forced model. None for
+        an equilibrium.
+    multiple, velocities
+        For a cycle: its period multiple, and its rates at the nodes if the model's will not do.
+    """
+    states = np.where(chart.face.absent, 0.0, states)
+    u = np.append(chart.coordinates(states), values[list(varying)])
+    if not np.isfinite(u).all():
+        raise NoSolution("the guess is outside the domain")
+    if starts is None:
+        return EquilibriumProblem(system=system, chart=chart, values=values, varying=varying), u
+    if system.forced:
+        return OrbitProblem(
+            system=system, chart=chart, values=values, varying=varying,
+            mesh=starts, multiple=round(starts[-1]),
+        ), u  # fmt: skip
+    return CycleProblem(
+        system=system, chart=chart, values=values, varying=varying,
+        multiple=multiple, normals=np.empty(0), offsets=np.empty(0),
+    ).posed(states, starts, values, velocities)  # fmt: skip
+
+
+def starts_of(solution: Solution) -> Array | None:
+    """The `starts` with which `pose` gives this solution's own nodes."""
+    starts = getattr(solution.problem, "starts", None)
+    return starts(solution.u) if starts else None
+
+
+def settle(problem: SolutionProblem, guess: Array | Solution) -> Solution:
+    """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
+    u, solution = converge(problem, guess)
+    chart = problem.chart.fitted(solution.peaks)
+    if (chart.floors < 0.01 * problem.chart.floors).any():  # it was solved too coarsely
+        u, solution = converge(problem.on_chart(chart), u, most_trials=24)
+    solution = replace(solution, problem=problem.on_chart(chart))
+    for _ in range(12):
+        remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
+        if remeshed is None:
+            break
+        u, solution = converge(*remeshed[:2], most_trials=24)
+    return solution.moved(u)
+
+
+def sharpened(solution: Solution) -> Solution:
+    """The same solution of a problem with fixed parameters, as accurately as is practical."""
+    u, sharp = converge(solution.problem.tightened(), solution.u, most_trials=8)
+    return sharp.moved(u)

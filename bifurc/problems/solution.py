@@ -1,0 +1,388 @@
+"""What equilibria, forced orbits and cycles have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.continuation import Station, correct
+from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.lazy import copy_with, lazy
+from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.ode.field import Array, Integers
+from bifurc.problems.stability import Census
+from bifurc.systems.coordinates import Chart
+from bifurc.systems.system import System
+
+Exponents = NDArray[np.complex128]
+
+_TIGHT_TOLERANCE = 1e-11
+_FINEST_TOLERANCE = 1e-13
+
+
+@dataclass(eq=False)
+class Solution(ABC):
+    """A problem evaluated at one vector of unknowns: a solution, once the residual is small.
+
+    Stability is expressed by exponents: the eigenvalues of an equilibrium, or the logarithms of the
+    nontrivial multipliers of an orbit. Either way a positive real part means unstable.
+    """
+
+    problem: SolutionProblem
+    u: Array
+    residual: Array
+    jacobian: Entries
+
+    @lazy
+    def parameters(self) -> Array:
+        """All free parameters, whether this problem varies them or not."""
+        return self.problem.parameters(self.u)
+
+    @lazy
+    def states(self) -> Array:
+        """The independent states, one row for each node."""
+        return self.problem.states(self.u)
+
+    @lazy
+    def sizes(self) -> Array:
+        """The natural size of a change in each coordinate, one row for each node."""
+        return self.problem.sizes(self.u)
+
+    @property
+    @abstractmethod
+    def exponents_by_part(self) -> tuple[Exponents, Exponents]:
+        """The exponents within the solution's face, and those of the states absent from it."""
+
+    @lazy
+    def exponents(self) -> Exponents:
+        """By falling real part. Only those near the imaginary axis need be sharp."""
+        within, across = self.exponents_by_part
+        return by_falling_real_part(np.concatenate((within, across)) if len(across) else within)
+
+    @lazy
+    def spectrum(self) -> list[complex]:
+        """The exponents as plain numbers, with which a few comparisons are much quicker."""
+        return self.exponents.tolist()
+
+    @lazy
+    def least_exponent(self) -> float:
+        """The modulus of the exponent that is nearest to zero."""
+        return min(map(abs, self.spectrum))
+
+    @lazy
+    def census(self) -> Census:
+        return Census.of(self.spectrum, self)
+
+    @property
+    @abstractmethod
+    def neutral_band(self) -> float:
+        """The real part below which an exponent cannot be told from zero."""
+
+    @property
+    @abstractmethod
+    def extremes(self) -> Array:
+        """The least value of each of the model's states, and in a second row the greatest."""
+
+    @property
+    @abstractmethod
+    def signature(self) -> tuple[Array, Array]:
+        """Numbers that do not depend on the phase, and how closely they agree for one solution."""
+
+    @abstractmethod
+    def operator(self, exponent: complex) -> Entries:
+        """The square linearization for a perturbation that grows with this exponent.
+
+        It is singular exactly when the exponent is one of the solution's. Unlike `jacobian`, it
+        lets absent states be perturbed too.
+        """
+
+    @abstractmethod
+    def drift(self, exponent: complex, vector: Vector) -> Vector:
+        """Minus the derivative of `operator` by the exponent, applied to a vector."""
+
+    @abstractmethod
+    def derivatives_along(self, curves: Array) -> Array:
+        """The exact second and third derivatives of the residual along parabolas.
+
+        Each of the `curves` is a first and a second derivative of the unknowns, and each of the two
+        results has a row for it. The second derivative is valid only along a straight line.
+        """
+
+    @property
+    def is_stable(self) -> bool:
+        return bool(self.exponents[0].real < -self.neutral_band)
+
+    def sharp_exponents(self) -> Exponents:
+        """All exponents, each to full accuracy."""
+        return self.exponents
+
+    @property
+    def peaks(self) -> Array:
+        """The largest size of each independent state."""
+        extremes = self.problem.system.reduction.select(self.extremes)
+        return np.maximum(-extremes[0], extremes[1])
+
+    def sharp_extremes(self) -> Array:
+        """Like `extremes`, which for a periodic solution have only about five digits."""
+        return self.extremes
+
+    @property
+    def period(self) -> float | None:
+        return None
+
+    @property
+    def times(self) -> Array:
+        """The time of each node, in the model's units."""
+        return np.zeros(1)
+
+    def collapse(self) -> Collapse | None:
+        """How near the solution is to being a simpler one."""
+        return None
+
+    def moved(self, u: Array) -> Solution:
+        """The same evaluation, for unknowns that differ by a last small Newton correction."""
+        return copy_with(self, ("parameters", "states", "sizes", "signature", "period"), u=u)
+
+    @property
+    def solution(self) -> Solution:
+        """Itself. On a curve of bifurcations, the solution is only part of the evaluation."""
+        return self
+
+    @property
+    def family(self) -> tuple[str, int | None, bytes]:
+        """Solutions of different families are never the same."""
+        problem = self.problem
+        multiple = problem.multiple if problem.on == "orbit" else None
+        return problem.on, multiple, problem.chart.face.absent.tobytes()
+
+    def distance(self, other: Solution) -> float:
+        """From another of its family, in units of what two computations of one solution differ."""
+        (own, slack), widths = self.signature, self.problem.system.widths
+        shift = np.abs(self.parameters - other.parameters) / (1e-7 * widths)
+        return float(max((np.abs(own - other.signature[0]) / slack).max(), shift.max(initial=0.0)))
+
+    def domain_margins(self, *, sharp: bool = False) -> Array:
+        """For each nonnegative state, negative if it falls below zero by more than rounding."""
+        system, chart = self.problem.system, self.problem.chart
+        lows, highs = self.sharp_extremes() if sharp else self.extremes
+        sizes = np.abs(system.reduction.matrix) @ (chart.typical * ~chart.face.logarithmic)
+        return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
+
+    def is_inside_domain(self) -> bool:
+        return not self.falls_below(0.0, self.problem.system.bounded) or (
+            self.domain_margins().min() >= 0
+        )
+
+    def falls_below(self, level: float, states: Integers) -> bool:
+        """Whether any of the model's states with these indices does."""
+        return _falls_below(self.extremes, states, level)
+
+
+@brief
+def _falls_below(extremes: Array, states: Integers, level: float) -> bool:
+    found = False
+    for i in states:
+        found |= extremes[0, i] < level
+    return found
+
+
+class Collapse(NamedTuple):
+    """The distance from an orbit to one with a shorter period, or from a cycle to an equilibrium.
+
+    Attributes
+    ----------
+    deviation
+        A scaled vector that passes through zero where the two meet.
+    divisor
+        By how much the period would be shorter, or 0 for an equilibrium.
+    size
+        The largest entry of `deviation`.
+    """
+
+    deviation: Array
+    divisor: int
+    size: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SolutionProblem(ABC):
+    """Equations for one kind of solution on one face of the domain.
+
+    The unknowns are the coordinates of each node, any others that the kind needs, and last the
+    free parameters whose indices are in `varying`. The rest keep their `values`.
+
+    Attributes
+    ----------
+    pinned
+        Whether absent states are held at zero, which keeps the equations regular at a threshold.
+    accuracy
+        Enough to tell where a guess leads, to trace a branch, or to report a point.
+    """
+
+    on: ClassVar[str]
+    slides: ClassVar[bool] = False
+    state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
+    usual_tolerance: ClassVar[float]  # the relative error of evaluating the equations
+    steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
+
+    system: System
+    chart: Chart
+    values: Array
+    varying: tuple[int, ...] = ()
+    pinned: bool = True
+    accuracy: Literal["rough", "tracing", "tight"] = "tracing"
+    multiple: int | None = None
+
+    @property
+    @abstractmethod
+    def node_count(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def precision(self) -> float: ...
+
+    @abstractmethod
+    def linearize(self, u: Array) -> Solution: ...
+
+    def adapt(self, station: Station) -> Station:
+        return adapted(station)
+
+    def carried(self, tangent: Array, solution: Any) -> Array:
+        """A tangent of the problem before it was `renewed`, as a tangent of this one."""
+        return tangent
+
+    def remeshed(self, solution: Any, border: Array) -> tuple[Self, Array, Array] | None:
+        """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
+        return None
+
+    @lazy
+    def tracing_tolerance(self) -> float:
+        """Within a very narrow range little changes, and noise must stay small beside that."""
+        return max(self.usual_tolerance * self.system.narrowness, _FINEST_TOLERANCE)
+
+    @lazy
+    def tolerance(self) -> float:
+        if self.accuracy == "tight":
+            return max(min(_TIGHT_TOLERANCE, self.tracing_tolerance / 100), _FINEST_TOLERANCE)
+        return self.tracing_tolerance * (300 if self.accuracy == "rough" else 1)
+
+    @lazy
+    def size(self) -> int:
+        """The number of equations."""
+        return self.node_count * self.system.size
+
+    def parameters(self, u: Array) -> Array:
+        if self._all_vary:
+            return u[self.size :]
+        values = self.values.copy()
+        for position, index in enumerate(self.varying, self.size):
+            values[index] = u[position]
+        return values
+
+    def coordinates(self, u: Vector) -> Vector:
+        """The part of a vector that belongs to the states, one row for each node."""
+        return u[: self._state_count].reshape(self._shape)
+
+    def states(self, u: Array) -> Array:
+        return self.chart.states(u, self._shape)
+
+    def sizes(self, u: Array) -> Array:
+        return self.chart.sizes(u, self._shape)
+
+    @lazy
+    def _shape(self) -> tuple[int, int]:
+        return self.node_count, self.system.size
+
+    @lazy
+    def _state_count(self) -> int:
+        return self.node_count * self.system.size
+
+    @lazy
+    def _spread(self) -> float:
+        """Makes the length of a step the root mean square of its changes in the states."""
+        present = max(1, len(self.chart.face.parts[0]))
+        return self.state_step * (self.node_count * present) ** 0.5
+
+    def scale(self, u: Array) -> Array:
+        scale = self.chart.sizes(u, times=self._spread)  # the entries after the states are replaced
+        for position, (low, high) in enumerate(self._ranges, self.size):
+            # A range of several decades is crossed in steps proportional to the parameter.
+            width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
+            scale[position] = width / self.steps_in_range
+        return scale
+
+    @lazy
+    def _all_vary(self) -> bool:
+        return len(self.varying) == len(self.values)
+
+    @lazy
+    def _varying(self) -> Integers:
+        return np.array(self.varying, np.int64)
+
+    @lazy
+    def _ranges(self) -> list[tuple[float, float]]:
+        return [self.system.ranges[self.system.free[index]] for index in self.varying]
+
+    @lazy
+    def logarithmic_states(self) -> Integers:
+        """Their indices among all the model's states."""
+        return self.system.reduction.kept[self.chart.face.logarithmic]
+
+    def tightened(self) -> Self:
+        return self if self.accuracy == "tight" else self._tight
+
+    @lazy
+    def _tight(self) -> Self:
+        return replace(self, accuracy="tight")
+
+    def freeing(self, varying: tuple[int, ...], u: Array) -> tuple[Self, Array]:
+        """The same solution as a point of the problem in which these parameters vary."""
+        values = self.parameters(u)
+        problem = replace(self, values=values, varying=varying, accuracy="tracing")
+        return problem, np.append(u[: self.size], values[list(varying)])
+
+    def renewed(self, solution: Any) -> Self:
+        """The problem with everything but its mesh fitted to this solution."""
+        chart = self.chart.grown(self.system.reduction.select(solution.extremes))
+        return self if chart is self.chart else self.on_chart(chart)
+
+    def on_chart(self, chart: Chart) -> Self:
+        """The problem with other sizes for the states of the same face."""
+        return copy_with(self, ("_tight", "flows"), chart=chart)
+
+
+def by_falling_real_part(exponents: Exponents) -> Exponents:
+    """Sorted, with the upper member of a conjugate pair first."""
+    ordered = exponents.copy()
+    ordered[::-1].sort()
+    return ordered
+
+
+def adapted(station: Station) -> Station:
+    """Renew a station's problem, and then its mesh until that needs no more change."""
+    evaluation = station.evaluation
+    problem = station.problem.renewed(evaluation)
+    tangent = problem.carried(station.tangent, evaluation)
+    station = Station.at(problem, station.u, tangent, station.linearization)
+    station.evaluation = evaluation
+    for _ in range(12):
+        remeshed = station.problem.remeshed(station.evaluation, station.normal)
+        if remeshed is None:
+            break
+        problem, u, border = remeshed
+        count = len(evaluation.solution.problem.varying)
+        heading = (station.tangent / station.scale)[-count:]
+        station = correct(problem, u, border, problem.scale(u))
+        # Where the nodes that remain hardly move, the parameters are the better guide.
+        if heading @ (station.tangent / station.scale)[-count:] < -1e-5:
+            station = station.reversed()
+    return station
+
+
+def solution_at(station: Station) -> Solution:
+    """The solution at a station of a branch or of a curve."""
+    return station.evaluation.solution

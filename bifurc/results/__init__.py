@@ -1,0 +1,1 @@
+"""The results of analyses as plain data, and their files."""

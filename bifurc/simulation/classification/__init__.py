@@ -1,0 +1,1 @@
+"""What a trajectory settles on: a regular solution, a torus or chaos."""

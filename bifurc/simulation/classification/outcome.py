@@ -1,0 +1,80 @@
+"""The verdict on one trajectory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bifurc.model import Model
+from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.rescaling import END, HIGH, LOG_LOW, LOW
+from bifurc.simulation.runs import Legs, Run
+from bifurc.systems.structure.faces import Mask
+
+_NEGATIVE = 1e-7  # of a state's size: further below zero than any error of integration
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fate:
+    """What a trajectory settles on. The attributes without a note here are those of `Attractor`.
+
+    Attributes
+    ----------
+    ends, lows, highs
+        One row for each of some legs on the attractor: its last state, and its extremes.
+    log10_trough
+        Of the lowest level of a group of states that could die out, or else of the infected.
+    leaves_domain
+        Whether a nonnegative state becomes negative.
+    """
+
+    attractor: str
+    reason: str = ""
+    period_multiple: int | None = None
+    period: float | None = None
+    exponents: Array = field(default_factory=lambda: np.zeros(0))
+    errors: Array = field(default_factory=lambda: np.zeros(0))
+    rotation: tuple[float, float] | None = None
+    circles: int | None = None
+    ends: Array
+    lows: Array
+    highs: Array
+    absent: Mask
+    log10_trough: float = math.nan
+    below_one_person: bool | None = None
+    leaves_domain: bool = False
+
+
+def fate_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Fate:
+    """The fate of a run whose `legs` lie on its attractor."""
+    ends, lows, highs = (run.values(legs, row) for row in (END, LOW, HIGH))
+    is_maximum = run.section[run.size : 2 * run.size] != 0
+    if is_maximum.any():  # a leg between two maxima would hide the lower one
+        highs[:, is_maximum] = ends[:, is_maximum]
+    negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.integrator.typical
+    findings = {"absent": run.layout.absent, "log10_trough": trough_on(run, legs)} | findings
+    return Fate(
+        attractor=attractor, ends=ends, lows=lows, highs=highs,
+        leaves_domain=bool((negative & run.integrator.nonnegative).any()),
+        **findings,  # type: ignore[arg-type]
+    )  # fmt: skip
+
+
+def trough_on(run: Run, legs: Legs) -> float:
+    """`Fate.log10_trough`. The members' minima are added, though not quite simultaneous."""
+    if not len(legs.records) or not legs.are_whole:
+        return math.nan
+    sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.layout.groups]
+    return float(np.min(sums)) / math.log(10) if sums else math.nan
+
+
+def counted_in_persons(model: Model, fate: Fate, population: float | None) -> Fate:
+    """The fate with `below_one_person`, where a population is given here or by the model."""
+    if population is None and model.population is not None and len(fate.ends):
+        states = dict(zip(model.states, fate.ends[-1], strict=True))
+        population = float(model.evaluate(str(model.population), states=states))
+    if population is None or not population > 0 or math.isnan(fate.log10_trough):
+        return fate
+    return replace(fate, below_one_person=fate.log10_trough + math.log10(population) < 0)

@@ -1,0 +1,224 @@
+"""From starts to verdicts: the one procedure behind `poincare`, `sweep` and `basins`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Integral
+
+import numpy as np
+
+from bifurc.errors import InputError
+from bifurc.model import Model
+from bifurc.model.names import finite_number, listed
+from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.long_run import NO_RETURN
+from bifurc.numerics.ode.rescaling import END, HIGH, LOW
+from bifurc.numerics.ode.stepping import TOO_MANY_STEPS
+from bifurc.simulation.classification.irregular import irregular_fate
+from bifurc.simulation.classification.outcome import Fate, fate_on
+from bifurc.simulation.classification.regular import regular_fate
+from bifurc.simulation.runs import Run, go_together
+from bifurc.systems.integration import Integrator, initial_state, notes_on_start
+from bifurc.systems.structure.faces import Mask
+from bifurc.systems.validation import check_model
+
+_THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
+_STEPS_TO_A_RETURN = 6000
+_MOST_MISSED_RETURNS = 12
+_ESCAPED = 1e12  # times a state's initial size
+_FEWEST_MEASURED = 128
+_PROBATION = 5  # chaos must last this many times as long again as a run had to settle
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How long and how closely a trajectory is watched.
+
+    Attributes
+    ----------
+    periods
+        The legs in which it may settle. If it does not, it is measured for half as many more.
+    exponents, points
+        How many Lyapunov exponents are wanted, and how many points of irregular motion.
+    """
+
+    periods: int
+    tolerance: float = 1e-8
+    stop_early: bool = True
+    exponents: int = 1
+    points: int = 64
+
+
+def checked_periods(periods: int) -> int:
+    if not isinstance(periods, Integral) or not 16 <= periods <= 10**9:
+        raise InputError(f"The number of periods must be a whole number from 16, not {periods!r}.")
+    return int(periods)
+
+
+def checked_population(population: float | None) -> float | None:
+    if population is not None and not finite_number(population, "The population") > 0:
+        raise InputError(f"The population must be positive, not {population:g}.")
+    return None if population is None else float(population)
+
+
+def long_run_integrator(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Integrator:
+    """The integrator of a model that has attractors to speak of."""
+    check_model(model)
+    return _long_run_integrator(model, tuple(ranges.items()))
+
+
+@lru_cache(maxsize=8)
+def _long_run_integrator(
+    model: Model, ranges: tuple[tuple[str, tuple[float, float]], ...]
+) -> Integrator:
+    initial_state(model)
+    integrator = Integrator(model, dict(ranges), limit=True)
+    if integrator.forcing.limit is None:
+        raise InputError(f"{integrator.forcing.reason} Such a model can only be simulated.")
+    if integrator.forcing.jumps_with_state:
+        raise InputError(
+            "The equations jump when a state crosses a level. Exponents across such a jump are "
+            "not computed, so the model can only be simulated. A steep smooth step works."
+        )
+    if not integrator.independent.any():
+        raise InputError("The model has no attractor: no state acts on its own rate of change.")
+    return integrator
+
+
+def notes_on(integrator: Integrator) -> list[str]:
+    """What was done to the model and its start, in sentences."""
+    model, forcing = integrator.model, integrator.forcing
+    names = np.array(model.states)
+    notes = [] if forcing.limit is forcing.written else [forcing.reason]
+    notes += notes_on_start(model)
+    if not integrator.independent.all():
+        notes.append(
+            f"No exponent is given for {listed(names[~integrator.independent])}, which a conserved "
+            "total determines or on which no equation depends."
+        )
+    return notes
+
+
+def start_run(integrator: Integrator, model: Model, state: Array, effort: Effort) -> Run:
+    """A run whose legs can be compared. Those of an autonomous model end at a state's maxima."""
+    run = Run(integrator, model, state, tolerance=effort.tolerance)
+    layout = run.layout
+    # What is zero from the start stays so however unstable that is, and is left out of account.
+    measured = integrator.independent & ~layout.absent
+    shares = np.where(layout.followers | (layout.leaders >= 0), 1.0, 1e-2)
+    run.sizes, run.expansion = (
+        measured * shares * integrator.typical,
+        integrator.expansion * measured,
+    )
+    if not integrator.forced:
+        fastest = np.abs(np.diag(run.rates()[1])).max()
+        run.times = np.array([0.0, 1e-3 / fastest if 0 < fastest < np.inf else 1e-3])
+        run.most_steps = _STEPS_TO_A_RETURN
+        _end_at_maxima(run, model.states.index(leading_state(model, measured)))
+    return run
+
+
+def leading_state(model: Model, among: Mask) -> str:
+    """The infectious state, or else the first."""
+    names = [name for name, chosen in zip(model.states, among, strict=True) if chosen]
+    infected = [name for name in model.infected if name in names]
+    infectious = [name for name in infected or names if name.lower().startswith("i")]
+    return (infectious or infected[-1:] or names or model.states)[0]
+
+
+def _end_at_maxima(run: Run, state: int) -> None:
+    run.section = np.zeros(2 * run.size + 1)
+    run.section[run.size + state] = -1.0
+
+
+def fates_of(runs: Sequence[Run], effort: Effort) -> list[Fate]:
+    """Follow runs of one integrator until each has a verdict.
+
+    1. Let them settle, and confirm equilibria and periodic orbits.
+    2. Measure the rest with tangents, for a torus or chaos.
+    3. Follow what looks chaotic much further, since most such transients end in a periodic orbit.
+    """
+    settled = _settle(runs, effort.periods, effort)
+    fates = [fate or _measured(run, effort) for run, fate in zip(runs, settled, strict=True)]
+    if doubted := [i for i, fate in enumerate(fates) if fate.attractor == "chaotic"]:
+        so_far = runs[doubted[0]].count
+        until = so_far + _PROBATION * effort.periods
+        for i, fate in zip(
+            doubted, _settle([runs[i] for i in doubted], until, effort), strict=True
+        ):
+            fates[i] = _after_chaos(fate, fates[i], so_far) if fate else fates[i]
+    return fates
+
+
+def _after_chaos(fate: Fate, chaos: Fate, count: int) -> Fate:
+    """A transient so long is all that an observer would see, so it is reported too."""
+    transient = (
+        f"It first moved chaotically for over {count} periods, with the largest exponent "
+        f"{chaos.exponents[0]:.2g}."
+    )
+    return replace(fate, reason=f"{fate.reason} {transient}".strip())
+
+
+def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Fate | None]:
+    """The verdict on each run that becomes regular, or fails, within so many legs in all."""
+    fates = [None if run.count else _at_first_sight(run) for run in runs]
+    thresholds, rounds = [*(_THRESHOLDS if effort.stop_early else ())], 0
+    while going := [i for i, fate in enumerate(fates) if not fate and runs[i].count < until]:
+        threshold, rounds = thresholds.pop(0) if thresholds else 0.0, rounds + 1
+        go_together([runs[i] for i in going], until, threshold=threshold)
+        for i in going:
+            fates[i] = _failure(runs[i]) or regular_fate(runs[i], effort.exponents)
+            if not fates[i] and not runs[i].integrator.forced:
+                fates[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
+    return fates
+
+
+def _at_first_sight(run: Run) -> Fate | None:
+    """The verdict on a run that soon comes to rest, which would wait long for a return."""
+    if not run.sizes.any():
+        return fate_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
+    if run.integrator.forced:
+        return None
+    scout = run.copy()
+    scout.most_steps = _STEPS_TO_A_RETURN // 20
+    return regular_fate(scout, 1) if scout.go(4).status == NO_RETURN else None
+
+
+def _measured(run: Run, effort: Effort) -> Fate:
+    count = max(effort.periods // 2, _FEWEST_MEASURED)
+    fate = irregular_fate(run, count, effort.exponents, min(effort.points, count))
+    return _failure(run) or regular_fate(run, effort.exponents) or fate
+
+
+def _failure(run: Run) -> Fate | None:
+    last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
+    sizes = np.abs(last) / run.integrator.typical * run.integrator.independent
+    if not sizes.max() < (1e4 if run.has_failed else _ESCAPED):
+        name = run.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
+        return fate_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
+    if run.recent.status == TOO_MANY_STEPS:
+        return fate_on(run, nothing, "unresolved", reason="Integration needs too many steps.")
+    if run.has_failed:
+        return fate_on(run, nothing, "unresolved", reason="The equations become undefined.")
+    return None
+
+
+def _review_section(run: Run, *, may_go_on: bool) -> Fate | None:
+    """Fit the section to what an autonomous run has shown, or give up on one that never returns."""
+    legs = run.recent.last(8)
+    if legs.status != NO_RETURN:
+        return None
+    if not run.rates()[0][run.sizes > 0].any():
+        return fate_on(
+            run, legs.last(1), "unresolved", reason="It sits on an unstable equilibrium."
+        )
+    if not may_go_on:
+        reason = "It neither comes to rest on a stable equilibrium nor returns to the section."
+        return fate_on(run, legs.last(1), "unresolved", reason=reason)
+    run.most_steps += run.most_steps // 2
+    if not run.section[: run.size].any():  # another state may oscillate although this one does not
+        swings = (legs.records[-1, HIGH] - legs.records[-1, LOW]) / run.peaks(legs)
+        _end_at_maxima(run, int(np.argmax(np.where(run.sizes > 0, swings, -1.0))))
+    return None

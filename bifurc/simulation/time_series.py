@@ -1,0 +1,205 @@
+"""Time series, and the map over one forcing period."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bifurc.errors import ComputationError, InputError
+from bifurc.model import Model
+from bifurc.model.names import finite_number, listed
+from bifurc.numerics.ode.field import Array, Field
+from bifurc.numerics.ode.rescaling import END, LOG_END
+from bifurc.numerics.ode.segments import Segments, integrate
+from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS
+from bifurc.progress import Progress
+from bifurc.results.branches import Point
+from bifurc.results.storage import Result
+from bifurc.simulation.runs import SMALLEST, Run
+from bifurc.systems.integration import Integrator, initial_state, notes_on_start
+from bifurc.systems.structure.sampling import typical_sizes
+
+_TOLERANCE = 1e-11
+_PRODUCTS_UNDERFLOW = 1e-150
+_MOST_SAMPLES = 5_000_000
+_SAMPLES_AT_ONCE = 500
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trajectory(Result):
+    """A time series. At the time of a pulse it holds the state just before."""
+
+    model: Model
+    times: NDArray[np.float64]
+    states: dict[str, NDArray[np.float64]]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _failure(model: Model, status: int, times: Array, last: Array) -> ComputationError:
+    when = f"between t = {times[0]:.6g} and {times[1]:.6g}"
+    if status == TOO_MANY_STEPS:
+        return ComputationError(
+            f"Integration needs too many steps {when}. The solution may oscillate very fast, "
+            "or slide along a jump in the equations. Try a shorter time."
+        )
+    worst = int(np.argmax(np.abs(last) / typical_sizes(model)))
+    return ComputationError(
+        f"The solution blows up, or the equations become undefined, {when}, where "
+        f"{model.states[worst]} = {last[worst]:.3g}."
+    )
+
+
+def _segments(
+    integrator: Integrator, starts: Array, times: Array, *, variational: bool = False
+) -> Segments:
+    """Integrate from each time to the next, restarting where `starts` is not NaN."""
+    model, code = integrator.model, integrator.code
+    layout = integrator.layout(np.nanmax(np.abs(starts), axis=0))
+    found = integrate(
+        Field(*(code.variational if variational else code.plain)),
+        integrator.timetable(model, times[0], times[-1]), code.constants(model)[None], starts,
+        np.stack([times[:-1], times[1:]], axis=1), roles=layout.absent.astype(np.int64),
+        floors=integrator.floors(layout, with_tangents=variational),
+        tolerance=_TOLERANCE, most_steps=3_000_000,
+    )  # fmt: skip
+    if found.status != DONE:
+        raise _failure(model, found.status, times[found.finished :], found.ends[found.finished])
+    return found
+
+
+@np.errstate(all="ignore")
+def simulate(
+    model: Model,
+    *,
+    until: float,
+    start: float = 0.0,
+    samples: int | None = None,
+    progress: Progress | None = None,
+) -> Trajectory:
+    """Integrate the equations as written, from the model's initial state.
+
+    Parameters
+    ----------
+    until, start
+        The last and the first time.
+    samples
+        The number of equally spaced times. By default 2001, or 50 in each forcing period if more.
+    progress
+        Called often with a line of text.
+
+    Raises
+    ------
+    ComputationError
+        If the solution blows up.
+    """
+    start, until = finite_number(start, "The first time"), finite_number(until, "The last time")
+    if not until > start:
+        raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
+    integrator = Integrator(model)
+    if samples is None:
+        samples = int(np.clip(50 * (until - start) / integrator.period(model), 2000, 200_000)) + 1
+    if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
+        raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
+    times, states = np.linspace(start, until, samples), np.empty((samples, len(model.states)))
+    states[0], warnings = initial_state(model), []
+    run = Run(integrator, model, states[0], tolerance=_TOLERANCE)
+    deepest = np.zeros(len(model.states))
+    for first in range(0, samples - 1, _SAMPLES_AT_ONCE):
+        run.times = times[first : first + _SAMPLES_AT_ONCE + 1]
+        try:
+            run.timetable = integrator.timetable(model, run.times[0], run.times[-1])
+            legs = run.go(len(run.times) - 1)
+            if run.has_failed:
+                failed = run.times[len(legs.records) - 1 :]
+                raise _failure(model, legs.status, failed, legs.records[-1, END])
+            states[first + 1 : first + len(run.times)] = run.values(legs, END)
+            deepest = np.minimum(deepest, legs.records[:, LOG_END].min(axis=0))
+            if progress:
+                progress(f"t = {run.times[-1]:.6g} of {until:.6g}")
+        except KeyboardInterrupt:
+            times, states = times[: first + 1], states[: first + 1]
+            warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
+            break
+    notes, names, carried = notes_on_start(model), np.array(model.states), run.layout.carries >= 0
+    if (tiny := carried & (deepest < math.log(SMALLEST)) & np.isfinite(deepest)).any():
+        notes.append(
+            f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "
+            f"followed accurately, but values below {SMALLEST:g} are given as {SMALLEST:g}."
+        )
+    if (lost := ~carried & (deepest < math.log(_PRODUCTS_UNDERFLOW))).any():
+        warnings.append(
+            f"{listed(names[lost])} fell below {_PRODUCTS_UNDERFLOW:g}, where products "
+            "underflow, and the equations are not linear there. What follows is not reliable."
+        )
+    return Trajectory(
+        model=model, times=times, states=dict(zip(model.states, states.T.copy(), strict=True)),
+        notes=tuple(notes), warnings=tuple(warnings),
+    )  # fmt: skip
+
+
+@np.errstate(all="ignore")
+def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajectory:
+    """One period of a solution, integrated from node to node so that it need not be stable."""
+    model = model.with_parameters(**point.parameters)
+    if point.period is None:
+        states = {name: np.full(2, value) for name, value in point.state.items()}
+        return Trajectory(model=model, times=np.array([0.0, 1.0]), states=states)
+    nodes = np.array(point.nodes)
+    times = np.linspace(0.0, point.period, samples + 1)
+    apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * point.period
+    times = np.union1d(times[apart], nodes[:, 0])
+    starts = np.full((len(times) - 1, len(model.states)), np.nan)
+    starts[np.searchsorted(times, nodes[:, 0])] = nodes[:, 1:]
+    rows = np.vstack([starts[0], _segments(Integrator(model, limit=True), starts, times).ends])
+    states = {name: rows[:, i].copy() for i, name in enumerate(model.states) if name in point.state}
+    return Trajectory(model=model, times=times, states=states)
+
+
+@np.errstate(all="ignore")
+def poincare_map(
+    model: Model, state: Mapping[str, float] | ArrayLike, *, periods: int = 1
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The state after whole forcing periods from t = 0, and its Jacobian by the first state.
+
+    An asymptotically periodic model is replaced by its limit. A pulse at t = 0 is part of the map.
+
+    Parameters
+    ----------
+    state
+        By name, or in the order of ``model.states``.
+
+    Returns
+    -------
+    image, jacobian
+        In the order of ``model.states``. The Jacobian's small eigenvalues are lost in rounding;
+        `solve` gives all multipliers of an orbit accurately.
+    """
+    integrator = Integrator(model, limit=True)
+    if not integrator.forced:
+        raise InputError(f"The model has no forcing period. {integrator.forcing.reason}")
+    if integrator.forcing.jumps_with_state:
+        raise InputError(
+            "The equations jump when a state crosses a level, so the Jacobian is not computed."
+        )
+    if not isinstance(periods, Integral) or periods < 1:
+        raise InputError(f"The number of periods must be a positive whole number, not {periods!r}.")
+    values: Any = state
+    if isinstance(state, Mapping):
+        values = (
+            [state.get(name) for name in model.states] if len(state) == len(model.states) else []
+        )
+    if np.shape(values) != (len(model.states),):
+        raise InputError(f"The state must have one value for each of {listed(model.states)}.")
+    first = np.array(
+        [finite_number(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)]
+    )
+    times = np.array([0.0, periods * integrator.period(model)])
+    found = _segments(integrator, first[None], times, variational=True)
+    return found.ends[0], found.columns[0]

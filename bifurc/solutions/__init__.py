@@ -1,1 +1,0 @@
-"""Equilibria, orbits, cycles and curves of special points as problems for continuation."""

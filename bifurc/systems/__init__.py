@@ -1,0 +1,1 @@
+"""A `Model` made computable: its structure, its coordinates, its machine code and its flow."""

@@ -1,0 +1,1 @@
+"""Machine code for a model's right-hand side and its exact derivatives."""

@@ -1,0 +1,83 @@
+"""From a model's states to the independent ones, and back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bifurc.errors import InputError
+from bifurc.model import Model
+from bifurc.model.symbolic.evaluation import value_of
+from bifurc.numerics.ode.field import Array
+from bifurc.systems.structure.invariants import Structure, total_text
+
+
+class Reduction:
+    """The affine map that fills in the states determined by conserved totals.
+
+    Accumulators are filled in with zero. They are integrated along with the rest, and ignored.
+
+    Attributes
+    ----------
+    kept, reported
+        The indices of the independent states, and of all but the accumulators.
+    matrix
+        The linear part of the map.
+    """
+
+    def __init__(self, model: Model, structure: Structure, free: tuple[str, ...]) -> None:
+        n, symbolic = len(model.states), model.symbolic
+        self.reported = np.array([i for i in range(n) if i not in structure.accumulators], int)
+        self.kept = np.array([i for i in self.reported if i not in structure.conserved], int)
+        self.is_identity = len(self.kept) == n
+        self.matrix = np.eye(n)[:, self.kept]
+        self._symbols = [symbolic.parameters[name] for name in free]
+        self._fixed = {symbol: model.parameters[k] for k, symbol in symbolic.parameters.items()}
+        self._totals, self._constant = {}, np.zeros(n)
+        for state, coefficients in structure.conserved.items():
+            members = {model.states[i]: float(c) for i, c in enumerate(coefficients) if c}
+            given = [
+                c * model.initial_expression(k) for k, c in members.items() if k in model.initial
+            ]
+            if not given:
+                raise InputError(
+                    f"{total_text(model.states, coefficients)} never changes, so the solutions "
+                    "depend on its value. Give these states values under [initial]."
+                )
+            total = sum(given[1:], given[0])
+            self.matrix[state] = -coefficients[self.kept]
+            if total.free_symbols.isdisjoint(self._symbols):
+                self._constant[state] = value_of(total, self._fixed)
+            else:
+                self._totals[state] = [total, *map(total.diff, self._symbols)]
+        self._fixed_offset = np.column_stack([self._constant, np.zeros((n, len(free)))])
+
+    def _offset(self, free: Array) -> Array:
+        """The constant part of the map, and in further columns its derivatives by parameters."""
+        if not self._totals:
+            return self._fixed_offset
+        offset = np.zeros((*free.shape[:-1], len(self._constant), 1 + free.shape[-1]))
+        offset[..., 0] = self._constant
+        for state, expressions in self._totals.items():
+            values = self._fixed | dict(zip(self._symbols, free.T, strict=True))
+            for column, expression in enumerate(expressions):
+                offset[..., state, column] = value_of(expression, values)
+        return offset
+
+    def expand(self, independent: Array, free: Array) -> Array:
+        """All states from the independent ones, along the last axis."""
+        if self.is_identity:
+            return independent
+        return independent @ self.matrix.T + self._offset(free)[..., 0]
+
+    def select(self, rows: Array) -> Array:
+        """The independent states from all, along the second axis."""
+        return rows if self.is_identity else rows.take(self.kept, 1)
+
+    def restrict(self, derivatives: Array, free: Array) -> Array:
+        """Derivatives by all states and the free parameters, to those of the independent states."""
+        if self.is_identity:
+            return derivatives
+        kept, n = self.select(derivatives), len(self.matrix)
+        by_state, by_parameter = kept[..., :n], kept[..., n:]
+        by_parameter = by_parameter + by_state @ self._offset(free)[..., 1:]
+        return np.concatenate([by_state @ self.matrix, by_parameter], axis=-1)

@@ -1,0 +1,1 @@
+"""What the equations show before anything is solved: totals, signs and boundaries."""

@@ -1,0 +1,156 @@
+"""What can be said of a model before solving it: blocks, conserved totals and the domain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from symengine import Expr
+
+from bifurc.model.core import Model
+from bifurc.model.forcing.dynamics import Dynamics
+from bifurc.systems.structure.sampling import Floats, Probe, typical_sizes
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The structure of a model. States are given by index.
+
+    Attributes
+    ----------
+    blocks
+        Groups of states that influence each other, each before the groups that it drives.
+    accumulators
+        States that only add up a flow, such as cumulative cases, and so never settle.
+    conserved
+        For each state that a conserved total determines, that total's coefficients.
+    nonnegative
+        The states whose negative values are outside the domain.
+    """
+
+    blocks: tuple[tuple[int, ...], ...]
+    accumulators: tuple[int, ...]
+    conserved: dict[int, Floats]
+    nonnegative: Mask
+
+
+def structure_of(model: Model, dynamics: Dynamics, probe: Probe) -> Structure:
+    graph = influences(model, dynamics.rhs)
+    condensed = nx.condensation(graph)
+    members = {block: tuple(sorted(condensed.nodes[block]["members"])) for block in condensed}
+    order = nx.lexicographical_topological_sort(condensed, key=members.get)
+    accumulators: list[int] = []
+    while sinks := [state for state in graph if graph.out_degree(state) == 0]:
+        accumulators += sinks
+        graph.remove_nodes_from(sinks)
+    nonnegative = nonnegative_states(model, probe)
+    return Structure(
+        tuple(members[block] for block in order),
+        tuple(sorted(accumulators)),
+        conserved_totals(model, probe, sorted(graph), nonnegative),
+        nonnegative,
+    )
+
+
+def total_text(names: tuple[str, ...], coefficients: Floats) -> str:
+    """A conserved combination, written out."""
+    terms = [
+        ("- " if c < 0 else "+ ") + ("" if abs(c) == 1 else f"{abs(c):.6g}*") + name
+        for name, c in zip(names, coefficients, strict=True)
+        if c
+    ]
+    return " ".join(terms).removeprefix("+ ")
+
+
+def influences(model: Model, rhs: Sequence[Expr]) -> nx.DiGraph:
+    """An edge from each state's index to that of every state whose change depends on it."""
+    symbols = model.symbolic.states
+    index = {symbol: i for i, symbol in enumerate(symbols)}
+    graph = nx.DiGraph()
+    graph.add_nodes_from(index.values())
+    for i, symbol in enumerate(symbols):
+        changes = [rhs[i], *(pulse.after[i] - symbol for pulse in model.symbolic.pulses)]
+        used = set().union(*(change.free_symbols for change in changes))
+        graph.add_edges_from((j, i) for j in sorted(index[s] for s in used if s in index))
+    return graph
+
+
+def nonnegative_states(model: Model, probe: Probe) -> Mask:
+    """As declared; else the largest set that starts nonnegative and cannot leave through zero."""
+    if model.nonnegative is not None:
+        return np.array([name in model.nonnegative for name in model.states])
+    if model.infected:
+        return np.ones(len(model.states), bool)
+    kept = np.array([model.initial.get(name, 0.0) >= 0 for name in model.states])
+    while True:
+        before = kept.copy()
+        for i in np.flatnonzero(before):
+            states = probe.states * np.where(kept, 1.0, probe.signs)
+            states[:, i] = 0.0
+            kept[i] = not (probe.changes(states)[..., i] < 0).any()
+        if (kept == before).all():
+            return kept
+
+
+def conserved_totals(
+    model: Model, probe: Probe, live: list[int], nonnegative: Mask
+) -> dict[int, Floats]:
+    """Linear combinations of states that no sample changes, each solved for a state of its own."""
+    n, random = len(model.states), np.random.default_rng(1)
+    batches = []
+    for _ in range(2 + 2 * n // len(probe.states)):
+        states = random.permuted(probe.states, axis=0) * np.where(nonnegative, 1.0, probe.signs)
+        batches.append(probe.changes(states).reshape(-1, n)[:, live])
+    changes = np.vstack(batches)
+    changes = changes[np.isfinite(changes).all(axis=1) & changes.any(axis=1)]
+    if len(changes) <= len(live):
+        return {}
+    units = np.median(np.abs(changes), axis=0)
+    units = np.where(units > 0, units, np.abs(changes).max(axis=0) + 1e-300)
+    scaled = changes / units
+    scaled /= np.abs(scaled).max(axis=1, keepdims=True)
+    _, singular, rows = np.linalg.svd(scaled, full_matrices=False)
+    null = rows[singular < 1e-11 * singular[0]]
+
+    # A total should determine a large state that cannot die out: subtraction leaves it accurate,
+    # and the states that do vanish keep their exact zeros.
+    sizes = typical_sizes(model) * [model.initial.get(name, 0.0) != 0 for name in model.states]
+    pivots: list[int] = []
+    preference = sorted(
+        range(len(live)) if len(null) else (),
+        key=lambda c: (
+            model.states[live[c]] in model.infected,
+            _sticks_at_zero(probe, live[c]),
+            -sizes[live[c]],
+        ),
+    )
+    for column in preference:
+        if np.linalg.matrix_rank(null[:, [*pivots, column]], tol=1e-8) > len(pivots):
+            pivots.append(column)
+    laws = {}
+    for pivot, row in zip(
+        pivots, np.linalg.solve(null[:, pivots], null) if pivots else (), strict=True
+    ):
+        row = np.where(np.abs(row) < 1e-9, 0.0, row) / units * units[pivot]
+        row = np.array([_rounded(coefficient) for coefficient in row])
+        if (np.abs(changes @ row) <= 1e-9 * (np.abs(changes) @ np.abs(row))).all():
+            laws[live[pivot]] = np.zeros(n)
+            laws[live[pivot]][live] = row
+    return laws
+
+
+def _sticks_at_zero(probe: Probe, state: int) -> bool:
+    states = probe.states.copy()
+    states[:, state] = 0.0
+    return not probe.changes(states)[..., state].any()
+
+
+def _rounded(coefficient: float) -> float:
+    simple = float(Fraction(coefficient).limit_denominator(1000))
+    return simple if abs(simple - coefficient) <= 1e-10 * abs(coefficient) else coefficient

@@ -1,0 +1,78 @@
+"""What to put forward in a crowded diagram: whatever is stable, or bounds something stable.
+
+The figure, the page and the printed table all follow this one choice, except that the table has
+room for stable pieces that are too narrow to see.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifurc.views.vocabulary import family_order
+
+if TYPE_CHECKING:
+    from bifurc.results.branches import Branch, Point
+    from bifurc.results.diagrams import Diagram
+
+# Up to these numbers there is room to give everything its full weight.
+_FEW_BRANCHES = 8
+_FEW_POINTS = 14
+
+# The least share of the range over which a branch must be stable to stand out in a crowded figure.
+VISIBLE_SHARE = 0.01
+
+
+def stable_intervals(branch: Branch) -> NDArray[np.bool_]:
+    """For each two neighbours on the branch, whether the piece between them is stable."""
+    return (branch.unstable[:-1] == 0) & (branch.unstable[1:] == 0)
+
+
+def stable_ranges(branch: Branch, name: str) -> list[tuple[float, float]]:
+    """The range of a parameter on each stable piece. Where two overlap, both solutions coexist."""
+    stable, values = stable_intervals(branch), branch.parameters[name]
+    edges = np.flatnonzero(np.diff(stable, prepend=False, append=False)).reshape(-1, 2)
+    pieces = [values[first : last + 1] for first, last in edges]
+    if branch.ends[0].reason == "closed" and len(pieces) > 1 and stable[0] and stable[-1]:
+        pieces = [np.concatenate([pieces[-1], pieces[0]]), *pieces[1:-1]]
+    return sorted((float(piece.min()), float(piece.max())) for piece in pieces)
+
+
+def prominent_branches(
+    diagram: Diagram, *, everything: bool = False, least_share: float = 0.0
+) -> set[int]:
+    """The indices of the branches that are stable somewhere, or that the diagram started from."""
+    everything = everything or len(diagram.branches) <= _FEW_BRANCHES
+    return {
+        index
+        for index, branch in enumerate(diagram.branches)
+        if everything or branch.origin == "start" or _is_stable_over(diagram, branch, least_share)
+    }
+
+
+def prominent_points(
+    diagram: Diagram, *, everything: bool = False, least_share: float = 0.0
+) -> list[Point]:
+    """The special points at the edge of a stable piece, the shortest periods first."""
+    bounding = {
+        branch.labels[index + side]
+        for branch in diagram.branches
+        if _is_stable_over(diagram, branch, least_share)
+        for index in np.flatnonzero(stable_intervals(branch))
+        for side in (0, 1)
+    }
+    chosen = [point for point in diagram.points if point.label in bounding]
+    if everything or len(diagram.points) <= _FEW_POINTS or not chosen:
+        chosen = list(diagram.points)
+    horizontal = next(iter(diagram.vary))
+    return sorted(chosen, key=lambda p: (family_order(p)[:2], p.parameters[horizontal]))
+
+
+def _is_stable_over(diagram: Diagram, branch: Branch, share: float) -> bool:
+    """Whether the branch is stable somewhere, and over this share of a varied range."""
+    return bool((branch.unstable == 0).any()) and any(
+        sum(high - low for low, high in stable_ranges(branch, name)) >= share * abs(end - start)
+        for name, (start, end) in diagram.vary.items()
+    )
