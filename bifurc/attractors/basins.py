@@ -20,7 +20,7 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import HIGH, LOW
 from bifurc.progress import Progress
 from bifurc.results.storage import Result
-from bifurc.simulation.classification.outcome import Fate
+from bifurc.simulation.classification.outcome import Outcome
 from bifurc.simulation.classification.settling import (
     Effort,
     checked_periods,
@@ -126,29 +126,29 @@ def basins(
 
 
 class _Catalogue:
-    """The distinct attractors seen so far, each by the first fate that reached it."""
+    """The distinct attractors seen so far, each by the first outcome that reached it."""
 
     def __init__(self, logarithmic: NDArray[np.bool_], integrator: Integrator) -> None:
         self._logarithmic, self._integrator = logarithmic, integrator
-        self.known: list[Fate] = []
+        self.known: list[Outcome] = []
         self.is_full = False
 
-    def label(self, fate: Fate | None) -> int:
-        if fate is None:
+    def label(self, outcome: Outcome | None) -> int:
+        if outcome is None:
             return OUTSIDE
-        if fate.attractor in ("unresolved", "diverged"):
-            return UNRESOLVED if fate.attractor == "unresolved" else DIVERGED
+        if outcome.attractor in ("unresolved", "diverged"):
+            return UNRESOLVED if outcome.attractor == "unresolved" else DIVERGED
         for index, known in enumerate(self.known):
-            if self._are_the_same(known, fate):
+            if self._are_the_same(known, outcome):
                 return index
         if len(self.known) == _MOST_ATTRACTORS:
             self.is_full = True
             return UNRESOLVED
-        self.known.append(fate)
+        self.known.append(outcome)
         return len(self.known) - 1
 
-    def _are_the_same(self, known: Fate, fate: Fate) -> bool:
-        if (known.attractor, known.period_multiple) != (fate.attractor, fate.period_multiple):
+    def _are_the_same(self, known: Outcome, outcome: Outcome) -> bool:
+        if (known.attractor, known.period_multiple) != (outcome.attractor, outcome.period_multiple):
             return False
         peaks = np.maximum(np.abs(known.highs), np.abs(known.lows)).max(axis=0)
         sizes = np.maximum(peaks, 1e-2 * self._integrator.typical)
@@ -160,7 +160,7 @@ class _Catalogue:
         def nearest(some: Array, others: Array) -> float:
             return float(np.median(np.abs(some[:, None] - others).max(axis=2).min(axis=1)))
 
-        ours, theirs, half = points(known.ends), points(fate.ends), len(known.ends) // 2
+        ours, theirs, half = points(known.ends), points(outcome.ends), len(known.ends) // 2
         if known.attractor in ("equilibrium", "periodic"):
             return nearest(theirs, ours) < _SAME_ORBIT
         # Two samples of one set lie about as close to each other as the halves of one sample do.
@@ -190,7 +190,7 @@ def _result(survey: Survey, catalogue: _Catalogue, labels: NDArray[np.int64]) ->
             f"There are more than {_MOST_ATTRACTORS} end states, so they may not be isolated. "
             "Starts that reach further ones are counted as unresolved."
         )
-    if any(fate.leaves_domain for fate in catalogue.known):
+    if any(outcome.leaves_domain for outcome in catalogue.known):
         warnings.append(f"{LEAVES_DOMAIN}.")
     if len(labels) < total:
         warnings.append(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.continuation import NoSolution, Station
+from bifurc.continuation import ContinuationPoint, NoSolution
 from bifurc.diagrams.diagram import diagram, run_to_interrupt
 from bifurc.diagrams.to_results import problem_for
 from bifurc.diagrams.tracing.circle_family import CircleTrace
@@ -141,7 +141,7 @@ def circles(
     if complete and not traces:
         raise ComputationError(" ".join(warnings) or "No torus point was found in this range.")
     warnings += [f"From {p.label}: {t.message}" for p, t in traces if t.reason == "failure"]
-    reached = {trace.stations[i].u[-1] for _, trace in traces for i in trace.marked}
+    reached = {trace.points[i].u[-1] for _, trace in traces for i in trace.marked}
     warnings += [f"No circle was found at the mark {x:g}." for x in values if x not in reached]
     return Circles(
         model=model, vary=ranges, max_period=max_period, notes=system.notes, complete=complete,
@@ -156,16 +156,16 @@ def _torus_points(model: Model, ranges: Ranges, report: Progress) -> list[Point]
     return [point for point in found.points if point.kind == "torus"]
 
 
-def _first(system: System, point: Point) -> Station:
+def _first(system: System, point: Point) -> ContinuationPoint:
     problem, u = problem_for(system, point)
     return first_circle(
-        system, problem.chart, problem.states(u)[0], float(problem.values[0]),
+        system, problem.coords, problem.states(u)[0], float(problem.values[0]),
         point.period_multiple or 1, point.angle or 0.0,
     )  # fmt: skip
 
 
 def _family(system: System, origin: Point, trace: CircleTrace) -> CircleFamily:
-    found = tuple(_circle(system, s, i in trace.marked) for i, s in enumerate(trace.stations))
+    found = tuple(_circle(system, s, i in trace.marked) for i, s in enumerate(trace.points))
     return CircleFamily(
         origin=origin, circles=found,
         end=End(reason=trace.reason, message=trace.message, parameters=found[-1].parameters),
@@ -173,14 +173,14 @@ def _family(system: System, origin: Point, trace: CircleTrace) -> CircleFamily:
     )  # fmt: skip
 
 
-def _circle(system: System, station: Station, marked: bool) -> InvariantCircle:
-    problem, circle, free = station.problem, station.linearization, station.u[-1:]
-    curve = problem.curve(station.u, max(problem.count, _FEWEST_SHOWN))
+def _circle(system: System, point: ContinuationPoint, marked: bool) -> InvariantCircle:
+    problem, circle, free = point.problem, point.linearization, point.u[-1:]
+    curve = problem.curve(point.u, max(problem.count, _FEWEST_SHOWN))
     states, rotation = system.reduction.expand(curve, free), circle.map.rotation
     exponent = circle.normal_exponent() / (problem.multiple * system.period(free))
     return InvariantCircle(
         parameters={system.free[0]: float(free[0])}, marked=marked,
         rotation_number=abs(rotation - round(rotation)), exponent=exponent, stable=exponent < 0,
-        error=max(problem.roughness(station.u), problem.precision),
+        error=max(problem.roughness(point.u), problem.precision),
         points={system.model.states[i]: states[:, i].copy() for i in system.reduction.reported},
     )  # fmt: skip

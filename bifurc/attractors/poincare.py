@@ -17,12 +17,12 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import HIGH, LOW
 from bifurc.progress import Progress
 from bifurc.results.storage import Result
-from bifurc.simulation.classification.outcome import Fate, counted_in_persons
+from bifurc.simulation.classification.outcome import Outcome, counted_in_persons
 from bifurc.simulation.classification.settling import (
     Effort,
     checked_periods,
     checked_population,
-    fates_of,
+    classify_runs,
     long_run_integrator,
     notes_on,
     start_run,
@@ -99,18 +99,19 @@ class Section(Attractor, Result):
     warnings: tuple[str, ...] = ()
 
 
-def attractor_fields(model: Model, fate: Fate) -> dict[str, Any]:
+def attractor_fields(model: Model, outcome: Outcome) -> dict[str, Any]:
     """The attributes of an `Attractor`."""
-    rotation, error = fate.rotation or (None, None)
+    rotation, error = outcome.rotation or (None, None)
     return {
-        "attractor": fate.attractor, "reason": fate.reason,
-        "period_multiple": fate.period_multiple, "period": fate.period,
-        "lyapunov": tuple(fate.exponents.tolist()), "lyapunov_error": tuple(fate.errors.tolist()),
-        "rotation_number": rotation, "rotation_error": error, "circles": fate.circles,
-        "absent": tuple(np.array(model.states)[fate.absent].tolist()),
-        "log10_trough": fate.log10_trough if math.isfinite(fate.log10_trough) else None,
-        "below_one_person": fate.below_one_person,
-        "points": dict(zip(model.states, fate.ends.T.copy(), strict=True)),
+        "attractor": outcome.attractor, "reason": outcome.reason,
+        "period_multiple": outcome.period_multiple, "period": outcome.period,
+        "lyapunov": tuple(outcome.exponents.tolist()),
+        "lyapunov_error": tuple(outcome.errors.tolist()),
+        "rotation_number": rotation, "rotation_error": error, "circles": outcome.circles,
+        "absent": tuple(np.array(model.states)[outcome.absent].tolist()),
+        "log10_trough": outcome.log10_trough if math.isfinite(outcome.log10_trough) else None,
+        "below_one_person": outcome.below_one_person,
+        "points": dict(zip(model.states, outcome.ends.T.copy(), strict=True)),
     }  # fmt: skip
 
 
@@ -167,21 +168,23 @@ def poincare(
     if not integrator.forced:
         where = _choose_section(run, plane, section)
     for count in rounds:
-        [fate] = fates_of([run], replace(effort, periods=count))
-        if fate.attractor != "unresolved" or not run.recent.are_whole:
+        [outcome] = classify_runs([run], replace(effort, periods=count))
+        if outcome.attractor != "unresolved" or not run.recent.are_whole:
             break
     return Section(
         model=model, section=where, periods=run.count, notes=tuple(notes),
-        warnings=_warnings(run, fate, wanted, exponents is None),
-        **attractor_fields(model, counted_in_persons(model, fate, population)),
+        warnings=_warnings(run, outcome, wanted, exponents is None),
+        **attractor_fields(model, counted_in_persons(model, outcome, population)),
     )  # fmt: skip
 
 
-def _warnings(run: Run, fate: Fate, wanted: int, by_default: bool) -> tuple[str, ...]:
-    warnings, found, possible = [], len(fate.exponents), int(np.count_nonzero(run.sizes))
-    if fate.attractor == "unresolved":
-        warnings.append(f"The attractor is unresolved after {run.count:,} periods. {fate.reason}")
-    elif 0 < found < min(wanted, possible) and not (fate.reason and fate.absent.any()):
+def _warnings(run: Run, outcome: Outcome, wanted: int, by_default: bool) -> tuple[str, ...]:
+    warnings, found, possible = [], len(outcome.exponents), int(np.count_nonzero(run.sizes))
+    if outcome.attractor == "unresolved":
+        warnings.append(
+            f"The attractor is unresolved after {run.count:,} periods. {outcome.reason}"
+        )
+    elif 0 < found < min(wanted, possible) and not (outcome.reason and outcome.absent.any()):
         warnings.append(
             f"Only the first {found} of {possible} exponents are given: the others are too "
             "negative to follow."
@@ -190,7 +193,7 @@ def _warnings(run: Run, fate: Fate, wanted: int, by_default: bool) -> tuple[str,
         warnings.append(
             f"The first {found} of {possible} exponents are given. Ask for more if needed."
         )
-    return (*warnings, *([f"{LEAVES_DOMAIN}."] if fate.leaves_domain else []))
+    return (*warnings, *([f"{LEAVES_DOMAIN}."] if outcome.leaves_domain else []))
 
 
 def _hyperplane(model: Model, text: str) -> Array:

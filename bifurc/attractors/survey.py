@@ -1,4 +1,4 @@
-"""The fates at all points of a grid of parameter values or of starts, in batches.
+"""The outcomes at all points of a grid of parameter values or of starts, in batches.
 
 The batches depend on the grid alone, so the results do not depend on who computes them.
 """
@@ -16,10 +16,10 @@ from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import finite_number
 from bifurc.numerics.ode.field import Array
-from bifurc.simulation.classification.outcome import Fate, counted_in_persons
+from bifurc.simulation.classification.outcome import Outcome, counted_in_persons
 from bifurc.simulation.classification.settling import (
     Effort,
-    fates_of,
+    classify_runs,
     long_run_integrator,
     start_run,
 )
@@ -84,8 +84,8 @@ class Survey:
         start_run(self.integrator, self.model, initial_state(self.model), self.effort).go(1)
 
     @np.errstate(all="ignore")
-    def fates(self, batch: range) -> list[Fate | None]:
-        """The fate at each of these points; None for a start outside the domain."""
+    def outcomes(self, batch: range) -> list[Outcome | None]:
+        """The outcome at each of these points; None for a start outside the domain."""
         integrator, found = self.integrator, dict.fromkeys(batch)
         runs = {}
         for index in batch:
@@ -98,10 +98,10 @@ class Survey:
         indices = list(runs)
         for first in range(0, len(indices), integrator.copies):
             some = indices[first : first + integrator.copies]
-            for index, fate in zip(
-                some, fates_of([runs[i] for i in some], self.effort), strict=True
+            for index, outcome in zip(
+                some, classify_runs([runs[i] for i in some], self.effort), strict=True
             ):
-                found[index] = counted_in_persons(runs[index].model, fate, self.population)
+                found[index] = counted_in_persons(runs[index].model, outcome, self.population)
         return list(found.values())
 
 

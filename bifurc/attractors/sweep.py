@@ -22,7 +22,7 @@ from bifurc.model import Model
 from bifurc.progress import Progress
 from bifurc.results.diagrams import Diagram
 from bifurc.results.storage import Result
-from bifurc.simulation.classification.outcome import Fate
+from bifurc.simulation.classification.outcome import Outcome
 from bifurc.simulation.classification.settling import (
     Effort,
     checked_periods,
@@ -133,14 +133,18 @@ def sweep(
     )  # fmt: skip
     notes, total = notes_on(survey.integrator), math.prod(survey.shape)
     saved = None if checkpoint is None else Checkpoint(checkpoint, survey)
-    fates: list[Fate] = []
+    outcomes: list[Outcome] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=saved)
     with suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
         for batch in batches:
-            fates += [fate if len(grid) == 1 else _without_points(fate) for fate in batch if fate]
+            outcomes += [
+                outcome if len(grid) == 1 else _without_points(outcome)
+                for outcome in batch
+                if outcome
+            ]
             if progress:
-                progress(f"{len(fates):,} of {total:,} runs")
-    warnings, over, complete = _warnings(fates), None, len(fates) == total
+                progress(f"{len(outcomes):,} of {total:,} runs")
+    warnings, over, complete = _warnings(outcomes), None, len(outcomes) == total
     if branches and complete:
         try:
             over = diagram(model, vary=ranges, progress=progress)
@@ -152,53 +156,59 @@ def sweep(
     if not complete:
         advice = f" The same request goes on from {saved.path}." if saved else ""
         warnings.append(
-            f"The sweep was interrupted after {len(fates):,} of {total:,} runs.{advice}"
+            f"The sweep was interrupted after {len(outcomes):,} of {total:,} runs.{advice}"
         )
     elif saved:
         saved.remove()
     return Sweep(
         model=model, vary=grid, periods=effort.periods, diagram=over, notes=tuple(notes),
-        warnings=tuple(warnings), complete=complete, **_columns(survey, fates),
+        warnings=tuple(warnings), complete=complete, **_columns(survey, outcomes),
     )  # fmt: skip
 
 
-def _without_points(fate: Fate) -> Fate:
-    nothing = np.zeros((0, len(fate.absent)))
-    return replace(fate, ends=nothing, lows=nothing, highs=nothing)
+def _without_points(outcome: Outcome) -> Outcome:
+    nothing = np.zeros((0, len(outcome.absent)))
+    return replace(outcome, ends=nothing, lows=nothing, highs=nothing)
 
 
-def _warnings(fates: list[Fate]) -> list[str]:
-    reasons = Counter(fate.reason for fate in fates if fate.attractor == "unresolved")
+def _warnings(outcomes: list[Outcome]) -> list[str]:
+    reasons = Counter(outcome.reason for outcome in outcomes if outcome.attractor == "unresolved")
     warnings = []
     if reasons:
         warnings.append(
-            f"{reasons.total():,} of {len(fates):,} runs are unresolved; more periods may settle "
-            f"them. The commonest reason: {reasons.most_common(1)[0][0]}"
+            f"{reasons.total():,} of {len(outcomes):,} runs are unresolved; more periods may "
+            f"settle them. The commonest reason: {reasons.most_common(1)[0][0]}"
         )
-    if negative := sum(fate.leaves_domain for fate in fates):
+    if negative := sum(outcome.leaves_domain for outcome in outcomes):
         warnings.append(f"{LEAVES_DOMAIN} in {negative:,} runs.")
     return warnings
 
 
-def _columns(survey: Survey, fates: list[Fate]) -> dict[str, Any]:
+def _columns(survey: Survey, outcomes: list[Outcome]) -> dict[str, Any]:
     states = survey.model.states
 
     def by_state(blocks: list[Any]) -> dict[str, Any]:
         rows = np.concatenate([np.zeros((0, len(states))), *blocks])
         return dict(zip(states, rows.T.copy(), strict=True))
 
-    places = np.unravel_index(np.arange(len(fates)), survey.shape)
+    places = np.unravel_index(np.arange(len(outcomes)), survey.shape)
     is_counted = survey.population is not None or survey.model.population is not None
     return {
         "parameters": {k: x[i] for (k, x), i in zip(survey.axes.items(), places, strict=True)},
-        "attractor": tuple(fate.attractor for fate in fates),
-        "period_multiple": np.array([fate.period_multiple or 0 for fate in fates], np.int64),
-        "lyapunov": np.array([next(iter(fate.exponents), math.nan) for fate in fates]),
-        "lyapunov_error": np.array([next(iter(fate.errors), math.nan) for fate in fates]),
-        "log10_trough": np.array([fate.log10_trough for fate in fates]),
-        "below_one_person": np.array([bool(f.below_one_person) for f in fates if is_counted], bool),
-        "point_run": np.repeat(np.arange(len(fates)), [len(fate.ends) for fate in fates]),
-        "points": by_state([fate.ends for fate in fates]),
-        "minimum": by_state([fate.lows for fate in fates]),
-        "maximum": by_state([fate.highs for fate in fates]),
+        "attractor": tuple(outcome.attractor for outcome in outcomes),
+        "period_multiple": np.array(
+            [outcome.period_multiple or 0 for outcome in outcomes], np.int64
+        ),
+        "lyapunov": np.array([next(iter(outcome.exponents), math.nan) for outcome in outcomes]),
+        "lyapunov_error": np.array([next(iter(outcome.errors), math.nan) for outcome in outcomes]),
+        "log10_trough": np.array([outcome.log10_trough for outcome in outcomes]),
+        "below_one_person": np.array(
+            [bool(f.below_one_person) for f in outcomes if is_counted], bool
+        ),
+        "point_run": np.repeat(
+            np.arange(len(outcomes)), [len(outcome.ends) for outcome in outcomes]
+        ),
+        "points": by_state([outcome.ends for outcome in outcomes]),
+        "minimum": by_state([outcome.lows for outcome in outcomes]),
+        "maximum": by_state([outcome.highs for outcome in outcomes]),
     }

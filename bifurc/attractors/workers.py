@@ -17,13 +17,13 @@ from typing import Any, BinaryIO
 from bifurc.attractors.survey import Survey
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.results.encoding import decode, encode
-from bifurc.simulation.classification.outcome import Fate
+from bifurc.simulation.classification.outcome import Outcome
 
 _MOST_WAITING = 512  # batches that have been handed out and not yet collected
 _SECONDS_TO_CONNECT = 10
-_LAYOUT = 1  # of a checkpoint; a change of it, or of what a fate means, must raise this
+_LAYOUT = 1  # of a checkpoint; a change of it, or of what an outcome means, must raise this
 
-Batch = list[Fate | None]
+Batch = list[Outcome | None]
 
 
 def _available_cores() -> int:
@@ -95,18 +95,18 @@ class Checkpoint:
         sound = 0
         for batch, line in zip(batches, file, strict=False):
             try:
-                first, fates = decode(json.loads(line), tuple[int, Batch])
+                first, outcomes = decode(json.loads(line), tuple[int, Batch])
             except (ValueError, RecursionError, InputError):
                 break
-            if (first, len(fates)) != (batch.start, len(batch)) or not line.endswith(b"\n"):
+            if (first, len(outcomes)) != (batch.start, len(batch)) or not line.endswith(b"\n"):
                 break
             sound, self.resumed = sound + len(line), batch.stop
-            yield fates
+            yield outcomes
         file.truncate(sound)
 
-    def add(self, file: BinaryIO, batch: range, fates: Batch) -> None:
+    def add(self, file: BinaryIO, batch: range, outcomes: Batch) -> None:
         try:
-            file.write(json.dumps([batch.start, encode(fates)]).encode() + b"\n")
+            file.write(json.dumps([batch.start, encode(outcomes)]).encode() + b"\n")
             file.flush()
         except OSError as error:
             raise InputError(f"cannot write {self.path}: {error.strerror}") from None
@@ -129,17 +129,17 @@ def surveyed(
             survey.compile()
         if checkpoint:
             file = stack.enter_context(checkpoint.opened())
-            for fates in checkpoint.saved(file, batches):
+            for outcomes in checkpoint.saved(file, batches):
                 done += 1
-                yield fates
+                yield outcomes
         unsent = deque(batches[done:])
         while unsent or waiting:
             while unsent and len(waiting) < _MOST_WAITING:
                 batch = unsent.popleft()
-                waiting.append((batch, pool.submit(survey.fates, batch)))
+                waiting.append((batch, pool.submit(survey.outcomes, batch)))
             batch, future = waiting.popleft()
             try:
-                fates = future.result()
+                outcomes = future.result()
             except Exception as error:
                 if executor is None or isinstance(error, BifurcError):
                     raise
@@ -148,5 +148,5 @@ def surveyed(
                     "same release of bifurc."
                 ) from error
             if checkpoint:
-                checkpoint.add(file, batch, fates)
-            yield fates
+                checkpoint.add(file, batch, outcomes)
+            yield outcomes

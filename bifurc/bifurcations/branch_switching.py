@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.bifurcations.normal_forms import Coefficient, generic_vector
-from bifurc.bifurcations.points import Special, entering_states, enters_domain
+from bifurc.bifurcations.points import BifurcationPoint, entering_states, enters_domain
 from bifurc.continuation import NoSolution, norm
 from bifurc.numerics.linalg.lu import factored
 from bifurc.numerics.linalg.matrices import SingularError
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
-from bifurc.problems.periodic.shooting import Shot
-from bifurc.problems.setup import chart_on, pose, starts_of
+from bifurc.problems.periodic.shooting import ShootingSolution
+from bifurc.problems.setup import coordinates_on, pose, starts_of
 from bifurc.problems.solution import SolutionProblem
 
 _FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
@@ -38,7 +38,7 @@ class Guess(NamedTuple):
 Guesser = Callable[[float], Guess]  # from the share of the full amplitude
 
 
-def guessers(point: Special) -> list[Guesser]:
+def guessers(point: BifurcationPoint) -> list[Guesser]:
     """One for each half-branch that leaves a special point into the domain."""
     if point.kind in ("fold", "torus"):
         return []
@@ -59,7 +59,7 @@ def _strength(coefficient: Coefficient) -> float:
     return max(abs(coefficient.value.real), 1e-2 * coefficient.terms)
 
 
-def _amplitude(point: Special) -> float:
+def _amplitude(point: BifurcationPoint) -> float:
     """Where the nonlinear terms have moved the critical exponent by a small, safe amount."""
     form, solution = point.form, point.solution
     shift = _FIRST_SHARE * abs(point.speed)
@@ -78,11 +78,11 @@ def _amplitude(point: Special) -> float:
     amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
     # The size of a state that is zero here is only a guess, and sets no limit.
     moving = np.abs(solution.problem.coordinates(form.vector / form.mode.scale)).max(axis=0) > 0.01
-    sized = np.abs(solution.states).max(axis=0) > solution.problem.chart.floors
+    sized = np.abs(solution.states).max(axis=0) > solution.problem.coords.floors
     return min(amplitude, 0.1) if point.exponent and (moving & sized).any() else amplitude
 
 
-def _crossings(point: Special, count: int) -> list[Guesser]:
+def _crossings(point: BifurcationPoint, count: int) -> list[Guesser]:
     """Both ways along directions in the kernel that are normal to the known branch."""
     solution = point.solution
     # Tight, like the point itself: a rougher integration would unfold a pitchfork a little.
@@ -102,7 +102,7 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     def guesser(direction: Array) -> Guesser:
         def guess(share: float) -> Guess:
             u = solution.u + share * amplitude * direction
-            grown = problem.on_chart(problem.chart.covering(problem.states(u)))
+            grown = problem.in_coordinates(problem.coords.covering(problem.states(u)))
             return Guess(grown, u, direction, norm(u - solution.u, grown.scale(u)))
 
         return guess
@@ -114,22 +114,22 @@ def _crossings(point: Special, count: int) -> list[Guesser]:
     return found
 
 
-def _invasion(point: Special, amplitude: float) -> Guess:
+def _invasion(point: BifurcationPoint, amplitude: float) -> Guess:
     solution, old = point.solution, point.solution.problem
-    system, absent = old.system, old.chart.face.absent
+    system, absent = old.system, old.coords.face.absent
     face = system.faces.face(system.faces.staying_absent(absent & ~entering_states(point.form)))
     change, new = amplitude * old.coordinates(point.form.vector), absent & ~face.absent
-    states = old.chart.states(old.coordinates(solution.u) + change)
+    states = old.coords.states(old.coordinates(solution.u) + change)
     peaks = states.max(axis=0)
     states = np.where(
         new & face.logarithmic & (states <= 0), 1e-12 * np.abs(peaks[new]).max(), states
     )
     typical = np.where(
-        new & (peaks > 0), peaks * old.steps_in_range / _FIRST_SHARE, old.chart.typical
+        new & (peaks > 0), peaks * old.steps_in_range / _FIRST_SHARE, old.coords.typical
     )
     problem, u = pose(
-        system, chart_on(system, face, typical), solution.parameters, states, starts_of(solution),
-        varying=old.varying, multiple=old.multiple or 1,
+        system, coordinates_on(system, face, typical), solution.parameters, states,
+        starts_of(solution), varying=old.varying, multiple=old.multiple or 1,
     )  # fmt: skip
     direction = np.zeros(len(u))
     problem.coordinates(direction)[:] = new & face.logarithmic
@@ -142,32 +142,32 @@ def _from_centre(problem: SolutionProblem, u: Array, change: Array) -> Guess:
     return Guess(problem, u, direction, 1.5 * norm(direction, problem.scale(u)))
 
 
-def _doubling(point: Special, amplitude: float) -> Guess:
+def _doubling(point: BifurcationPoint, amplitude: float) -> Guess:
     solution, old, starts = point.solution, point.solution.problem, starts_of(point.solution)
-    assert starts is not None and isinstance(solution, Shot)
+    assert starts is not None and isinstance(solution, ShootingSolution)
     vector = amplitude * point.form.vector
     change = np.vstack([old.coordinates(vector), -old.coordinates(vector)])
-    states = old.chart.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
+    states = old.coords.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
     stretch = vector[solution.states.size :] if old.on == "cycle" else 0.0
     durations = np.append(np.diff(starts) * np.exp(stretch), np.diff(starts) * np.exp(-stretch))
     velocities = np.tile(np.roll(solution.flow.slopes, 1, axis=0), (2, 1))
     problem, u = pose(
-        old.system, old.chart, solution.parameters, states, np.append(0.0, np.cumsum(durations)),
+        old.system, old.coords, solution.parameters, states, np.append(0.0, np.cumsum(durations)),
         varying=old.varying, multiple=2 * (old.multiple or 1), velocities=velocities,
     )  # fmt: skip
     return _from_centre(problem, u, change)
 
 
-def _small_cycle(point: Special, amplitude: float) -> Guess:
+def _small_cycle(point: BifurcationPoint, amplitude: float) -> Guess:
     solution, old = point.solution, point.solution.problem
     starts = np.linspace(0, 2 * math.pi / point.exponent.imag, NODES_IN_A_CYCLE + 1)
     wave = 2 * amplitude * np.outer(np.exp(point.exponent * starts[:-1]), point.form.vector)
-    states = old.chart.states(old.coordinates(solution.u) + wave.real)
-    chart = old.chart
+    states = old.coords.states(old.coordinates(solution.u) + wave.real)
+    coords = old.coords
     if not np.abs(solution.states).any():  # about the origin, only the cycle itself has a size
-        chart = chart.fitted(30 * np.abs(states).max(axis=0))
+        coords = coords.fitted(30 * np.abs(states).max(axis=0))
     problem, u = pose(
-        old.system, chart, solution.parameters, states, starts, varying=old.varying,
-        velocities=(point.exponent * wave).real * old.chart.stretch(states),
+        old.system, coords, solution.parameters, states, starts, varying=old.varying,
+        velocities=(point.exponent * wave).real * old.coords.stretch(states),
     )  # fmt: skip
     return _from_centre(problem, u, wave.real)

@@ -13,8 +13,8 @@ import numpy as np
 
 from bifurc.bifurcations.codim1 import Event, parameter_speed
 from bifurc.bifurcations.minimal_augmentation import CurvePoint
-from bifurc.bifurcations.points import Special
-from bifurc.continuation import Arc, Located, NoSolution, Station, correct
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint, Located, NoSolution, StepInterval, correct
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import solution_at
 from bifurc.problems.stability import crossing_kind, margins
@@ -63,16 +63,16 @@ def _cubic_without_poles(point: CurvePoint) -> float:
     """Times whatever vanishes at its poles, so that a zero beside a pole is not hidden by it."""
     others = point.others
     nearest = min([1.0, *(abs(other.real) for other in others if not other.imag)])
-    value = _cubic(point) * (-1) ** point.census.real * nearest
+    value = _cubic(point) * (-1) ** point.unstable_counts.real * nearest
     if point.problem.kind == "torus":
         return value * (point.exponent.imag - 2 * math.pi / 3)
     return value if point.problem.rotates else value * _doubleness(point)
 
 
-class CurveEvents:
+class Codim2Detector:
     """The detector for the curve through a bifurcation in one parameter."""
 
-    def __init__(self, seed: Special) -> None:
+    def __init__(self, seed: BifurcationPoint) -> None:
         self.kind, self._type = seed.kind, seed.type
         self._periodic = seed.solution.period is not None
         self._by_cubic = bool(seed.exponent) or seed.type == "pitchfork"
@@ -92,51 +92,51 @@ class CurveEvents:
             return "bogdanov_takens"
         return "resonance_1_2" if exponent.imag > math.pi / 2 else "resonance_1_1"
 
-    def _values(self, station: Station) -> list[float]:
-        point = station.linearization
+    def _values(self, current: ContinuationPoint) -> list[float]:
+        point = current.linearization
         if point not in self._known:
             self._known[point] = [test(point) for test in self._tests.values()]
         return self._known[point]
 
-    def margins(self, station: Station) -> Array:
-        point = station.linearization
+    def margins(self, current: ContinuationPoint) -> Array:
+        point = current.linearization
         deciding = _cubic(point) if self._by_cubic else None
         return margins(np.array(point.others, complex), point.solution, deciding)
 
-    def describe(self, station: Station) -> tuple[int, str]:
-        point = station.linearization
-        unstable = point.census.unstable
+    def describe(self, current: ContinuationPoint) -> tuple[int, str]:
+        point = current.linearization
+        unstable = point.unstable_counts.unstable
         if self._type in ("supercritical", "subcritical"):
             return unstable, "supercritical" if _cubic(point) < 0 else "subcritical"
         return unstable, self._type or ""
 
-    def events(self, arc: Arc) -> list[Event]:
-        events = [*self._zeros(arc), *self._meetings(arc)]
+    def events(self, interval: StepInterval) -> list[Event]:
+        events = [*self._zeros(interval), *self._meetings(interval)]
         for index in (-2, -1):
             speed = partial(parameter_speed, index=index)
             if (
-                speed(arc.start) * speed(arc.end) < 0
-                and abs(speed(arc.start) - speed(arc.end)) > 1e-4
+                speed(interval.start) * speed(interval.end) < 0
+                and abs(speed(interval.start) - speed(interval.end)) > 1e-4
             ):
-                turn = arc.bracket(speed, width=1e-3)
-                events.append(Event(turn.place, turn.station, None, True))
+                turn = interval.bracket(speed, width=1e-3)
+                events.append(Event(turn.place, turn.point, None, True))
         return events
 
-    def _zeros(self, arc: Arc) -> Iterator[Event]:
-        signs = map(mul, self._values(arc.start), self._values(arc.end))
+    def _zeros(self, interval: StepInterval) -> Iterator[Event]:
+        signs = map(mul, self._values(interval.start), self._values(interval.end))
         for (kind, test), sign in zip(self._tests.items(), signs, strict=True):
             if not sign < 0:
                 continue
             measure = partial(_at_station, test)
-            rough = arc.bracket(measure)
+            rough = interval.bracket(measure)
             deciding = partial(_at_station, _cubic) if test is _cubic_without_poles else measure
-            ends = [abs(deciding(station)) for station in (arc.start, arc.end)]
-            if abs(deciding(rough.station)) <= min(0.01 * max(ends), min(ends)):
-                yield _event(kind, arc.sharpen(measure, rough))
+            ends = [abs(deciding(point)) for point in (interval.start, interval.end)]
+            if abs(deciding(rough.point)) <= min(0.01 * max(ends), min(ends)):
+                yield _event(kind, interval.sharpen(measure, rough))
 
-    def _meetings(self, arc: Arc) -> Iterator[Event]:
-        first, last = arc.start.linearization, arc.end.linearization
-        before, after = first.census, last.census
+    def _meetings(self, interval: StepInterval) -> Iterator[Event]:
+        first, last = interval.start.linearization, interval.end.linearization
+        before, after = first.unstable_counts, last.unstable_counts
         own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
         index, stop = sorted((before.unstable, after.unstable))
@@ -147,35 +147,35 @@ class CurveEvents:
             if _doubleness(first) * _doubleness(last) > 0:
                 growth = partial(_at_station, partial(_other_growth, index))
                 with suppress(NoSolution):
-                    yield _event("branch_point", arc.locate_singular(growth))
+                    yield _event("branch_point", interval.locate_singular(growth))
             return
         while index < stop:
             growth = partial(_at_station, partial(_other_growth, index))
-            rough = arc.bracket(growth)
-            point = rough.station.linearization
+            rough = interval.bracket(growth)
+            point = rough.point.linearization
             other = crossing_kind(point.others[index], point.solution)
             if (own, other) in _MEETINGS:
-                yield _event(_MEETINGS[own, other], arc.sharpen(growth, rough))
+                yield _event(_MEETINGS[own, other], interval.sharpen(growth, rough))
             index += 2 if other in ("hopf", "torus") else 1
 
-    def _gap(self, station: Station) -> tuple[float, float] | None:
+    def _gap(self, point: ContinuationPoint) -> tuple[float, float] | None:
         """On a Hopf or torus curve, the end of the frequency's range ahead, and the distance."""
-        if not station.problem.rotates or not station.tangent[-3]:
+        if not point.problem.rotates or not point.tangent[-3]:
             return None
-        if station.tangent[-3] < 0:
-            return 0.0, station.u[-3]
-        return (math.pi, math.pi - station.u[-3]) if self._periodic else None
+        if point.tangent[-3] < 0:
+            return 0.0, point.u[-3]
+        return (math.pi, math.pi - point.u[-3]) if self._periodic else None
 
-    def longest_step(self, station: Station) -> float:
-        gap = self._gap(station)
-        return 0.6 * gap[1] / abs(station.tangent[-3]) if gap else math.inf
+    def longest_step(self, point: ContinuationPoint) -> float:
+        gap = self._gap(point)
+        return 0.6 * gap[1] / abs(point.tangent[-3]) if gap else math.inf
 
-    def terminus(self, arc: Arc) -> Special | None:
+    def terminus(self, interval: StepInterval) -> BifurcationPoint | None:
         """Where the two critical exponents meet. Beyond it there are only neutral saddles.
 
         The curve is even in the distance from that frequency, so it is extrapolated in its square.
         """
-        end, gap = arc.end, self._gap(arc.end)
+        end, gap = interval.end, self._gap(interval.end)
         if gap is None or gap[1] > _LAST_GAP * end.scale[-3] or abs(parameter_speed(end, -3)) < 0.9:
             return None
         problem, border, solved = end.problem.tightened(), np.zeros(len(end.u)), []
@@ -189,7 +189,7 @@ class CurveEvents:
         error = 0.1 * np.abs(u - (1.5 * solved[2] - 0.5 * solved[1])) + 1e-10 * problem.inner(
             end.scale
         )
-        return Special(
+        return BifurcationPoint(
             self._double_kind(1j * gap[0]), problem.base.linearize(u), float(error[-2:].max())
         )
 
@@ -202,17 +202,17 @@ def _angle_from(angle: float, point: CurvePoint) -> float:
     return point.exponent.imag - angle
 
 
-def _at_station(test: Test, station: Station) -> float:
-    value = test(station.linearization)
+def _at_station(test: Test, point: ContinuationPoint) -> float:
+    value = test(point.linearization)
     if not math.isfinite(value):
         raise NoSolution("its normal form cannot be computed")
     return value
 
 
 def _event(kind: str, located: Located) -> Event:
-    station = located.station
-    special = Special(kind, solution_at(station), float(located.error[-2:].max()))
+    point = located.point
+    special = BifurcationPoint(kind, solution_at(point), float(located.error[-2:].max()))
     special.type = "degenerate" if kind == "branch_point" else None
     if kind in ("generalized_hopf", "chenciner", "resonance_1_3", "resonance_1_4"):
-        special.exponent = station.linearization.exponent
-    return Event(located.place, station, special, False)
+        special.exponent = point.linearization.exponent
+    return Event(located.place, point, special, False)

@@ -13,13 +13,13 @@ from typing import Self
 import numpy as np
 
 from bifurc.bifurcations.normal_forms import Bordered, NormalForm, critical_mode
-from bifurc.bifurcations.points import Special, entering_states
-from bifurc.continuation import NoSolution, Station, correct, norm
+from bifurc.bifurcations.points import BifurcationPoint, entering_states
+from bifurc.continuation import ContinuationPoint, NoSolution, correct, norm
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution, SolutionProblem, adapted
-from bifurc.problems.stability import Census
+from bifurc.problems.stability import UnstableCounts
 
 _AT_REST = np.zeros(2)  # the parameters
 
@@ -31,7 +31,7 @@ class CurvePoint:
     problem: CurveProblem
     u: Array
     residual: Array
-    jacobian: Entries
+    jacobian: CooMatrix
     solution: Solution
     mode: Bordered
 
@@ -53,9 +53,9 @@ class CurvePoint:
         return others
 
     @lazy
-    def census(self) -> Census:
+    def unstable_counts(self) -> UnstableCounts:
         """Of the `others`."""
-        return Census.of(self.others, self.solution)
+        return UnstableCounts.of(self.others, self.solution)
 
     def moved(self, u: Array) -> CurvePoint:
         solution = self.solution.moved(self.problem.inner(u))
@@ -121,7 +121,7 @@ class CurveProblem:
 
     @lazy
     def _released(self) -> SolutionProblem:
-        return replace(self.base, pinned=False) if self.base.chart.face.is_boundary else self.base
+        return replace(self.base, pinned=False) if self.base.coords.face.is_boundary else self.base
 
     def linearize(self, u: Array) -> CurvePoint:
         inner, size, exponent = self.inner(u), self.base.size, self.critical_exponent(u)
@@ -134,7 +134,7 @@ class CurveProblem:
         (rows, columns, values, _), residual = solution.jacobian, solution.residual
         if self._extra:
             columns = columns + (columns >= size)
-        jacobian = Entries(rows, columns, values, (size, len(u)))
+        jacobian = CooMatrix(rows, columns, values, (size, len(u)))
         if self.rotates:
             gradient = self._outer(gradient, 1j * mode.slope)
             defects, below = [mode.defect.real, mode.defect.imag], [gradient.real, gradient.imag]
@@ -169,16 +169,16 @@ class CurveProblem:
             behind, step = self._released.linearize(solution.u - step * right), 2 * step
         rows, columns, values, (height, width) = ahead.jacobian
         slopes = (behind.jacobian.values - values) / step
-        return Entries(columns, rows, slopes, (width, height)) @ mode.left
+        return CooMatrix(columns, rows, slopes, (width, height)) @ mode.left
 
-    def adapt(self, station: Station) -> Station:
+    def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
         if self.crossing is not None:
-            if abs(station.u[-3]) > 1e-6:
+            if abs(point.u[-3]) > 1e-6:
                 raise NoSolution("the branch point does not persist when both parameters change")
-            along = station.tangent[-2:] / station.scale[-2:]
-            crossing = np.array([-along[1], along[0]]) / np.hypot(*along) * station.scale[-2:]
-            station = replace(station, problem=replace(self, crossing=crossing))
-        return adapted(station)
+            along = point.tangent[-2:] / point.scale[-2:]
+            crossing = np.array([-along[1], along[0]]) / np.hypot(*along) * point.scale[-2:]
+            point = replace(point, problem=replace(self, crossing=crossing))
+        return adapted(point)
 
     def renewed(self, point: CurvePoint) -> Self:
         column, row = point.mode.borders()
@@ -199,8 +199,8 @@ class CurveProblem:
         return problem, self._outer(u, point.u[-3]), self._outer(carried, border[-3])
 
 
-def start_curve(point: Special) -> Station:
-    """The station of the curve through a bifurcation that was found with one parameter varying."""
+def start_curve(point: BifurcationPoint) -> ContinuationPoint:
+    """The point of the curve through a bifurcation that was found with one parameter varying."""
     solution = point.solution
     [varied] = solution.problem.varying
     base, u = solution.problem.freeing((0, 1), solution.u)
@@ -213,5 +213,5 @@ def start_curve(point: Special) -> Station:
     u = problem._outer(u, point.exponent.imag)
     border = np.zeros(len(u))
     border[-1 - varied] = 1.0
-    station = correct(problem, u, border, problem.scale(u))
-    return problem.adapt(station)
+    current = correct(problem, u, border, problem.scale(u))
+    return problem.adapt(current)

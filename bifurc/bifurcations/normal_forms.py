@@ -129,8 +129,8 @@ class NormalForm:
         problem, right = self.mode.solution.problem, self.mode.right
         scaled = right / self.mode.scale
         leading = scaled[np.abs(scaled).argmax()]
-        if problem.chart.face.is_boundary:
-            entering = problem.coordinates(scaled)[:, problem.chart.face.absent]
+        if problem.coords.face.is_boundary:
+            entering = problem.coordinates(scaled)[:, problem.coords.face.absent]
             if np.abs(entering).max() > 1e-9 * abs(leading):
                 leading = entering.flat[np.abs(entering).argmax()]
         return abs(leading) / leading / _length(scaled)
@@ -199,5 +199,5 @@ class NormalForm:
         """The Euclidean length of `vector` at the first node, in the model's own units."""
         solution = self.mode.solution
         problem = solution.problem
-        change = problem.coordinates(self.vector)[0] * problem.chart.stretch(solution.states[0])
+        change = problem.coordinates(self.vector)[0] * problem.coords.stretch(solution.states[0])
         return np.linalg.norm(problem.system.reduction.matrix @ change)

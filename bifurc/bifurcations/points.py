@@ -19,7 +19,7 @@ KINK = "the branch turns at a kink in the equations"
 
 
 @dataclass(eq=False)
-class Special:
+class BifurcationPoint:
     """A bifurcation, or a marked solution.
 
     Attributes
@@ -58,7 +58,7 @@ class Special:
     def form(self) -> NormalForm:
         return NormalForm(critical_mode(self.solution, self.exponent))
 
-    def is_same(self, other: Special) -> bool:
+    def is_same(self, other: BifurcationPoint) -> bool:
         """Whether both are one point, computed twice."""
         if self.kind != other.kind or self.solution.family != other.solution.family:
             return False
@@ -72,7 +72,7 @@ def entering_states(form: NormalForm) -> Mask:
     """The absent states that the critical eigenvector brings in."""
     problem = form.mode.solution.problem
     sizes = np.abs(problem.coordinates(form.vector / form.mode.scale)).max(axis=0)
-    absent = problem.chart.face.absent
+    absent = problem.coords.face.absent
     return absent & (sizes > 1e-9 * sizes[absent].max(initial=0.0)) & (sizes > 1e-13)
 
 
@@ -120,7 +120,7 @@ def _crosses_kink(form: NormalForm) -> bool:
     return bool(np.abs(measured - exact).max() > 1e-3 * np.abs(exact).max() + 1e-6)
 
 
-def classify(point: Special) -> None:
+def classify(point: BifurcationPoint) -> None:
     """Fill in the type, the direction and the coefficients of a bifurcation in one parameter."""
     if point.multiple:
         point.type = "degenerate"
@@ -132,7 +132,7 @@ def classify(point: Special) -> None:
         point.type, point.trouble = "degenerate", f"its normal form cannot be computed: {failure}"
 
 
-def _classify(point: Special, form: NormalForm) -> None:
+def _classify(point: BifurcationPoint, form: NormalForm) -> None:
     solution = point.solution
     usual = float(np.abs(solution.exponents).max()) if solution.period is None else 1.0
     usual = max(usual, abs(point.speed))

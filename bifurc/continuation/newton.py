@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bifurc.continuation.problem import Linearization, NoSolution, Problem, Station
+from bifurc.continuation.problem import ContinuationPoint, Linearization, NoSolution, Problem
 from bifurc.numerics.linalg.lu import Factors, factored, newton_step
 from bifurc.numerics.linalg.matrices import SingularError, last_unit_vector, norm
 from bifurc.numerics.ode.field import Array
@@ -26,12 +26,14 @@ def _factor(linearization: Linearization, scale: Array, *border: Array) -> Facto
         raise NoSolution(_SINGULAR) from None
 
 
-def tangent_at(problem: Problem, u: Array, linearization: Linearization, border: Array) -> Station:
-    """The station at a solution, with the tangent whose product with `border` is positive."""
+def tangent_at(
+    problem: Problem, u: Array, linearization: Linearization, border: Array
+) -> ContinuationPoint:
+    """The point at a solution, with the tangent whose product with `border` is positive."""
     tangent = _factor(linearization, problem.scale(u), border).solve(last_unit_vector(len(u)))
     if not np.isfinite(tangent).all():
         raise NoSolution(_SINGULAR)
-    return Station.at(problem, u, tangent, linearization)
+    return ContinuationPoint.at(problem, u, tangent, linearization)
 
 
 def correct(
@@ -42,7 +44,7 @@ def correct(
     *,
     reach: float = 1.0,
     precision: float | None = None,
-) -> Station:
+) -> ContinuationPoint:
     """Solve on the hyperplane through `guess` that is normal to `border`.
 
     No correction may be longer than `reach`. The tangent has a positive product with `border`.
@@ -61,7 +63,7 @@ def correct(
             raise NoSolution(_SINGULAR) from None
         stalled = length > 0.5 * previous
         if length <= precision or (stalled and length < noise):
-            return Station(problem, u, tangent, scale, linearization)
+            return ContinuationPoint(problem, u, tangent, scale, linearization)
         if not length <= reach or (stalled and iteration > 1):
             break
         previous = length

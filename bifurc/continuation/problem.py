@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linalg.matrices import Entries, norm
+from bifurc.numerics.linalg.matrices import CooMatrix, norm
 from bifurc.numerics.ode.field import Array
 
 
@@ -24,7 +24,7 @@ class Linearization(Protocol):
     def residual(self) -> Array: ...
 
     @property
-    def jacobian(self) -> Entries: ...
+    def jacobian(self) -> CooMatrix: ...
 
 
 class Problem(Protocol):
@@ -44,7 +44,7 @@ class Problem(Protocol):
     def scale(self, u: Array) -> Array:
         """For each unknown, how far it may move in the longest step if it alone moves."""
 
-    def adapt(self, station: Station) -> Station:
+    def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
         """The same solution with scales, mesh and so on renewed for the next step."""
 
     def tightened(self) -> Self:
@@ -52,7 +52,7 @@ class Problem(Protocol):
 
 
 @dataclass(eq=False)
-class Station:
+class ContinuationPoint:
     """A solution on a branch, with a tangent of unit length in the units of `scale`."""
 
     problem: Any
@@ -62,7 +62,9 @@ class Station:
     linearization: Any
 
     @classmethod
-    def at(cls, problem: Problem, u: Array, tangent: Array, linearization: Any) -> Station:
+    def at(
+        cls, problem: Problem, u: Array, tangent: Array, linearization: Any
+    ) -> ContinuationPoint:
         scale = problem.scale(u)
         return cls(problem, u, tangent / norm(tangent, scale), scale, linearization)
 
@@ -81,5 +83,7 @@ class Station:
         """The linearization, which was made before Newton's last correction, moved to `u`."""
         return self.linearization.moved(self.u)
 
-    def reversed(self) -> Station:
-        return Station(self.problem, self.u, -self.tangent, self.scale, self.linearization)
+    def reversed(self) -> ContinuationPoint:
+        return ContinuationPoint(
+            self.problem, self.u, -self.tangent, self.scale, self.linearization
+        )

@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bifurc.continuation.newton import correct, tangent_at
-from bifurc.continuation.problem import NoSolution, Station
-from bifurc.continuation.step_interval import Arc
-from bifurc.numerics.jit.decorators import brief
+from bifurc.continuation.problem import ContinuationPoint, NoSolution
+from bifurc.continuation.step_interval import StepInterval
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger, smaller
 from bifurc.numerics.linalg.matrices import norm
 from bifurc.numerics.ode.field import Array
@@ -42,18 +42,18 @@ class TooRough(NoSolution):
 class Stalled(Exception):
     """The branch cannot be followed further. The message says why."""
 
-    def __init__(self, reason: object, station: Station) -> None:
+    def __init__(self, reason: object, point: ContinuationPoint) -> None:
         super().__init__(str(reason))
-        self.station = station
+        self.point = point
 
 
 class Observer(Protocol):
     """Watches the branch as it is traced."""
 
-    def longest_step(self, station: Station) -> float:
+    def longest_step(self, point: ContinuationPoint) -> float:
         """A limit on the next step."""
 
-    def accept(self, arc: Arc) -> bool:
+    def accept(self, interval: StepInterval) -> bool:
         """Record a step and say whether to go on, or raise `NoSolution` to have it shortened."""
 
 
@@ -66,12 +66,14 @@ class _Trail(NamedTuple):
         From the cubic's prediction to the solution. A step as long misses by nearly the same.
     """
 
-    start: Station
+    start: ContinuationPoint
     step: float
     miss: Array | None
 
 
-def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 0.3) -> None:
+def follow(
+    start: ContinuationPoint, observer: Observer, bounds: Bounds, *, step: float = 0.3
+) -> None:
     """Follow a branch in the direction of its tangent until the observer stops.
 
     `bounds` gives intervals for some unknowns, by negative index. A step lands exactly on a bound
@@ -81,8 +83,8 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
     for _ in range(_MOST_STEPS):
         step = min(step, _LONGEST, observer.longest_step(here))
         try:
-            arc, turn, miss = _take_step(here, trail, step, bounds)
-            if not observer.accept(arc):
+            interval, turn, miss = _take_step(here, trail, step, bounds)
+            if not observer.accept(interval):
                 return
         except NoSolution as refusal:
             if isinstance(refusal, TooRough) and (sharper := _tightened(here)) is not here:
@@ -98,12 +100,12 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
         if crawling > _MOST_CRAWLING_STEPS:
             raise Stalled("only very short steps converge", here)
         try:
-            here = arc.end.problem.adapt(arc.end)
+            here = interval.end.problem.adapt(interval.end)
         except NoSolution as refusal:
             raise Stalled(refusal, here) from None
-        is_same = here.linearization is arc.end.linearization
+        is_same = here.linearization is interval.end.linearization
         trail = (
-            _Trail(arc.start, step, miss if trail and not here.problem.slides else None)
+            _Trail(interval.start, step, miss if trail and not here.problem.slides else None)
             if is_same
             else None
         )
@@ -112,8 +114,8 @@ def follow(start: Station, observer: Observer, bounds: Bounds, *, step: float = 
     raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
 
 
-def past_corner(here: Station) -> Station | None:
-    """A station just beyond a kink at which the loop has stalled, if the branch goes on there.
+def past_corner(here: ContinuationPoint) -> ContinuationPoint | None:
+    """A point just beyond a kink at which the loop has stalled, if the branch goes on there.
 
     Just across the kink the Jacobian is that of the other side. Its null vector is the new tangent,
     in whichever sense leads to a solution that has that tangent too.
@@ -133,7 +135,7 @@ def past_corner(here: Station) -> Station | None:
     return None
 
 
-def _tightened(here: Station) -> Station:
+def _tightened(here: ContinuationPoint) -> ContinuationPoint:
     problem = here.problem.tightened()
     if problem is not here.problem:
         with suppress(NoSolution):
@@ -141,8 +143,8 @@ def _tightened(here: Station) -> Station:
     return here
 
 
-def _predict(here: Station, trail: _Trail | None, step: float) -> Array:
-    """Along a cubic or parabola through the previous station, or else along the tangent."""
+def _predict(here: ContinuationPoint, trail: _Trail | None, step: float) -> Array:
+    """Along a cubic or parabola through the previous point, or else along the tangent."""
     guess, earlier = np.empty(len(here.u)), trail.start if trail else here
     _extrapolate(
         here.u,
@@ -157,7 +159,7 @@ def _predict(here: Station, trail: _Trail | None, step: float) -> Array:
     return guess
 
 
-@brief
+@small_kernel
 def _extrapolate(
     u: Array, tangent: Array, old_u: Array, old_tangent: Array, scale: Array, step: float,
     cubic: bool, guess: Array,
@@ -173,7 +175,7 @@ def _extrapolate(
         guess[i] = u[i] + step * tangent[i] + ratio * ratio * (bend + twist)
 
 
-@brief
+@small_kernel
 def _turn(tangent: Array, next_tangent: Array, chord: Array, scale: Array) -> float:
     cosine = along = 0.0
     for i in range(len(scale)):
@@ -186,9 +188,9 @@ def _turn(tangent: Array, next_tangent: Array, chord: Array, scale: Array) -> fl
 
 
 def _take_step(
-    here: Station, trail: _Trail | None, step: float, bounds: Bounds
-) -> tuple[Arc, float, Array]:
-    """The new arc, the angle through which it turns, and its `miss`."""
+    here: ContinuationPoint, trail: _Trail | None, step: float, bounds: Bounds
+) -> tuple[StepInterval, float, Array]:
+    """The new interval, the angle through which it turns, and its `miss`."""
     guess = predicted = _predict(here, trail, step)
     if trail and trail.step == step and trail.miss is not None:
         guess = predicted + trail.miss
@@ -202,11 +204,13 @@ def _take_step(
     there = correct(here.problem, guess, border, here.scale, reach=0.6 * step + 1e-5)
     if pinned is not None:
         there.u[pinned] = guess[pinned]
-    arc = Arc(here, there)
-    turn = _turn(here.tangent, there.tangent, arc.chord, here.scale)
+    interval = StepInterval(here, there)
+    turn = _turn(here.tangent, there.tangent, interval.chord, here.scale)
     if not turn <= _SHARPEST_TURN:
         raise StepTooLong("the branch has a corner")
     for index, (low, high) in bounds.items():
-        if not low <= arc.end.u.item(index) <= high:
-            arc = Arc(here, arc.where(index, low if arc.end.u[index] < low else high).station)
-    return arc, turn, there.u - predicted
+        if not low <= interval.end.u.item(index) <= high:
+            interval = StepInterval(
+                here, interval.where(index, low if interval.end.u[index] < low else high).point
+            )
+    return interval, turn, there.u - predicted

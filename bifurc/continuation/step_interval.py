@@ -1,4 +1,4 @@
-"""The piece of a branch between two stations, and locating events on it."""
+"""The piece of a branch between two points, and locating events on it."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation.newton import correct
-from bifurc.continuation.problem import NoSolution, Station
+from bifurc.continuation.problem import ContinuationPoint, NoSolution
 from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linalg.matrices import norm
 from bifurc.numerics.ode.field import Array
 
-Test = Callable[[Station], float]
+Test = Callable[[ContinuationPoint], float]
 
 # A tightened problem is at least a thousand times more accurate; this leaves a margin of ten.
 _TIGHT_OVER_LOOSE = 0.01
@@ -27,7 +27,7 @@ class Located(NamedTuple):
     Attributes
     ----------
     place
-        Where it lies on its arc, from 0 to 1.
+        Where it lies on its interval, from 0 to 1.
     error
         An estimate of the absolute error of each unknown.
     slope
@@ -35,20 +35,20 @@ class Located(NamedTuple):
     """
 
     place: float
-    station: Station
+    point: ContinuationPoint
     error: Array
     slope: float | None = None
 
 
 def _weights(s: float) -> tuple[float, float, float, float]:
-    """Of an arc's start, its chord, and how the tangents at its ends differ from the chord."""
+    """Of an interval's start, its chord, and how the tangents at its ends differ from the chord."""
     return 1.0, s, s * (1 - s) ** 2, -s * s * (1 - s)
 
 
-class Arc:
-    """A piece of a branch. Both stations solve the same problem, and their tangents agree."""
+class StepInterval:
+    """A piece of a branch. Both points solve the same problem, and their tangents agree."""
 
-    def __init__(self, start: Station, end: Station) -> None:
+    def __init__(self, start: ContinuationPoint, end: ContinuationPoint) -> None:
         self.start, self.end = start, end
         self.scale = start.scale
         self.chord = end.u - start.u
@@ -56,14 +56,14 @@ class Arc:
 
     @lazy
     def normal(self) -> Array:
-        """To the hyperplanes on which solutions along the arc are sought."""
+        """To the hyperplanes on which solutions along the interval are sought."""
         return self.chord / (self.scale * self.scale)
 
     @lazy
     def _cubic(self) -> Array:
         first, last = (
-            station.tangent * (self.length / norm(station.tangent, self.scale)) - self.chord
-            for station in (self.start, self.end)
+            point.tangent * (self.length / norm(point.tangent, self.scale)) - self.chord
+            for point in (self.start, self.end)
         )
         return np.array([self.start.u, self.chord, first, last])
 
@@ -73,11 +73,11 @@ class Arc:
 
     def at(
         self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
-    ) -> Station:
+    ) -> ContinuationPoint:
         """The solution at a place. A solution `near` it improves the guess."""
         guess = self.interpolate(s)
         if near is not None:
-            guess += near.station.u - self.interpolate(near.place)
+            guess += near.point.u - self.interpolate(near.place)
         problem = self.start.problem.tightened() if tight else self.start.problem
         return correct(
             problem, guess, self.normal, self.scale,
@@ -86,7 +86,7 @@ class Arc:
         )  # fmt: skip
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:
-        """The solution at which one unknown, monotonic along the arc, has exactly this value."""
+        """The solution at which one unknown, monotonic in the interval, has exactly this value."""
         rising = bool(self.chord[index] > 0)
         low, high, terms = 0.0, 1.0, self._cubic[:, index].tolist()
         for _ in range(24):
@@ -96,21 +96,21 @@ class Arc:
         try:
             return self._pin(low, self.interpolate(low), index, value, tight)
         except NoSolution:  # next to a turning point the guess must be better
-            rough = self.bracket(lambda station: station.u[index] - value)
-            return self._pin(rough.place, rough.station.u, index, value, tight)
+            rough = self.bracket(lambda point: point.u[index] - value)
+            return self._pin(rough.place, rough.point.u, index, value, tight)
 
     def _pin(self, s: float, guess: Array, index: int, value: float, tight: bool) -> Located:
         guess, border = guess.copy(), np.zeros(len(guess))
         guess[index], border[index] = value, np.sign(self.chord[index])
         problem, reach = self.start.problem, 0.2 * self.length + 1e-4
-        loose = station = correct(problem, guess, border, self.scale, reach=reach)
-        if station.tangent @ self.normal <= 0:
+        loose = point = correct(problem, guess, border, self.scale, reach=reach)
+        if point.tangent @ self.normal <= 0:
             raise NoSolution("Newton's method lands beyond a turning point")
         if tight:
-            station = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)
-        station.u[index] = value
-        error = _TIGHT_OVER_LOOSE * np.abs(station.u - loose.u) + _ROUNDING * np.abs(station.u)
-        return Located(s, station, error)
+            point = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)
+        point.u[index] = value
+        error = _TIGHT_OVER_LOOSE * np.abs(point.u - loose.u) + _ROUNDING * np.abs(point.u)
+        return Located(s, point, error)
 
     def bracket(self, test: Test, *, width: float = 1e-5) -> Located:
         """A rough zero of a test that changes sign between the ends (Anderson and Björck)."""
@@ -121,11 +121,11 @@ class Arc:
             if not at_a * at_b < 0:
                 break
             s = (a * at_b - b * at_a) / (at_b - at_a)
-            station = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
-            value, stride = test(station), s - best.place
-            change = value - test(best.station)
+            point = self.at(s, near=best if abs(s - best.place) < 0.1 else None)
+            value, stride = test(point), s - best.place
+            change = value - test(best.point)
             slope = change / stride if abs(stride) > 1e-3 else best.slope  # any shorter is noise
-            best = Located(s, station, np.abs(stride * self.chord), slope)
+            best = Located(s, point, np.abs(stride * self.chord), slope)
             if abs(value * stride) <= width * abs(change) and abs(stride) < 0.05:
                 break
             if value * at_b < 0:
@@ -145,13 +145,13 @@ class Arc:
 
         def step_from(old: Located, value: float) -> tuple[Located, float]:
             place = old.place - min(max(value / slope, -0.01), 0.01)
-            station = self.at(place, near=old, tight=True)
-            return Located(place, station, old.error), test(station)
+            point = self.at(place, near=old, tight=True)
+            return Located(place, point, old.error), test(point)
 
-        here, value = step_from(rough, test(rough.station))
-        expected = rough.station.u + self.interpolate(here.place) - self.interpolate(rough.place)
-        drift, bias = np.abs(here.station.u - expected), abs(value)
-        precision, setbacks = here.station.problem.precision, 0
+        here, value = step_from(rough, test(rough.point))
+        expected = rough.point.u + self.interpolate(here.place) - self.interpolate(rough.place)
+        drift, bias = np.abs(here.point.u - expected), abs(value)
+        precision, setbacks = here.point.problem.precision, 0
         for _ in range(10):
             if abs(value / slope) * self.length <= 0.1 * precision or setbacks > 1:
                 break
@@ -162,11 +162,11 @@ class Arc:
                 here, value = there, other
             else:
                 setbacks += 1
-        speed = np.abs(here.station.tangent) * self.length / abs(slope)
+        speed = np.abs(here.point.tangent) * self.length / abs(slope)
         # The test was evaluated before Newton's last correction.
-        unseen = norm(here.station.u - here.station.linearization.u, self.scale)
+        unseen = norm(here.point.u - here.point.linearization.u, self.scale)
         error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (drift + bias * speed)
-        error += (unseen + 0.1 * precision) * self.scale + _ROUNDING * np.abs(here.station.u)
+        error += (unseen + 0.1 * precision) * self.scale + _ROUNDING * np.abs(here.point.u)
         return here._replace(error=error)
 
     def locate_singular(self, test: Test) -> Located:
@@ -180,9 +180,9 @@ class Arc:
         best = np.inf, centre, self.start.u, self.chord, self.chord
         for _ in range(8):
             offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
-            stations = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
-            values = np.array([test(station) for station in stations])
-            points = np.array([station.u for station in stations])
+            solved = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
+            values = np.array([test(point) for point in solved])
+            points = np.array([point.u for point in solved])
             shift, u, tangent = _interpolate_to_zero(offsets, values, points)
             if abs(shift) > 0.4 * spacing:
                 centre = min(max(centre + shift, -0.02), 1.02)
@@ -201,9 +201,9 @@ class Arc:
         problem = self.start.problem.tightened()
         # A curve's own equations cannot be evaluated exactly on the crossing.
         beside = u + 1e-13 * tangent / norm(tangent, self.scale)
-        station = Station.at(problem, u, tangent, problem.linearize(beside))
+        point = ContinuationPoint.at(problem, u, tangent, problem.linearize(beside))
         noise = 0.1 * problem.precision * self.scale
-        return Located(centre, station, error + noise + _ROUNDING * np.abs(u))
+        return Located(centre, point, error + noise + _ROUNDING * np.abs(u))
 
 
 def _interpolate_to_zero(places: Array, values: Array, points: Array) -> tuple[float, Array, Array]:

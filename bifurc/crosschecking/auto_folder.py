@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bifurc.crosschecking import auto
-from bifurc.crosschecking.coordinates import FIRST_FLAG, Coordinates, Profile
+from bifurc.crosschecking.coordinates import FIRST_FLAG, AutoCoordinates, Profile
 from bifurc.crosschecking.fortran import comment, equations_file
 from bifurc.crosschecking.output import cut_after, equilibrium_text, solutions_in
 from bifurc.errors import InputError
@@ -74,11 +74,11 @@ class Order:
     step: float | None = None
 
 
-class Workshop:
+class AutoFolder:
     """Writes and builds the problem in an empty folder, and runs it there."""
 
     def __init__(
-        self, folder: Path, system: System, coordinates: Coordinates, intervals: int
+        self, folder: Path, system: System, coordinates: AutoCoordinates, intervals: int
     ) -> None:
         self._folder, self._coordinates, self._intervals = folder, coordinates, intervals
         (self._range,) = system.ranges.values()

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from bifurc.crosschecking import auto
-from bifurc.crosschecking.auto_folder import Workshop
-from bifurc.crosschecking.coordinates import Coordinates, profile_of
+from bifurc.crosschecking.auto_folder import AutoFolder
+from bifurc.crosschecking.coordinates import AutoCoordinates, profile_of
 from bifurc.crosschecking.matching import TOLERANCE, Matching, run_from
 from bifurc.crosschecking.results import Comparison, Crosscheck
-from bifurc.crosschecking.survey import Landmark, Survey
+from bifurc.crosschecking.survey import AutoSurvey, Landmark
 from bifurc.diagrams.diagram import diagram, run_to_interrupt
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
@@ -76,12 +76,12 @@ def check_diagram(
     landmarks = list(_landmarks(system, ours))
     if not landmarks:
         raise ComputationError("The diagram has no branch on which AUTO could be started.")
-    coordinates = Coordinates(system, [landmark.profile for landmark in landmarks])
+    coordinates = AutoCoordinates(system, [landmark.profile for landmark in landmarks])
     with tempfile.TemporaryDirectory(prefix="bifurc-") as scratch:
         progress("Compiling the equations for AUTO")
-        workshop = Workshop(Path(scratch), system, coordinates, intervals)
-        survey = Survey(
-            workshop,
+        auto_folder = AutoFolder(Path(scratch), system, coordinates, intervals)
+        survey = AutoSurvey(
+            auto_folder,
             coordinates,
             landmarks,
             span=span,
@@ -94,7 +94,7 @@ def check_diagram(
             lambda: points.extend(comparisons)
         )
         if folder:
-            workshop.keep(folder)
+            auto_folder.keep(folder)
     warnings = [*ours.warnings]
     if failed := [str(leg.number) for leg in survey.legs if leg.failed and leg.found]:
         warnings.append(

@@ -78,7 +78,7 @@ def profile_of(system: System, point: Point) -> Profile:
     )
 
 
-class Coordinates:
+class AutoCoordinates:
     """AUTO has one tolerance and one step size for all unknowns, so each gets a unit.
 
     Units are powers of ten, which keeps AUTO's own output easy to read.

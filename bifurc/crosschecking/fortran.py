@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 import symengine as se
 from symengine import Expr
 
-from bifurc.crosschecking.coordinates import FIRST_FLAG, Coordinates
+from bifurc.crosschecking.coordinates import FIRST_FLAG, AutoCoordinates
 from bifurc.errors import InputError
 from bifurc.model import text_of
 from bifurc.systems.system import System
@@ -75,7 +75,7 @@ def comment(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_ ,.()\[\]-]", "?", spelt)[:60]
 
 
-def equations_file(system: System, coordinates: Coordinates) -> str:
+def equations_file(system: System, coordinates: AutoCoordinates) -> str:
     """The Fortran source, with exact derivatives by the states and the varied parameter."""
     model, (varied,) = system.model, system.free
     states, rates = _autonomous(system)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bifurc.crosschecking.auto_folder import Found
-from bifurc.crosschecking.coordinates import Coordinates, Profile, profile_of
-from bifurc.crosschecking.results import Comparison, Run
-from bifurc.crosschecking.survey import KINDS, Leg, Survey
+from bifurc.crosschecking.coordinates import AutoCoordinates, Profile, profile_of
+from bifurc.crosschecking.results import AutoRun, Comparison
+from bifurc.crosschecking.survey import KINDS, AutoSurvey, Leg
 from bifurc.results.branches import Point
 from bifurc.systems.system import System
 
@@ -25,7 +25,7 @@ _NEAR_VALUE = 1e-3  # likewise for the parameter, as a fraction of its range
 class Matching:
     """Compares the special points, and has AUTO look again wherever the two programs differ."""
 
-    def __init__(self, system: System, coordinates: Coordinates, survey: Survey) -> None:
+    def __init__(self, system: System, coordinates: AutoCoordinates, survey: AutoSurvey) -> None:
         self._system, self._coordinates, self._survey = system, coordinates, survey
         self._width = float(system.widths[0])
 
@@ -124,10 +124,10 @@ def _maximum(profile: Profile, system: System) -> dict[str, float]:
     return {system.model.states[i]: float(peaks[i]) for i in system.reduction.reported}
 
 
-def run_from(leg: Leg, system: System) -> Run:
+def run_from(leg: Leg, system: System) -> AutoRun:
     order, peaks = leg.order, [_maximum(found.profile, system) for found in leg.found]
     names = [system.model.states[i] for i in system.reduction.reported]
-    return Run(
+    return AutoRun(
         number=leg.number,
         on=order.on,
         origin=order.origin,

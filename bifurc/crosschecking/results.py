@@ -46,7 +46,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Run:
+class AutoRun:
     """One run of AUTO, along one branch in one direction.
 
     Attributes
@@ -98,7 +98,7 @@ class Crosscheck(Result):
     agree: bool
     tolerance: float
     points: tuple[Comparison, ...]
-    runs: tuple[Run, ...]
+    runs: tuple[AutoRun, ...]
     diagram: Diagram
     warnings: tuple[str, ...] = ()
     complete: bool = True

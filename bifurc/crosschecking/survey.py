@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurc.crosschecking.auto_folder import MOST_STEPS, Found, Order, Workshop
-from bifurc.crosschecking.coordinates import Coordinates, Profile
+from bifurc.crosschecking.auto_folder import MOST_STEPS, AutoFolder, Found, Order
+from bifurc.crosschecking.coordinates import AutoCoordinates, Profile
 from bifurc.progress import Progress
 
 KINDS = {"LP": "fold", "BP": "branch_point", "HB": "hopf", "PD": "period_doubling", "TR": "torus"}
@@ -54,7 +54,7 @@ def _has_converged(found: Found) -> bool:
     return found.type != "MX" and bool(np.isfinite(found.profile.states).all())
 
 
-class Survey:
+class AutoSurvey:
     """Directs AUTO's runs.
 
     Attributes
@@ -69,15 +69,15 @@ class Survey:
 
     def __init__(
         self,
-        workshop: Workshop,
-        coordinates: Coordinates,
+        auto_folder: AutoFolder,
+        coordinates: AutoCoordinates,
         landmarks: Sequence[Landmark],
         *,
         span: tuple[float, float],
         max_period: int,
         progress: Progress,
     ) -> None:
-        self._workshop, self._coordinates, self._landmarks = workshop, coordinates, landmarks
+        self._workshop, self._coordinates, self._landmarks = auto_folder, coordinates, landmarks
         self._span, self._max_period, self._progress = span, max_period, progress
         self.is_cut_short = False
         self.not_started: set[int] = set()

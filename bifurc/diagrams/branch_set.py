@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bifurc.bifurcations.points import Special
-from bifurc.continuation import Station
-from bifurc.diagrams.tracing.half_branch import Path, Sample, passage, sample_at
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint
+from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
 from bifurc.diagrams.tracing.termination import Ending
 from bifurc.diagrams.tracing.tracer import Detector, Tracer
 from bifurc.diagrams.tracing.window import Window
@@ -19,7 +19,7 @@ from bifurc.results.branches import Point
 
 
 @dataclass(eq=False)
-class Trace:
+class TracedBranch:
     """A branch: one path from a special point, or two in opposite directions from a start.
 
     Attributes
@@ -29,8 +29,8 @@ class Trace:
     """
 
     kind: str
-    origin: Special | str
-    paths: list[Path] = field(default_factory=list)
+    origin: BifurcationPoint | str
+    paths: list[HalfBranch] = field(default_factory=list)
 
     @property
     def first(self) -> Solution:
@@ -55,7 +55,7 @@ class Trace:
             halves.append([*path.samples, *([_junction(joined, last)] if joined and extra else [])])
         if len(halves) == 2:
             return halves[1][:0:-1] + halves[0]
-        if isinstance(self.origin, Special):
+        if isinstance(self.origin, BifurcationPoint):
             return [_junction(self.origin, halves[0][0]), *halves[0]]
         return halves[0]
 
@@ -64,7 +64,7 @@ class Trace:
         last = self.paths[0].ending
         if len(self.paths) == 2:
             return self.paths[1].ending, last
-        if isinstance(self.origin, Special):
+        if isinstance(self.origin, BifurcationPoint):
             where = self.origin.solution.parameters
             return Ending(
                 "joined", "It starts from another branch.", where, special=self.origin
@@ -72,11 +72,11 @@ class Trace:
         return Ending(last.reason, last.message, self.first.parameters), last
 
 
-def _junction(special: Special, neighbour: Sample) -> Sample:
+def _junction(special: BifurcationPoint, neighbour: Sample) -> Sample:
     return sample_at(special, neighbour.type)._replace(unstable=neighbour.unstable)
 
 
-class Atlas:
+class BranchSet:
     """The branches in a window, or the curves. It is whole at every moment, so it can be cut short.
 
     Attributes
@@ -89,42 +89,42 @@ class Atlas:
 
     def __init__(self, window: Window, progress: Progress) -> None:
         self.window, self.progress = window, progress
-        self.traces: list[Trace] = []
-        self.specials: list[Special] = []
-        self.described: dict[Special, Point] = {}
+        self.traces: list[TracedBranch] = []
+        self.specials: list[BifurcationPoint] = []
+        self.described: dict[BifurcationPoint, Point] = {}
         self.warnings: list[str] = []
 
     def covers(self, solution: Solution, index: int, kind: str = "regular") -> bool:
         """Whether a known branch passes through a solution, tried at its value of one parameter."""
         return any(
-            passage(arc, solution, index, self.window)
+            passage(interval, solution, index, self.window)
             for trace in self.traces
             if trace.kind == kind and trace.first.family == solution.family
             for path in trace.paths
-            for arc in path.arcs
+            for interval in path.intervals
         )
 
     def trace(
         self,
-        start: Station,
+        start: ContinuationPoint,
         detector: Detector,
-        origin: Special | str,
+        origin: BifurcationPoint | str,
         *,
         step: float | None = None,
-    ) -> Trace | None:
+    ) -> TracedBranch | None:
         """Trace a branch: onwards with a first `step` if one is given, otherwise both ways.
 
         Return None, and keep nothing, if it turns out to be known.
         """
-        trace = Trace(detector.kind, origin)
+        trace = TracedBranch(detector.kind, origin)
         try:
-            for station in [start] if step else [start, start.reversed()]:
+            for point in [start] if step else [start, start.reversed()]:
                 tracer = Tracer(
-                    station,
+                    point,
                     detector,
                     self.window,
                     self._tick,
-                    origin if isinstance(origin, Special) else None,
+                    origin if isinstance(origin, BifurcationPoint) else None,
                 )
                 trace.paths.append(tracer.path)
                 if tracer.run(step or 0.2).ending.reason == "closed":
@@ -138,22 +138,23 @@ class Atlas:
         self._keep(trace)
         return trace
 
-    def _is_known(self, trace: Trace) -> bool:
-        """A start next to where branches meet can lie in the short gap that no arc covers."""
-        arcs = [arc for path in trace.paths for arc in path.arcs]
-        if not arcs:
+    def _is_known(self, trace: TracedBranch) -> bool:
+        """A start next to where branches meet can lie in the short gap that no interval covers."""
+        intervals = [interval for path in trace.paths for interval in path.intervals]
+        if not intervals:
             return False
-        probes = [trace.paths[0].arcs or arcs, trace.paths[-1].arcs or arcs]
-        for arc in (arcs[len(arcs) // 2] for arcs in probes):
+        probes = [trace.paths[0].intervals or intervals, trace.paths[-1].intervals or intervals]
+        for interval in (intervals[len(intervals) // 2] for intervals in probes):
             speeds = {
-                i: abs((arc.chord / arc.scale)[self.window.position(i)]) for i in self.window.ranges
+                i: abs((interval.chord / interval.scale)[self.window.position(i)])
+                for i in self.window.ranges
             }
-            solution = solution_at(arc.end)
+            solution = solution_at(interval.end)
             if not self.covers(solution, max(speeds, key=speeds.__getitem__), trace.kind):
                 return False
         return True
 
-    def _keep(self, trace: Trace) -> None:
+    def _keep(self, trace: TracedBranch) -> None:
         for path in trace.paths:
             for position, sample in enumerate(path.samples):
                 if sample.special:
@@ -163,25 +164,25 @@ class Atlas:
                         path.ending.special = known
         self.traces.append(trace)
 
-    def _register(self, special: Special) -> Special:
+    def _register(self, special: BifurcationPoint) -> BifurcationPoint:
         known = next((other for other in self.specials if other.is_same(special)), None)
         if known is None:
             self.specials.append(special)
         return known or special
 
-    def link(self, path: Path, candidates: list[Special]) -> None:
+    def link(self, path: HalfBranch, candidates: list[BifurcationPoint]) -> None:
         """Join a path that stopped just short of a meeting to the special point there, if any."""
         ending, last = path.ending, path.samples[-1].solution
         widths = last.problem.system.widths
         reach = 0.5 * np.max(np.abs(ending.parameters - last.parameters) / widths)
         reach += 1e-6 if len(self.window.ranges) == 1 else 1e-3
 
-        def gap(special: Special) -> float:
+        def gap(special: BifurcationPoint) -> float:
             return float(np.max(np.abs(special.solution.parameters - ending.parameters) / widths))
 
-        def unlikeness(special: Special) -> float:
+        def unlikeness(special: BifurcationPoint) -> float:
             own, other = last.extremes, special.solution.extremes
-            sizes = np.abs(last.problem.system.reduction.matrix) @ last.problem.chart.typical
+            sizes = np.abs(last.problem.system.reduction.matrix) @ last.problem.coords.typical
             kept = last.problem.system.reduction.kept
             return float(
                 (

@@ -20,7 +20,7 @@ from bifurc.systems.structure.faces import Mask
 def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
     """The branch with about `spacing` at most between neighbouring values of its parameter."""
     problem, [(name, values)] = solutions[len(solutions) // 2].problem, branch.parameters.items()
-    same = np.array([solution.problem.chart.face is problem.chart.face for solution in solutions])
+    same = np.array([solution.problem.coords.face is problem.coords.face for solution in solutions])
     joined = same[1:] & same[:-1]
     parts = np.where(joined, np.ceil(np.abs(np.diff(values)) / spacing), 1).astype(int)
     gaps = np.repeat(np.arange(len(parts)), np.maximum(parts - 1, 0))
@@ -36,7 +36,7 @@ def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
         u, gaps, jacobians = u[converged], gaps[converged], jacobians[converged]
     spectrum = np.sort(_eigenvalues(problem, jacobians), axis=1)[:, ::-1]
     system = problem.system
-    states = system.reduction.expand(problem.chart.states(u[:, :-1]), u[:, -1:])
+    states = system.reduction.expand(problem.coords.states(u[:, :-1]), u[:, -1:])
     order = np.append(np.arange(len(known)), gaps).argsort(kind="stable")
 
     def merged(old: Any, new: Any) -> Any:
@@ -72,14 +72,14 @@ def _solve(
     problem: SolutionProblem, u: Array, normals: Array, scales: Array
 ) -> tuple[Array, Array, np.ndarray]:
     """Newton's method on the hyperplanes through the guesses, with absent states held at zero."""
-    chart, n, absent = problem.chart, problem.size, problem.chart.face.parts[1]
+    coords, n, absent = problem.coords, problem.size, problem.coords.face.parts[1]
     matrices, stretch = np.empty((len(u), n + 1, n + 1)), np.ones((len(u), 1, n + 1))
     matrices[:, -1] = normals / scales**2
     right, allowed = np.zeros((len(u), n + 1, 1)), problem.precision * scales
     for _ in range(8):
-        states = chart.states(u[:, :n])
+        states = coords.states(u[:, :n])
         right[:, :-1, 0], derivatives = problem.system.rates(states, u[:, n:])
-        np.copyto(stretch[:, 0, :n], states, where=chart.face.logarithmic)
+        np.copyto(stretch[:, 0, :n], states, where=coords.face.logarithmic)
         np.multiply(derivatives, stretch, out=matrices[:, :-1])
         matrices[:, absent] = matrices[:, :, absent] = right[:, absent] = 0.0
         matrices[:, absent, absent] = 1.0

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bifurc.diagrams.branch_set import Atlas
-from bifurc.diagrams.one_parameter import Line
-from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.branch_set import BranchSet
+from bifurc.diagrams.one_parameter import OneParameterDiagram
+from bifurc.diagrams.search.finder import SolutionFinder
 from bifurc.diagrams.to_results import assemble
 from bifurc.diagrams.tracing.window import Marks, checked_window
-from bifurc.diagrams.two_parameters import Plane
+from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.model import Model
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Diagram
@@ -72,17 +72,19 @@ def diagram(
     # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
     sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
     effort = 1.0 if len(ranges) == 1 else 0.6  # a plane has many more places at which to look
-    finder = Finder(system, sought, lambda: progress("Looking for solutions"), effort)
-    atlas: Line | Plane
+    finder = SolutionFinder(system, sought, lambda: progress("Looking for solutions"), effort)
+    branch_set: OneParameterDiagram | TwoParameterDiagram
     if len(ranges) == 1:
-        atlas = Line(system, np.zeros(1), window, max_period, progress)
+        branch_set = OneParameterDiagram(system, np.zeros(1), window, max_period, progress)
     else:
-        atlas = Plane(system, window, max_period, progress)
-    complete = run_to_interrupt(lambda: atlas.explore(finder, search=search))
-    if complete and not atlas.has_isolated_solutions(finder):
+        branch_set = TwoParameterDiagram(system, window, max_period, progress)
+    complete = run_to_interrupt(lambda: branch_set.explore(finder, search=search))
+    if complete and not branch_set.has_isolated_solutions(finder):
         raise finder.explain_nothing()
-    atlas.warnings += finder.warnings()
-    return diagram_from(atlas, system, max_period, atlas.search_text(finder, search), complete)
+    branch_set.warnings += finder.warnings()
+    return diagram_from(
+        branch_set, system, max_period, branch_set.search_text(finder, search), complete
+    )
 
 
 def run_to_interrupt(work: Callable[[], object]) -> bool:
@@ -95,16 +97,17 @@ def run_to_interrupt(work: Callable[[], object]) -> bool:
 
 
 def diagram_from(
-    atlas: Atlas, system: System, max_period: int, search: str, complete: bool
+    branch_set: BranchSet, system: System, max_period: int, search: str, complete: bool
 ) -> Diagram:
     if not complete:
-        atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
+        branch_set.warnings.append("The computation was interrupted, so the diagram is incomplete.")
     if system.forcing.jumps_with_state:
-        atlas.warnings.append(
+        branch_set.warnings.append(
             "The equations jump when a state crosses a level. Only equilibria away from the jump "
             "are shown: cycles and sliding solutions are not computed."
         )
     return Diagram(
         model=system.model, vary=system.ranges, max_period=max_period, search=search,
-        notes=(*system.notes, *atlas.notes()), complete=complete, **assemble(atlas, system),
+        notes=(*system.notes, *branch_set.notes()), complete=complete,
+        **assemble(branch_set, system),
     )  # fmt: skip

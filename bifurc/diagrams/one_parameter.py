@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from bifurc.bifurcations.branch_switching import guessers
-from bifurc.bifurcations.codim1 import BranchEvents
+from bifurc.bifurcations.codim1 import Codim1Detector
 from bifurc.bifurcations.normal_forms import generic_vector
-from bifurc.bifurcations.points import Special
+from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import NoSolution, correct, tangent_at
-from bifurc.diagrams.branch_set import Atlas, Trace
-from bifurc.diagrams.search.finder import Finder, Start
+from bifurc.diagrams.branch_set import BranchSet, TracedBranch
+from bifurc.diagrams.search.finder import SolutionFinder, Start
 from bifurc.diagrams.tracing.half_branch import sample_at
 from bifurc.diagrams.tracing.junctions import depart, simpler_solutions
 from bifurc.diagrams.tracing.window import Window
@@ -32,7 +32,7 @@ def places(low: float, high: float, shares: tuple[float, ...]) -> list[float]:
     return values
 
 
-class Line(Atlas):
+class OneParameterDiagram(BranchSet):
     """The branches along one free parameter, with any other held at its entry in `values`.
 
     Attributes
@@ -49,11 +49,13 @@ class Line(Atlas):
         super().__init__(window, progress)
         self.system, self.values, self.max_period = system, values, max_period
         [self.index] = window.ranges
-        self.beyond_period: list[Special] = []
+        self.beyond_period: list[BifurcationPoint] = []
         self.slices, self.leaves_unstable = 0, True
         self._considered = 0
 
-    def explore(self, finder: Finder, *, search: bool, shares: tuple[float, ...] = _PLACES) -> None:
+    def explore(
+        self, finder: SolutionFinder, *, search: bool, shares: tuple[float, ...] = _PLACES
+    ) -> None:
         """Trace everything that can be reached from the solutions found at several values."""
         low, high = self.window.ranges[self.index]
         own = self.system.model.parameters[self.system.free[self.index]]
@@ -113,7 +115,7 @@ class Line(Atlas):
             except NoSolution:
                 continue
             if self.window.holds(problem.parameters(start.u)):
-                trace = self.trace(start, BranchEvents(), "start")
+                trace = self.trace(start, Codim1Detector(), "start")
                 if onward:
                     self._meet(trace)
                     self._switch_everywhere()
@@ -138,11 +140,11 @@ class Line(Atlas):
                 f"{failure}."
             )
             return
-        trace = self.trace(start, BranchEvents(), origin)
+        trace = self.trace(start, Codim1Detector(), origin)
         if onward:
             self._meet(trace)
 
-    def switch_at(self, point: Special, *, onward: bool = True) -> None:
+    def switch_at(self, point: BifurcationPoint, *, onward: bool = True) -> None:
         """Trace the branches that are born at a special point."""
         problem = point.solution.problem
         if point.followed or self._is_full():
@@ -161,15 +163,15 @@ class Line(Atlas):
             failures.append(failure)
         for guesser in ways:
             try:
-                station, step = depart(point, guesser, self.window)
+                current, step = depart(point, guesser, self.window)
             except NoSolution as failure:
                 failures.append(failure)
                 continue
-            solution = solution_at(station)
+            solution = solution_at(current)
             wanted = self.window.holds(solution.parameters) and solution.is_inside_domain()
             # Very near the point, the old branch could pass for the new one.
             if wanted and not (step > 0.01 and self.covers(solution, self.index)):
-                trace = self.trace(station, BranchEvents(), point, step=step)
+                trace = self.trace(current, Codim1Detector(), point, step=step)
                 if onward:
                     self._meet(trace)
         if failures and (not point.multiple or len(failures) >= len(ways)):
@@ -179,7 +181,7 @@ class Line(Atlas):
                 f"{failures[0]}. A narrower range around it may help."
             )
 
-    def _meet(self, trace: Trace | None) -> None:
+    def _meet(self, trace: TracedBranch | None) -> None:
         """Trace the simpler branches that a branch runs into, and join it to them."""
         for path in trace.paths if trace else ():
             ending, last = path.ending, path.samples[-1].solution
@@ -191,10 +193,10 @@ class Line(Atlas):
                 self.trace_through(simpler, "search")
             self.link(path, [point for point in self.specials if point.kind == kind])
 
-    def has_isolated_solutions(self, finder: Finder) -> bool:
+    def has_isolated_solutions(self, finder: SolutionFinder) -> bool:
         return finder.has_isolated([trace.first for trace in self.traces])
 
-    def search_text(self, finder: Finder, search: bool) -> str:
+    def search_text(self, finder: SolutionFinder, search: bool) -> str:
         name = self.system.free[self.index]
         return (
             f"At {self.slices} values of {name}: {finder.text(search)}"

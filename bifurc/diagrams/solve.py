@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.search.finder import SolutionFinder
 from bifurc.diagrams.to_results import point_from
 from bifurc.model import Model
 from bifurc.problems.setup import sharpened
@@ -39,7 +39,7 @@ def solve(
         If the model has no isolated solution that can be found.
     """
     system, report = solvable_system(model, {}), progress or silent
-    finder = Finder(
+    finder = SolutionFinder(
         system,
         checked_max_period(max_period),
         lambda: report("Looking for solutions"),

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from bifurc.bifurcations.codim2 import KINDS_ON_CURVES
-from bifurc.bifurcations.points import Special, classify
+from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import NoSolution, norm
-from bifurc.diagrams.branch_set import Atlas
+from bifurc.diagrams.branch_set import BranchSet
 from bifurc.diagrams.diagram import diagram_from, run_to_interrupt
-from bifurc.diagrams.one_parameter import Line
+from bifurc.diagrams.one_parameter import OneParameterDiagram
 from bifurc.diagrams.to_results import comes_from, problem_for
 from bifurc.diagrams.tracing.window import Marks, Window, checked_window
-from bifurc.diagrams.two_parameters import Plane
+from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.problems.setup import settle
@@ -53,7 +53,7 @@ def _prepare(
     except NoSolution as failure:
         raise ComputationError(f"The point cannot be evaluated: {failure}.") from None
 
-    def stops_at(special: Special) -> bool:
+    def stops_at(special: BifurcationPoint) -> bool:
         found = special.solution
         is_start = (
             point.kind == until and found.family == guess.family and found.distance(guess) < 100
@@ -63,11 +63,11 @@ def _prepare(
     return system, replace(window, stops_at=stops_at) if until else window, guess
 
 
-def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
+def _relocated(point: Point, guess: Solution, branch_set: BranchSet) -> BifurcationPoint:
     """The special point again, with what it takes to leave it or to follow it."""
     if point.kind not in _BIFURCATIONS:
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
-    system, window = guess.problem.system, atlas.window
+    system, window = guess.problem.system, branch_set.window
     turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
     rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
     at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
@@ -80,9 +80,11 @@ def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
             problem, u = guess.problem.freeing((system.free.index(name),), guess.u)
             known = comes_from(point, system.model)
             solution = (problem if known else problem.tightened()).linearize(u)
-            special = Special(point.kind, solution, point.error or 0.0, 1j * turn, speed=rate)
+            special = BifurcationPoint(
+                point.kind, solution, point.error or 0.0, 1j * turn, speed=rate
+            )
             if known:
-                atlas.described[special] = point
+                branch_set.described[special] = point
             # A simple normal form must not overrule a point where several exponents cross.
             if known or point.type == "degenerate":
                 special.type, special.coefficients = point.type, point.coefficients
@@ -94,7 +96,7 @@ def _relocated(point: Point, guess: Solution, atlas: Atlas) -> Special:
         here, reach = guess.parameters[index], 0.01 * system.widths[index]
         low, high = window.ranges[index]
         short = Window({index: (max(low, here - reach), min(high, here + reach))})
-        line = Line(system, guess.parameters, short, _ANY_PERIOD, silent)
+        line = OneParameterDiagram(system, guess.parameters, short, _ANY_PERIOD, silent)
         line.trace_across(guess, onward=False)
         for special in line.specials:
             if special.kind == point.kind and special.solution.distance(guess) < 100:
@@ -122,7 +124,7 @@ def follow_branch(
         A kind of bifurcation. In each direction, stop at the first new point of that kind.
     """
     system, window, guess = _prepare(model, start, vary, marks, points, until, 1)
-    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
 
     def work() -> None:
         if start.kind != "regular":
@@ -156,7 +158,7 @@ def switch_branch(
     system, window, guess = _prepare(model, point, vary, marks, points, until, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
-    line = Line(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
     line.specials.append(_relocated(point, guess, line))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
     longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
@@ -180,7 +182,7 @@ def follow_curve(
         A kind of point of codimension 2. In each direction, stop at the first of that kind.
     """
     system, window, guess = _prepare(model, point, vary, marks, points, until, 2)
-    plane = Plane(system, window, _ANY_PERIOD, progress or silent)
+    plane = TwoParameterDiagram(system, window, _ANY_PERIOD, progress or silent)
     special = _relocated(point, guess, plane)
     complete = run_to_interrupt(lambda: plane.trace_through(special))
     return diagram_from(plane, system, point.period_multiple or 1, "", complete)

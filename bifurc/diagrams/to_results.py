@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bifurc.bifurcations.points import Special
+from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import NoSolution
-from bifurc.diagrams.branch_set import Atlas, Trace
+from bifurc.diagrams.branch_set import BranchSet, TracedBranch
 from bifurc.diagrams.densify import filled
 from bifurc.diagrams.tracing.half_branch import Sample
 from bifurc.diagrams.tracing.termination import Ending
 from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.numerics.ode.field import Array
-from bifurc.problems.setup import chart_on, pose
+from bifurc.problems.setup import coordinates_on, pose
 from bifurc.problems.solution import Exponents, Solution, SolutionProblem, by_falling_real_part
 from bifurc.results.branches import Branch, End, Point, multipliers_from
 from bifurc.systems.system import System
@@ -48,7 +48,7 @@ def _all_nodes(solutions: list[Solution]) -> list[Array]:
 
 def _absent(problem: SolutionProblem) -> tuple[str, ...]:
     system = problem.system
-    return tuple(system.model.states[i] for i in system.reduction.kept[problem.chart.face.absent])
+    return tuple(system.model.states[i] for i in system.reduction.kept[problem.coords.face.absent])
 
 
 def _by_name(system: System, values: Array) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     )  # fmt: skip
 
 
-def _special_point(special: Special, label: str, branch: int, stable: bool) -> Point:
+def _special_point(special: BifurcationPoint, label: str, branch: int, stable: bool) -> Point:
     rotation = special.exponent.imag if special.kind != "period_doubling" else 0.0
     key = "frequency" if special.solution.period is None else "angle"
     point = point_from(
@@ -117,7 +117,7 @@ def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
     return by_falling_real_part(scaled.real + 1j * np.where(np.abs(turns) < 1e-9, 0.0, turns))
 
 
-def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
+def _unstable_counts(trace: TracedBranch, samples: list[Sample]) -> np.ndarray:
     counts = np.array([sample.unstable for sample in samples])
     if trace.is_neutral:
         counts += [
@@ -127,7 +127,9 @@ def _unstable_counts(trace: Trace, samples: list[Sample]) -> np.ndarray:
     return counts
 
 
-def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> Branch:
+def _branch(
+    trace: TracedBranch, samples: list[Sample], labels: dict[BifurcationPoint, str]
+) -> Branch:
     problem = trace.first.problem
     system, solutions = problem.system, [sample.solution for sample in samples]
     nodes, periods = _all_nodes(solutions), [solution.period for solution in solutions]
@@ -164,7 +166,7 @@ def _branch(trace: Trace, samples: list[Sample], labels: dict[Special, str]) -> 
     )  # fmt: skip
 
 
-def _end(system: System, ending: Ending, labels: dict[Special, str]) -> End:
+def _end(system: System, ending: Ending, labels: dict[BifurcationPoint, str]) -> End:
     return End(
         reason=ending.reason, message=ending.message,
         parameters=dict(zip(system.free, ending.parameters.tolist(), strict=True)),
@@ -172,25 +174,25 @@ def _end(system: System, ending: Ending, labels: dict[Special, str]) -> End:
     )  # fmt: skip
 
 
-def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
+def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
     """The branches, points, marks and warnings of a diagram."""
-    labels: dict[Special, str] = {}
-    counts, points, marks, warnings = Counter[str](), [], [], list(atlas.warnings)
-    all_samples = [trace.samples() for trace in atlas.traces]
-    for number, trace in enumerate(atlas.traces):
+    labels: dict[BifurcationPoint, str] = {}
+    counts, points, marks, warnings = Counter[str](), [], [], list(branch_set.warnings)
+    all_samples = [trace.samples() for trace in branch_set.traces]
+    for number, trace in enumerate(branch_set.traces):
         own = {sample.special for path in trace.paths for sample in path.samples} | {trace.origin}
         for special in (s.special for s in all_samples[number]):
             if special is not None and special in own and special not in labels:
                 counts[special.kind] += 1
                 labels[special] = label = f"{_PREFIXES[special.kind]}{counts[special.kind]}"
-                if known := atlas.described.get(special):
+                if known := branch_set.described.get(special):
                     points.append(replace(known, label=label, branch=number))
                 else:
                     points.append(_special_point(special, label, number, stable=False))
                 if special.trouble:
                     warnings.append(f"The type of {label} is not decided: {special.trouble}.")
     seen: list[Sample] = []
-    for number, trace in enumerate(atlas.traces):
+    for number, trace in enumerate(branch_set.traces):
         for mark in (mark for path in trace.paths for mark in path.marks):
             assert mark.special is not None
             if not any(other.special and mark.special.is_same(other.special) for other in seen):
@@ -199,11 +201,11 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
                 marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
     branches = []
-    for trace, samples in zip(atlas.traces, all_samples, strict=True):
+    for trace, samples in zip(branch_set.traces, all_samples, strict=True):
         branch = _branch(trace, samples, labels)
-        if atlas.window.points and (branch.on, branch.kind) == ("equilibrium", "regular"):
+        if branch_set.window.points and (branch.on, branch.kind) == ("equilibrium", "regular"):
             solutions = [sample.solution for sample in samples]
-            branch = filled(branch, solutions, system.widths[0] / atlas.window.points)
+            branch = filled(branch, solutions, system.widths[0] / branch_set.window.points)
         branches.append(branch)
     return {
         "branches": tuple(branches),
@@ -213,7 +215,7 @@ def assemble(atlas: Atlas, system: System) -> dict[str, Any]:
     }
 
 
-def _troubles(name: str, trace: Trace, system: System) -> list[str]:
+def _troubles(name: str, trace: TracedBranch, system: System) -> list[str]:
     found = [f"{name}: {trouble}" for path in trace.paths for trouble in path.troubles]
     for path in trace.paths:
         if path.ending.reason in ("failure", "period_limit"):
@@ -244,7 +246,7 @@ def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:
             starts = np.round(starts / starts[-1] * (point.period_multiple or 1) * 2**30) / 2**30
     zero = np.array([name in point.absent for name in names]) | ~states.any(axis=0)
     face = system.faces.face(system.faces.staying_absent(zero & system.nonnegative))
-    chart = chart_on(system, face).fitted(
+    coords = coordinates_on(system, face).fitted(
         np.array([max(-point.minimum[k], point.maximum[k]) for k in names])
     )
-    return pose(system, chart, values, states, starts, multiple=point.period_multiple or 1)
+    return pose(system, coords, values, states, starts, multiple=point.period_multiple or 1)

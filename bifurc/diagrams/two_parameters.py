@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from bifurc.bifurcations.codim2 import CurveEvents
+from bifurc.bifurcations.codim2 import Codim2Detector
 from bifurc.bifurcations.minimal_augmentation import start_curve
-from bifurc.bifurcations.points import KINK, Special
+from bifurc.bifurcations.points import KINK, BifurcationPoint
 from bifurc.continuation import NoSolution
-from bifurc.diagrams.branch_set import Atlas, Trace
-from bifurc.diagrams.one_parameter import Line, places
-from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.branch_set import BranchSet, TracedBranch
+from bifurc.diagrams.one_parameter import OneParameterDiagram, places
+from bifurc.diagrams.search.finder import SolutionFinder
 from bifurc.diagrams.tracing.half_branch import Sample, sample_at
 from bifurc.diagrams.tracing.termination import Ending
 from bifurc.diagrams.tracing.window import Window
@@ -30,7 +30,7 @@ _JUNCTIONS = {
 }  # fmt: skip
 
 
-class Plane(Atlas):
+class TwoParameterDiagram(BranchSet):
     """The curves in a rectangle of two free parameters.
 
     Attributes
@@ -48,7 +48,7 @@ class Plane(Atlas):
         self._unfinished: list[Ending] = []
         self._surrounded = 0
 
-    def explore(self, finder: Finder, *, search: bool) -> None:
+    def explore(self, finder: SolutionFinder, *, search: bool) -> None:
         for varied, fixed in ((0, 1), (1, 0)):
             for value in places(*self.window.ranges[fixed], _SLICES):
                 self.slices += 1
@@ -68,10 +68,10 @@ class Plane(Atlas):
                 f"{self.system.where(first.parameters)}. {first.message}"
             )
 
-    def has_isolated_solutions(self, finder: Finder) -> bool:
+    def has_isolated_solutions(self, finder: SolutionFinder) -> bool:
         return finder.has_isolated(self._starts)
 
-    def search_text(self, finder: Finder, search: bool) -> str:
+    def search_text(self, finder: SolutionFinder, search: bool) -> str:
         return (
             f"Curves were seeded from {self.slices} slices of the plane, and from short ones "
             "beside points of codimension 2; a closed curve between slices is missed. On each "
@@ -92,17 +92,19 @@ class Plane(Atlas):
                 if path.ending.vanishing is not None or path.ending.divisor is not None:
                     self.link(path, self.specials)
 
-    def _line(self, index: int, values: np.ndarray, interval: tuple[float, float]) -> Line:
+    def _line(
+        self, index: int, values: np.ndarray, interval: tuple[float, float]
+    ) -> OneParameterDiagram:
         def progress(text: str) -> None:
             self.progress(f"Slice {self.slices}, {text[0].lower()}{text[1:]}")
 
-        line = Line(
+        line = OneParameterDiagram(
             self.system, values, Window({index: interval}, hasty=True), self.max_period, progress
         )
         line.leaves_unstable = False
         return line
 
-    def _seed_from(self, line: Line) -> None:
+    def _seed_from(self, line: OneParameterDiagram) -> None:
         endings = [ending for trace in line.traces for ending in trace.endings()]
         self._unfinished += [ending for ending in endings if ending.reason == "failure"]
         self.warnings += line.warnings
@@ -112,7 +114,7 @@ class Plane(Atlas):
             else:
                 self.trace_through(point)
 
-    def trace_through(self, point: Special) -> Trace | None:
+    def trace_through(self, point: BifurcationPoint) -> TracedBranch | None:
         """Trace the curve through a bifurcation found in one parameter, unless it is known."""
         [varied] = point.solution.problem.varying
         if point.trouble == KINK:
@@ -128,7 +130,7 @@ class Plane(Atlas):
                 raise NoSolution(f"there are {_MOST_CURVES} curves already")
             if point.multiple:
                 raise NoSolution("several exponents cross there together")
-            return self.trace(start_curve(point), CurveEvents(point), "slice")
+            return self.trace(start_curve(point), Codim2Detector(point), "slice")
         except NoSolution as failure:
             self.warnings.append(
                 f"The {point.kind.replace('_', ' ')} at "
@@ -137,7 +139,7 @@ class Plane(Atlas):
             )
             return None
 
-    def _surround(self, point: Special) -> None:
+    def _surround(self, point: BifurcationPoint) -> None:
         """Cross the curve through a junction a little before and after it."""
         if point.kind not in _JUNCTIONS or sample_at(point).unstable:
             return
@@ -158,7 +160,7 @@ class Plane(Atlas):
             for found in line.specials:
                 self.trace_through(found)
 
-    def _beside(self, point: Special) -> list[tuple[Sample, np.ndarray]]:
+    def _beside(self, point: BifurcationPoint) -> list[tuple[Sample, np.ndarray]]:
         """The first sample on each side that is clear of the point, with the curve's direction."""
         found = []
         for trace in self.traces:

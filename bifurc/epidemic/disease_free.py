@@ -9,17 +9,17 @@ import numpy as np
 import symengine as se
 
 from bifurc.continuation import NoSolution
-from bifurc.diagrams.search.finder import Finder
+from bifurc.diagrams.search.finder import SolutionFinder
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.equilibrium import Equilibrium
 from bifurc.problems.periodic import floquet
-from bifurc.problems.periodic.shooting import Shot
+from bifurc.problems.periodic.shooting import ShootingSolution
 from bifurc.problems.setup import sharpened
 from bifurc.problems.solution import Solution
-from bifurc.systems.flow import Flows
+from bifurc.systems.flow import Flow
 from bifurc.systems.structure.faces import Face, Mask
 from bifurc.systems.system import System
 from bifurc.systems.validation import solvable_system
@@ -100,17 +100,17 @@ def _check_invariant(system: System) -> None:
 def _attracts(solution: Solution) -> bool:
     """Whether it is stable without infection, also to the return of uninfected absent states."""
     exponents, infected = solution.exponents_by_part[0], solution.problem.system.infected
-    if (solution.problem.chart.face.absent & ~infected).any():
+    if (solution.problem.coords.face.absent & ~infected).any():
         if isinstance(solution, Equilibrium):
             exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected])
-        elif isinstance(solution, Shot):
+        elif isinstance(solution, ShootingSolution):
             exponents = floquet.exponents(solution.flow, Face(infected, ()), False)[0]
     return bool((exponents.real < 0).all())
 
 
 def _solutions(system: System, thorough: bool) -> list[Solution]:
     """Those without infection: attracting ones first, and then those with most states present."""
-    finder, found = Finder(system, 1, lambda: None), list[Solution]()
+    finder, found = SolutionFinder(system, 1, lambda: None), list[Solution]()
     faces = [face for face in reversed(system.faces.all) if face.absent[system.infected].all()]
     # The list lacks this boundary if the infected are not declared nonnegative.
     for face in dict.fromkeys([*faces, system.faces.face(system.infected)]):
@@ -154,7 +154,7 @@ def _initial_at_rest(system: System) -> Array | None:
     susceptible = [i for i in kept if state[i] > 0]
     if len(susceptible) == 1 and se.expand(se.Add(*model.symbolic.marked_rhs)) == 0:
         state[susceptible] += given[infected].sum()
-    flows = Flows(system, 1e-6 * system.typical, system.infected, 1e-10)
+    flows = Flow(system, 1e-6 * system.typical, system.infected, 1e-10)
     run = flows.attempt(state[kept][None], np.array([[0.0, 1.0]]), _NO_PARAMETERS)
     is_still = run.finished and np.allclose(run.ends[0, kept], state[kept], rtol=1e-12, atol=0)
     return state if is_still else None

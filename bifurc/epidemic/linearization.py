@@ -54,7 +54,7 @@ class Coefficients(NamedTuple):
     jacobian: Array
 
 
-class Linearization:
+class InfectedSubsystem:
     """The parts of `Coefficients` as matrices of expressions, and compiled."""
 
     def __init__(self, symbolic: Symbolic, dynamics: Dynamics, infected: tuple[bool, ...]) -> None:
@@ -88,13 +88,13 @@ class Linearization:
         )
 
 
-def linearization_of(model: Model) -> Linearization:
+def linearization_of(model: Model) -> InfectedSubsystem:
     """For a weighted model, or its limit. Models that differ only in their values share it."""
     infected = tuple(name in model.infected for name in model.states)
     return _linearization(model.symbolic, forcing_of(model).limit, infected)
 
 
-_linearization = lru_cache(maxsize=32)(Linearization)
+_linearization = lru_cache(maxsize=32)(InfectedSubsystem)
 
 
 def _derivatives(equations: list[tuple[Symbol, Expr]]) -> list[list[Expr]]:

@@ -49,7 +49,7 @@ def split_of(model: Model) -> Split:
         )
     if model.symbolic.new_infections:
         return Split(dict(model.symbolic.new_infections), {})
-    split = _Flows(model).split()
+    split = _TermJudge(model).split()
     if not split.counted:
         raise InputError(
             "No term of the infected states' equations is a new infection. Check the list of "
@@ -58,7 +58,7 @@ def split_of(model: Model) -> Split:
     return split
 
 
-class _Flows:
+class _TermJudge:
     """Judges each term of the infected states by what the other equations gain and lose."""
 
     def __init__(self, model: Model) -> None:

@@ -12,7 +12,7 @@ from bifurc.model.compartments import compartment_graph
 from bifurc.results.storage import Result
 from bifurc.systems.structure.faces import Faces
 from bifurc.systems.structure.invariants import conserved_totals, structure_of, total_text
-from bifurc.systems.structure.sampling import Probe, period_of
+from bifurc.systems.structure.sampling import Sampler, period_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,10 +57,10 @@ def describe(model: Model) -> Description:
 
     forcing = forcing_of(model)
     dynamics = forcing.limit or forcing.written
-    probe = Probe(model, forcing, dynamics, {})
-    structure = structure_of(model, dynamics, probe)
-    faces = Faces(probe.changes, probe.states, structure.nonnegative).all
-    totals = conserved_totals(model, probe, list(range(len(model.states))), structure.nonnegative)
+    sampler = Sampler(model, forcing, dynamics, {})
+    structure = structure_of(model, dynamics, sampler)
+    faces = Faces(sampler.changes, sampler.states, structure.nonnegative).all
+    totals = conserved_totals(model, sampler, list(range(len(model.states))), structure.nonnegative)
     edges = compartment_graph(model).edges(data="rate")
     return Description(
         model=model,

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linalg.matrices import Entries, SingularError, Vector, eigenvalues
+from bifurc.numerics.linalg.matrices import CooMatrix, SingularError, Vector, eigenvalues
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.problems.solution import Exponents, Solution, SolutionProblem
 from bifurc.systems.structure.faces import Mask
@@ -21,13 +21,13 @@ def _positions(height: int, width: int) -> tuple[Integers, ...]:
     return np.divmod(np.arange(height * width), width)
 
 
-def _entries(matrix: Vector) -> Entries:
+def _entries(matrix: Vector) -> CooMatrix:
     rows, columns = _positions(*matrix.shape)
-    return Entries(rows, columns, matrix.ravel(), matrix.shape)
+    return CooMatrix(rows, columns, matrix.ravel(), matrix.shape)
 
 
-@brief
-def _in_chart(
+@small_kernel
+def _in_coordinates(
     state: Array, rates: Array, derivatives: Array, logarithmic: Mask, held: Mask,
     varying: Integers, matrix: Array, jacobian: Array,
 ) -> None:  # fmt: skip
@@ -50,15 +50,15 @@ def _in_chart(
 
 @dataclass(eq=False)
 class Equilibrium(Solution):
-    """`matrix` is the Jacobian in the chart's coordinates, which is similar to the model's."""
+    """`matrix` is the Jacobian in the working coordinates, which is similar to the model's."""
 
     matrix: Array
 
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
-        absent, matrix = self.problem.chart.face.absent, self.matrix
+        absent, matrix = self.problem.coords.face.absent, self.matrix
         try:
-            if not self.problem.chart.face.is_boundary:
+            if not self.problem.coords.face.is_boundary:
                 return eigenvalues(matrix), np.empty(0, complex)
             return eigenvalues(matrix[~absent][:, ~absent]), eigenvalues(matrix[absent][:, absent])
         except SingularError:
@@ -75,9 +75,9 @@ class Equilibrium(Solution):
     @lazy
     def signature(self) -> tuple[Array, Array]:
         coordinates = self.u[: self.problem.size]
-        return coordinates, 1e-6 * self.problem.chart.sizes(coordinates)
+        return coordinates, 1e-6 * self.problem.coords.sizes(coordinates)
 
-    def operator(self, exponent: complex) -> Entries:
+    def operator(self, exponent: complex) -> CooMatrix:
         return _entries(
             self.matrix - (exponent if exponent.imag else exponent.real) * np.eye(len(self.matrix))
         )
@@ -86,12 +86,12 @@ class Equilibrium(Solution):
         return vector
 
     def derivatives_along(self, curves: Array) -> Array:
-        chart, state = self.problem.chart, self.states[0]
-        jets = chart.jets(self.states, curves)
+        coords, state = self.problem.coords, self.states[0]
+        jets = coords.jets(self.states, curves)
         rates = self.problem.system.rate_jets(state, jets, self.parameters)
-        first, second, third = rates.transpose(2, 0, 1) / chart.stretch(state)
+        first, second, third = rates.transpose(2, 0, 1) / coords.stretch(state)
         # Leibniz's rule for the rate of a logarithm, f exp(-u), where f itself is zero.
-        v, w = chart.face.logarithmic * curves.transpose(1, 0, 2)
+        v, w = coords.face.logarithmic * curves.transpose(1, 0, 2)
         return np.array([second - 2 * v * first, third - 3 * v * second + 3 * (v**2 - w) * first])
 
 
@@ -116,12 +116,12 @@ class EquilibriumProblem(SolutionProblem):
         n, states = self.size, self.states(u)
         rates, derivatives = self.system.rates(states, self.parameters(u))
         residual, matrix, jacobian = rates[0], np.empty((n, n)), np.empty((n, len(u)))
-        _in_chart(
-            states[0], residual, derivatives[0], self.chart.face.logarithmic, self._held,
+        _in_coordinates(
+            states[0], residual, derivatives[0], self.coords.face.logarithmic, self._held,
             self._varying, matrix, jacobian,
         )  # fmt: skip
         return Equilibrium(self, u, residual, _entries(jacobian), matrix)
 
     @lazy
     def _held(self) -> Mask:
-        return self.chart.face.absent & self.pinned
+        return self.coords.face.absent & self.pinned

@@ -16,12 +16,12 @@ from typing import Self
 
 import numpy as np
 
-from bifurc.continuation import NoSolution, Station, correct
+from bifurc.continuation import ContinuationPoint, NoSolution, correct
 from bifurc.numerics.fourier import CircleMap, angles, interpolation, resampled, tail
-from bifurc.numerics.linalg.matrices import Entries
+from bifurc.numerics.linalg.matrices import CooMatrix
 from bifurc.numerics.ode.field import Array
-from bifurc.systems.coordinates import Chart
-from bifurc.systems.flow import Flows
+from bifurc.systems.coordinates import Coordinates
+from bifurc.systems.flow import Flow
 from bifurc.systems.system import System
 
 _FEWEST_NODES = 21  # always odd, so that interpolation is unique
@@ -40,7 +40,7 @@ class Circle:
     problem: CircleProblem
     u: Array
     residual: Array
-    jacobian: Entries
+    jacobian: CooMatrix
     derivatives: Array
 
     @cached_property
@@ -83,7 +83,7 @@ class CircleProblem:
     slides = True
 
     system: System
-    chart: Chart
+    coords: Coordinates
     multiple: int
     sizes: Array
     reference: Array
@@ -121,15 +121,15 @@ class CircleProblem:
         return interpolation(self.count, angles(self.count))[1] @ self.reference @ self._metric
 
     def linearize(self, u: Array) -> Circle:
-        chart, (count, m), nodes = self.chart, self.reference.shape, self.nodes(u)
+        coords, (count, m), nodes = self.coords, self.reference.shape, self.nodes(u)
         values, slopes = interpolation(count, self.preimages(u))
-        starts = np.where(chart.face.absent, 0.0, chart.states(values @ nodes))
-        flows = Flows(self.system, chart.floors, chart.face.absent, self.tolerance)
+        starts = np.where(coords.face.absent, 0.0, coords.states(values @ nodes))
+        flows = Flow(self.system, coords.floors, coords.face.absent, self.tolerance)
         flow = flows.linearized(starts, np.tile([0.0, self.multiple], (count, 1)), u[-1:])
-        derivatives = flow.columns / chart.stretch(flow.ends)[:, :, None]
-        by_state = derivatives[:, :, :m] * chart.stretch(starts)[:, None, :]
+        derivatives = flow.columns / coords.stretch(flow.ends)[:, :, None]
+        by_state = derivatives[:, :, :m] * coords.stretch(starts)[:, None, :]
         residual = np.append(
-            chart.coordinates(flow.ends) - nodes,
+            coords.of_states(flow.ends) - nodes,
             ((nodes - self.reference) * self._along).sum(axis=1),
         )
         if not np.isfinite(residual).all():
@@ -142,7 +142,7 @@ class CircleProblem:
         matrix[:size, -1] = derivatives[:, :, m].ravel()
         matrix[size + each // m, each] = self._along.ravel()
         rows, columns = np.nonzero(matrix)
-        entries = Entries(rows, columns, matrix[rows, columns], (size + count, size + count + 1))
+        entries = CooMatrix(rows, columns, matrix[rows, columns], (size + count, size + count + 1))
         return Circle(self, u, residual, entries, by_state)
 
     def scale(self, u: Array) -> Array:
@@ -151,12 +151,12 @@ class CircleProblem:
         angle = np.full(self.count, 0.25 * root)
         return np.concatenate([np.tile(reach, self.count), angle, 0.04 * self.system.widths])
 
-    def adapt(self, station: Station) -> Station:
+    def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
         """Make this circle the reference, with nodes evenly spread and enough of them."""
         count = self.count
         most = min(_MOST_NODES, _MOST_UNKNOWNS // (len(self.sizes) + 1))
         while True:
-            adapted = self._respaced(station, count)
+            adapted = self._respaced(point, count)
             roughness, more = adapted.problem.roughness(adapted.u), min(int(1.4 * count), most) | 1
             if roughness < _FINE_TAIL or (more <= count and roughness < _COARSEST_TAIL):
                 return adapted
@@ -164,8 +164,8 @@ class CircleProblem:
                 raise NoSolution(f"{count} nodes no longer resolve it")
             count = more
 
-    def _respaced(self, station: Station, count: int) -> Station:
-        velocities = interpolation(self.count, angles(self.count))[1] @ self.nodes(station.u)
+    def _respaced(self, point: ContinuationPoint, count: int) -> ContinuationPoint:
+        velocities = interpolation(self.count, angles(self.count))[1] @ self.nodes(point.u)
         speeds = np.sqrt(((velocities @ self._metric) * velocities).sum(axis=1))
         spacing = CircleMap.integrating(speeds)
 
@@ -175,13 +175,13 @@ class CircleProblem:
             preimages = spacing(old + values @ (self.preimages(u) - angles(self.count)))
             return np.concatenate([(values @ self.nodes(u)).ravel(), preimages, u[-1:]])
 
-        u = converted(station.u)
+        u = converted(point.u)
         nodes = u[: -count - 1].reshape(count, -1).copy()
         problem = replace(
             self, reference=nodes, sizes=np.maximum(self.sizes, 2 * np.ptp(nodes, axis=0)),
-            chart=self.chart.covering(self.chart.states(nodes)),
+            coords=self.coords.covering(self.coords.states(nodes)),
         )  # fmt: skip
-        scale, direction = problem.scale(u), converted(station.u + 1e-4 * station.tangent) - u
+        scale, direction = problem.scale(u), converted(point.u + 1e-4 * point.tangent) - u
         return correct(problem, u, direction / scale**2, scale, reach=0.3)
 
     def tightened(self) -> Self:
@@ -190,30 +190,35 @@ class CircleProblem:
     def curve(self, u: Array, count: int) -> Array:
         """The independent states at so many equally spaced angles."""
         return np.where(
-            self.chart.face.absent, 0.0, self.chart.states(resampled(self.nodes(u), count))
+            self.coords.face.absent, 0.0, self.coords.states(resampled(self.nodes(u), count))
         )
 
 
 def first_circle(
-    system: System, chart: Chart, centre: Array, parameter: float, multiple: int, angle: float
-) -> Station:
+    system: System,
+    coords: Coordinates,
+    centre: Array,
+    parameter: float,
+    multiple: int,
+    angle: float,
+) -> ContinuationPoint:
     """The small circle around an orbit at a torus point, with its tangent towards larger ones."""
     if (len(centre) + 1) * _FEWEST_NODES > _MOST_UNKNOWNS:
         raise NoSolution(f"a circle in {len(centre)} states has too many unknowns")
-    flows = Flows(system, chart.floors, chart.face.absent, 1e-11)
+    flows = Flow(system, coords.floors, coords.face.absent, 1e-11)
     flow = flows.linearized(centre[None], np.array([[0.0, multiple]]), np.array([parameter]))
-    middle = chart.coordinates(centre)
-    sizes = np.where(chart.face.logarithmic, 2.0, np.maximum(np.abs(centre), chart.typical))
-    units = sizes * chart.stretch(centre)
+    middle = coords.of_states(centre)
+    sizes = np.where(coords.face.logarithmic, 2.0, np.maximum(np.abs(centre), coords.typical))
+    units = sizes * coords.stretch(centre)
     multipliers, vectors = np.linalg.eig(flow.columns[0, :, :-1] * units / units[:, None])
     vector = vectors[:, np.abs(multipliers - np.exp(1j * angle)).argmin()] * sizes
     outward = (np.exp(1j * angles(_FEWEST_NODES))[:, None] * vector).real
     direction = np.append(outward, np.zeros(_FEWEST_NODES + 1))
 
-    def of_radius(radius: float) -> Station:
+    def of_radius(radius: float) -> ContinuationPoint:
         nodes = middle + radius * outward
         problem = CircleProblem(
-            system=system, chart=chart, multiple=multiple, sizes=sizes, reference=nodes
+            system=system, coords=coords, multiple=multiple, sizes=sizes, reference=nodes
         )
         u = np.concatenate([nodes.ravel(), angles(_FEWEST_NODES) - angle, [parameter]])
         scale = problem.scale(u)

@@ -12,18 +12,18 @@ from bifurc.problems.equilibrium import EquilibriumProblem
 from bifurc.problems.periodic.forced_orbit import OrbitProblem
 from bifurc.problems.periodic.limit_cycle import CycleProblem
 from bifurc.problems.solution import Solution, SolutionProblem
-from bifurc.systems.coordinates import Chart
+from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.structure.faces import Face
 from bifurc.systems.system import System
 
 
-def chart_on(system: System, face: Face, typical: Array | None = None) -> Chart:
-    return Chart(face, system.nonnegative, system.typical if typical is None else typical)
+def coordinates_on(system: System, face: Face, typical: Array | None = None) -> Coordinates:
+    return Coordinates(face, system.nonnegative, system.typical if typical is None else typical)
 
 
 def pose(
     system: System,
-    chart: Chart,
+    coords: Coordinates,
     values: Array,
     states: Array,
     starts: Array | None = None,
@@ -44,19 +44,19 @@ def pose(
     multiple, velocities
         For a cycle: its period multiple, and its rates at the nodes if the model's will not do.
     """
-    states = np.where(chart.face.absent, 0.0, states)
-    u = np.append(chart.coordinates(states), values[list(varying)])
+    states = np.where(coords.face.absent, 0.0, states)
+    u = np.append(coords.of_states(states), values[list(varying)])
     if not np.isfinite(u).all():
         raise NoSolution("the guess is outside the domain")
     if starts is None:
-        return EquilibriumProblem(system=system, chart=chart, values=values, varying=varying), u
+        return EquilibriumProblem(system=system, coords=coords, values=values, varying=varying), u
     if system.forced:
         return OrbitProblem(
-            system=system, chart=chart, values=values, varying=varying,
+            system=system, coords=coords, values=values, varying=varying,
             mesh=starts, multiple=round(starts[-1]),
         ), u  # fmt: skip
     return CycleProblem(
-        system=system, chart=chart, values=values, varying=varying,
+        system=system, coords=coords, values=values, varying=varying,
         multiple=multiple, normals=np.empty(0), offsets=np.empty(0),
     ).posed(states, starts, values, velocities)  # fmt: skip
 
@@ -70,10 +70,10 @@ def starts_of(solution: Solution) -> Array | None:
 def settle(problem: SolutionProblem, guess: Array | Solution) -> Solution:
     """The solution at fixed parameters, measured by its own sizes and on a mesh that suits it."""
     u, solution = converge(problem, guess)
-    chart = problem.chart.fitted(solution.peaks)
-    if (chart.floors < 0.01 * problem.chart.floors).any():  # it was solved too coarsely
-        u, solution = converge(problem.on_chart(chart), u, most_trials=24)
-    solution = replace(solution, problem=problem.on_chart(chart))
+    coords = problem.coords.fitted(solution.peaks)
+    if (coords.floors < 0.01 * problem.coords.floors).any():  # it was solved too coarsely
+        u, solution = converge(problem.in_coordinates(coords), u, most_trials=24)
+    solution = replace(solution, problem=problem.in_coordinates(coords))
     for _ in range(12):
         remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:

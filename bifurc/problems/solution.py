@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.continuation import Station, correct
-from bifurc.numerics.jit.decorators import brief
+from bifurc.continuation import ContinuationPoint, correct
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.lazy import copy_with, lazy
-from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
-from bifurc.problems.stability import Census
-from bifurc.systems.coordinates import Chart
+from bifurc.problems.stability import UnstableCounts
+from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.system import System
 
 Exponents = NDArray[np.complex128]
@@ -35,7 +35,7 @@ class Solution(ABC):
     problem: SolutionProblem
     u: Array
     residual: Array
-    jacobian: Entries
+    jacobian: CooMatrix
 
     @lazy
     def parameters(self) -> Array:
@@ -74,8 +74,8 @@ class Solution(ABC):
         return min(map(abs, self.spectrum))
 
     @lazy
-    def census(self) -> Census:
-        return Census.of(self.spectrum, self)
+    def unstable_counts(self) -> UnstableCounts:
+        return UnstableCounts.of(self.spectrum, self)
 
     @property
     @abstractmethod
@@ -93,7 +93,7 @@ class Solution(ABC):
         """Numbers that do not depend on the phase, and how closely they agree for one solution."""
 
     @abstractmethod
-    def operator(self, exponent: complex) -> Entries:
+    def operator(self, exponent: complex) -> CooMatrix:
         """The square linearization for a perturbation that grows with this exponent.
 
         It is singular exactly when the exponent is one of the solution's. Unlike `jacobian`, it
@@ -157,7 +157,7 @@ class Solution(ABC):
         """Solutions of different families are never the same."""
         problem = self.problem
         multiple = problem.multiple if problem.on == "orbit" else None
-        return problem.on, multiple, problem.chart.face.absent.tobytes()
+        return problem.on, multiple, problem.coords.face.absent.tobytes()
 
     def distance(self, other: Solution) -> float:
         """From another of its family, in units of what two computations of one solution differ."""
@@ -167,9 +167,9 @@ class Solution(ABC):
 
     def domain_margins(self, *, sharp: bool = False) -> Array:
         """For each nonnegative state, negative if it falls below zero by more than rounding."""
-        system, chart = self.problem.system, self.problem.chart
+        system, coords = self.problem.system, self.problem.coords
         lows, highs = self.sharp_extremes() if sharp else self.extremes
-        sizes = np.abs(system.reduction.matrix) @ (chart.typical * ~chart.face.logarithmic)
+        sizes = np.abs(system.reduction.matrix) @ (coords.typical * ~coords.face.logarithmic)
         return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
 
     def is_inside_domain(self) -> bool:
@@ -182,7 +182,7 @@ class Solution(ABC):
         return _falls_below(self.extremes, states, level)
 
 
-@brief
+@small_kernel
 def _falls_below(extremes: Array, states: Integers, level: float) -> bool:
     found = False
     for i in states:
@@ -230,7 +230,7 @@ class SolutionProblem(ABC):
     steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
 
     system: System
-    chart: Chart
+    coords: Coordinates
     values: Array
     varying: tuple[int, ...] = ()
     pinned: bool = True
@@ -248,8 +248,8 @@ class SolutionProblem(ABC):
     @abstractmethod
     def linearize(self, u: Array) -> Solution: ...
 
-    def adapt(self, station: Station) -> Station:
-        return adapted(station)
+    def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
+        return adapted(point)
 
     def carried(self, tangent: Array, solution: Any) -> Array:
         """A tangent of the problem before it was `renewed`, as a tangent of this one."""
@@ -288,10 +288,10 @@ class SolutionProblem(ABC):
         return u[: self._state_count].reshape(self._shape)
 
     def states(self, u: Array) -> Array:
-        return self.chart.states(u, self._shape)
+        return self.coords.states(u, self._shape)
 
     def sizes(self, u: Array) -> Array:
-        return self.chart.sizes(u, self._shape)
+        return self.coords.sizes(u, self._shape)
 
     @lazy
     def _shape(self) -> tuple[int, int]:
@@ -304,11 +304,13 @@ class SolutionProblem(ABC):
     @lazy
     def _spread(self) -> float:
         """Makes the length of a step the root mean square of its changes in the states."""
-        present = max(1, len(self.chart.face.parts[0]))
+        present = max(1, len(self.coords.face.parts[0]))
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
-        scale = self.chart.sizes(u, times=self._spread)  # the entries after the states are replaced
+        scale = self.coords.sizes(
+            u, times=self._spread
+        )  # the entries after the states are replaced
         for position, (low, high) in enumerate(self._ranges, self.size):
             # A range of several decades is crossed in steps proportional to the parameter.
             width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
@@ -330,7 +332,7 @@ class SolutionProblem(ABC):
     @lazy
     def logarithmic_states(self) -> Integers:
         """Their indices among all the model's states."""
-        return self.system.reduction.kept[self.chart.face.logarithmic]
+        return self.system.reduction.kept[self.coords.face.logarithmic]
 
     def tightened(self) -> Self:
         return self if self.accuracy == "tight" else self._tight
@@ -347,12 +349,12 @@ class SolutionProblem(ABC):
 
     def renewed(self, solution: Any) -> Self:
         """The problem with everything but its mesh fitted to this solution."""
-        chart = self.chart.grown(self.system.reduction.select(solution.extremes))
-        return self if chart is self.chart else self.on_chart(chart)
+        coords = self.coords.grown(self.system.reduction.select(solution.extremes))
+        return self if coords is self.coords else self.in_coordinates(coords)
 
-    def on_chart(self, chart: Chart) -> Self:
+    def in_coordinates(self, coords: Coordinates) -> Self:
         """The problem with other sizes for the states of the same face."""
-        return copy_with(self, ("_tight", "flows"), chart=chart)
+        return copy_with(self, ("_tight", "flows"), coords=coords)
 
 
 def by_falling_real_part(exponents: Exponents) -> Exponents:
@@ -362,27 +364,27 @@ def by_falling_real_part(exponents: Exponents) -> Exponents:
     return ordered
 
 
-def adapted(station: Station) -> Station:
-    """Renew a station's problem, and then its mesh until that needs no more change."""
-    evaluation = station.evaluation
-    problem = station.problem.renewed(evaluation)
-    tangent = problem.carried(station.tangent, evaluation)
-    station = Station.at(problem, station.u, tangent, station.linearization)
-    station.evaluation = evaluation
+def adapted(point: ContinuationPoint) -> ContinuationPoint:
+    """Renew a point's problem, and then its mesh until that needs no more change."""
+    evaluation = point.evaluation
+    problem = point.problem.renewed(evaluation)
+    tangent = problem.carried(point.tangent, evaluation)
+    point = ContinuationPoint.at(problem, point.u, tangent, point.linearization)
+    point.evaluation = evaluation
     for _ in range(12):
-        remeshed = station.problem.remeshed(station.evaluation, station.normal)
+        remeshed = point.problem.remeshed(point.evaluation, point.normal)
         if remeshed is None:
             break
         problem, u, border = remeshed
         count = len(evaluation.solution.problem.varying)
-        heading = (station.tangent / station.scale)[-count:]
-        station = correct(problem, u, border, problem.scale(u))
+        heading = (point.tangent / point.scale)[-count:]
+        point = correct(problem, u, border, problem.scale(u))
         # Where the nodes that remain hardly move, the parameters are the better guide.
-        if heading @ (station.tangent / station.scale)[-count:] < -1e-5:
-            station = station.reversed()
-    return station
+        if heading @ (point.tangent / point.scale)[-count:] < -1e-5:
+            point = point.reversed()
+    return point
 
 
-def solution_at(station: Station) -> Solution:
-    """The solution at a station of a branch or of a curve."""
-    return station.evaluation.solution
+def solution_at(point: ContinuationPoint) -> Solution:
+    """The solution at a point of a branch or of a curve."""
+    return point.evaluation.solution

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import smaller
 from bifurc.numerics.ode.field import Array
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bifurc.problems.solution import Exponents, Solution
 
 
-class Census(NamedTuple):
+class UnstableCounts(NamedTuple):
     """How many exponents are unstable, and how many of those are real, or flip the sign."""
 
     unstable: int
@@ -23,12 +23,12 @@ class Census(NamedTuple):
     flipping: int
 
     @classmethod
-    def of(cls, exponents: list[complex], solution: Solution) -> Census:
+    def of(cls, exponents: list[complex], solution: Solution) -> UnstableCounts:
         band, periodic = solution.neutral_band, solution.problem.on != "equilibrium"
         turns = [abs(value.imag) for value in exponents if value.real > band]
         return cls(len(turns), turns.count(0.0), turns.count(math.pi) if periodic else 0)
 
-    def change_from(self, earlier: Census) -> tuple[int, bool, bool]:
+    def change_from(self, earlier: UnstableCounts) -> tuple[int, bool, bool]:
         """How many crossed on balance, and whether an odd number were real, or flipping.
 
         Two real exponents that meet and become a complex pair change none of the three.
@@ -70,7 +70,7 @@ def pairs_traded_places(before: Solution, after: Solution) -> bool:
     )
 
 
-@brief
+@small_kernel
 def _write_multiplier_margins(exponents: Exponents, values: Array) -> None:
     fold, flip, count = 1 + 0j, 1 + 0j, len(exponents)
     for i in range(count):
@@ -102,7 +102,7 @@ def margins(exponents: Exponents, solution: Solution, more: float | None = None)
     return values
 
 
-@brief
+@small_kernel
 def may_dip_through_zero(
     earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
 ) -> bool:
@@ -123,7 +123,7 @@ def may_dip_through_zero(
     return False
 
 
-@brief
+@small_kernel
 def fails_to_cross(
     earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
 ) -> bool:

@@ -25,7 +25,7 @@ _STEPS_IN_A_CALL = 200_000  # roughly; a compiled call cannot be interrupted
 
 
 class Legs(NamedTuple):
-    """Consecutive legs of a trajectory, and why they end. For `records`, see `numerics.ledger`.
+    """Consecutive legs of a trajectory, and why they end. For `records`, see `numerics.rescaling`.
 
     Where the status is a failure or `NO_RETURN`, the last leg is unfinished.
     """
@@ -59,7 +59,7 @@ class Run:
     vector
         The stored state, followed by any tangents.
     sizes, expansion
-        As in `Ledger`. They matter only where legs are compared or tangents followed.
+        As in `Rescaling`. They matter only where legs are compared or tangents followed.
     count, recent
         How many legs have been run, and the last of them.
     report

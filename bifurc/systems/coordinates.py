@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array
@@ -18,7 +18,7 @@ Shape = tuple[int, ...] | None
 _LOG_UNIT = 4.0  # a logarithm may move this much where another coordinate moves by its own size
 
 
-@brief
+@small_kernel
 def _write_measures(
     typical: Array, logarithmic: Mask, absent: Mask, nonnegative: Mask, floors: Array, marks: Array
 ) -> None:
@@ -31,7 +31,7 @@ def _write_measures(
             )
 
 
-@brief
+@small_kernel
 def _exceeds(extremes: Array, typical: Array, factor: float) -> bool:
     found = False
     for i in range(len(typical)):
@@ -39,14 +39,14 @@ def _exceeds(extremes: Array, typical: Array, factor: float) -> bool:
     return found
 
 
-@brief
+@small_kernel
 def _write_states(coordinates: Array, logarithmic: Mask, states: Array) -> None:
     for i in range(len(states)):
         value = coordinates[i]
         states[i] = math.exp(value) if logarithmic[i % len(logarithmic)] else value
 
 
-@brief
+@small_kernel
 def _write_sizes(
     coordinates: Array, logarithmic: Mask, marks: Array, times: float, sizes: Array
 ) -> None:
@@ -58,7 +58,7 @@ def _write_sizes(
             sizes[i] = times * larger(abs(value), marks[state])
 
 
-@brief
+@small_kernel
 def _write_jets(states: Array, curves: Array, logarithmic: Mask, jets: Array) -> None:
     m, n = states.shape
     for row in range(len(jets)):
@@ -73,7 +73,7 @@ def _write_jets(states: Array, curves: Array, logarithmic: Mask, jets: Array) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class Coordinates:
     """Logarithms for the states that could die out on this face; the states themselves otherwise.
 
     Attributes
@@ -106,7 +106,7 @@ class Chart:
         _write_states(coordinates.ravel(), self.face.logarithmic, states.ravel())
         return states
 
-    def coordinates(self, states: Array) -> Array:
+    def of_states(self, states: Array) -> Array:
         return np.log(states, out=states.copy(), where=self.face.logarithmic)
 
     def stretch(self, states: Array) -> Array:
@@ -131,18 +131,18 @@ class Chart:
         _write_jets(states, curves, self.face.logarithmic, jets)
         return jets
 
-    def grown(self, extremes: Array) -> Chart:
+    def grown(self, extremes: Array) -> Coordinates:
         """The chart after the states have reached the lows in one row and the highs in another."""
         if not _exceeds(extremes, self.typical, 1.2):
             return self
         peaks = np.maximum(-extremes[0], extremes[1])
-        return Chart(self.face, self.nonnegative, np.maximum(self.typical, peaks))
+        return Coordinates(self.face, self.nonnegative, np.maximum(self.typical, peaks))
 
-    def covering(self, states: Array) -> Chart:
+    def covering(self, states: Array) -> Coordinates:
         """`grown`, for rows of states."""
         return self.grown(np.array([states.min(axis=0), states.max(axis=0)]))
 
-    def fitted(self, peaks: Array) -> Chart:
+    def fitted(self, peaks: Array) -> Coordinates:
         """The chart for a branch that starts at these sizes, unless they are zero to rounding."""
         real = peaks > np.where(self.nonnegative, 1e-12, 1e-7) * self.typical
-        return Chart(self.face, self.nonnegative, np.where(real, peaks, self.typical))
+        return Coordinates(self.face, self.nonnegative, np.where(real, peaks, self.typical))

@@ -14,7 +14,7 @@ from bifurc.systems.system import Form, System
 _UNCONTROLLED = 1e100  # a floor that frees an accumulator from error control
 
 
-class Flows:
+class Flow:
     """Runs at one accuracy. The arguments are of the independent states; see `integrate`."""
 
     def __init__(self, system: System, floors: Array, absent: Mask, tolerance: float) -> None:
@@ -39,7 +39,7 @@ class Flows:
         stretches: Array | None = None,
         controlled: int | None = None,
         most_steps: int = 100_000,
-        abreast: bool = True,
+        simd: bool = True,
     ) -> Segments:
         """Integrate as far as is possible. The result holds all the model's states.
 
@@ -68,7 +68,7 @@ class Flows:
             field if controlled is None else field._replace(controlled=controlled),
             system.timetable(free), constants, starts, times,
             floors=floors, roles=self._roles, tolerance=self._tolerance, most_steps=most_steps,
-            in_lanes=system.in_lanes(form) if abreast and len(starts) > 1 else None,
+            in_lanes=system.in_lanes(form) if simd and len(starts) > 1 else None,
         )  # fmt: skip
 
     def linearized(self, starts: Array, times: Array, free: Array) -> Segments:

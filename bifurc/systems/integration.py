@@ -18,7 +18,7 @@ from bifurc.numerics.ode.stepping import Timetable
 from bifurc.systems.codegen.compilation import Program, SideBySide, compiled_for_values
 from bifurc.systems.structure.faces import Faces, Mask
 from bifurc.systems.structure.invariants import Structure, nonnegative_states, structure_of
-from bifurc.systems.structure.sampling import Probe, period_of, typical_sizes
+from bifurc.systems.structure.sampling import Sampler, period_of, typical_sizes
 from bifurc.systems.validation import check_model
 
 _DEEPEST = 1e-290
@@ -27,7 +27,7 @@ _MOST_COPIES = 8
 _MOST_STATES_SIDE_BY_SIDE = 32
 
 
-class Layout(NamedTuple):
+class StateRoles(NamedTuple):
     """How each state is treated on a trajectory, given which states start at zero.
 
     Attributes
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     absent
         Zero for ever.
     leaders, carries
-        The groups that can die out and recover, as in `Ledger`.
+        The groups that can die out and recover, as in `Rescaling`.
     followers
         Not in a group, but zero when all groups are, such as the recovered.
     """
@@ -79,7 +79,7 @@ class Integrator:
             timing |= {name for name in self.varied if symbols[name] in used}
         self._timing_varies = not timing.isdisjoint(self.varied)
         self.tangents: Callable[[int], Program] = cache(self.code.tangents)
-        self._layouts: dict[bytes, Layout] = {}
+        self._layouts: dict[bytes, StateRoles] = {}
 
     def period(self, model: Model) -> float:
         """The forcing period at this model's parameter values; infinite if there is none."""
@@ -117,16 +117,16 @@ class Integrator:
         return SideBySide(self.code, symbols, self.copies)
 
     @cached_property
-    def _probe(self) -> Probe:
-        return Probe(self.model, self.forcing, self.dynamics, self.varied)
+    def _sampler(self) -> Sampler:
+        return Sampler(self.model, self.forcing, self.dynamics, self.varied)
 
     @cached_property
     def nonnegative(self) -> Mask:
-        return nonnegative_states(self.model, self._probe)
+        return nonnegative_states(self.model, self._sampler)
 
     @cached_property
     def structure(self) -> Structure:
-        return structure_of(self.model, self.dynamics, self._probe)
+        return structure_of(self.model, self.dynamics, self._sampler)
 
     @cached_property
     def independent(self) -> Mask:
@@ -142,18 +142,20 @@ class Integrator:
             matrix[state] = -coefficients * self.independent
         return matrix
 
-    def layout(self, state: Array) -> Layout:
+    def layout(self, state: Array) -> StateRoles:
         """The treatment of the states on a trajectory from here."""
         zero = (state == 0) & self.nonnegative
         if (key := zero.tobytes()) not in self._layouts:
             self._layouts[key] = self._make_layout(zero)
         return self._layouts[key]
 
-    def _make_layout(self, zero: Mask) -> Layout:
-        faces = Faces(self._probe.changes, self._probe.states, self.nonnegative)
+    def _make_layout(self, zero: Mask) -> StateRoles:
+        faces = Faces(self._sampler.changes, self._sampler.states, self.nonnegative)
         absent, vanishing = faces.staying_absent(zero), faces.staying_absent(self.nonnegative)
         graph = nx.Graph()
-        for group in Faces(self._probe.changes, self._probe.states, vanishing).face(absent).groups:
+        for group in (
+            Faces(self._sampler.changes, self._sampler.states, vanishing).face(absent).groups
+        ):
             nx.add_path(graph, np.flatnonzero(group).tolist())
         leaders, carries = np.full(len(zero), -1), np.full(len(zero), -1)
         for members in map(sorted, nx.connected_components(graph)):
@@ -164,7 +166,7 @@ class Integrator:
         # An infection that is imported cannot die out, but its troughs still decide the next peak.
         imported = np.isin(self.model.states, self.model.infected) & self.nonnegative & ~vanishing
         leaders[imported] = imported.argmax()
-        return Layout(absent, leaders, carries, vanishing & ~absent & (leaders < 0))
+        return StateRoles(absent, leaders, carries, vanishing & ~absent & (leaders < 0))
 
     def _is_linear_when_tiny(self, group: Mask, all_groups: Mask) -> bool:
         """False for a ratio of two small states, say, where no exponent may be carried."""
@@ -173,14 +175,14 @@ class Integrator:
             factors = np.where(group, scale, np.where(all_groups, others, 1.0))
             # The others are compared as they are, or by their growth rates if they too are tiny.
             units = np.where(all_groups, factors, 1.0)
-            return self._probe.changes(self._probe.states * factors) / units
+            return self._sampler.changes(self._sampler.states * factors) / units
 
         return all(
             np.allclose(changes(1e-110, x), changes(1e-170, x), 1e-9, 1e-40, equal_nan=True)
             for x in (1.0, 1e-120)
         )
 
-    def floors(self, layout: Layout, *, with_tangents: bool = False) -> Array:
+    def floors(self, layout: StateRoles, *, with_tangents: bool = False) -> Array:
         """The size below which each state's error is absolute, not relative.
 
         A tangent's error is weighed against the state, which for followers may be far smaller.

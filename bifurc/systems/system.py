@@ -20,7 +20,7 @@ from bifurc.systems.codegen.compilation import compiled
 from bifurc.systems.reduction import Reduction
 from bifurc.systems.structure.faces import Faces
 from bifurc.systems.structure.invariants import structure_of, total_text
-from bifurc.systems.structure.sampling import Probe, period_of
+from bifurc.systems.structure.sampling import Sampler, period_of
 
 _STEPS_IN_A_SEASON = 12  # at least, however little the state changes
 
@@ -41,8 +41,8 @@ class System:
         self._dynamics = self.forcing.limit
         self.forced = self.forcing.period is not None
         self.code = compiled(model, self._dynamics, period=self.forcing.period, free=self.free)
-        self._probe = Probe(model, self.forcing, self._dynamics, ranges)
-        self.structure = structure_of(model, self._dynamics, self._probe)
+        self._sampler = Sampler(model, self.forcing, self._dynamics, ranges)
+        self.structure = structure_of(model, self._dynamics, self._sampler)
         self.reduction = Reduction(model, self.structure, self.free)
         kept = self.reduction.kept
         if not len(kept):
@@ -50,7 +50,7 @@ class System:
                 "The model has no isolated solutions: no state acts on its own rate of change."
             )
         self.size = len(kept)
-        self.typical = self._probe.sizes[kept]
+        self.typical = self._sampler.sizes[kept]
         self.nonnegative = self.structure.nonnegative[kept]
         self.bounded = self.reduction.reported[self.structure.nonnegative[self.reduction.reported]]
         self.widths = np.array([high - low for low, high in ranges.values()])
@@ -72,8 +72,8 @@ class System:
 
     @cached_property
     def faces(self) -> Faces:
-        kept, probe = self.reduction.kept, self._probe
-        samples = probe.states * np.where(self.structure.nonnegative, 1.0, probe.signs)
+        kept, sampler = self.reduction.kept, self._sampler
+        samples = sampler.states * np.where(self.structure.nonnegative, 1.0, sampler.signs)
 
         determined = list(self.structure.conserved)
         middle = np.array([sum(ends) / 2 for ends in self.ranges.values()])
@@ -83,7 +83,7 @@ class System:
             states[:, kept] = independent
             expanded = self.reduction.expand(independent, middle)
             states[:, determined] = np.abs(expanded[:, determined])
-            return probe.changes(states)[..., kept]
+            return sampler.changes(states)[..., kept]
 
         return Faces(changes, samples[:, kept], self.nonnegative)
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import bifurc
 from bifurc.cli import main
-from bifurc.crosschecking.coordinates import Coordinates, Profile
+from bifurc.crosschecking.coordinates import AutoCoordinates, Profile
 from bifurc.crosschecking.fortran import equations_file
 from bifurc.crosschecking.output import equilibrium_text, solutions_in
 from bifurc.model.symbolic.translation import FUNCTIONS
@@ -35,7 +35,7 @@ def source_of(model, vary):
     sample = Profile(
         on="equilibrium", multiple=1, value=0, period=0, times=np.zeros(1), states=UNITS[None]
     )
-    return equations_file(system, Coordinates(system, [sample]))
+    return equations_file(system, AutoCoordinates(system, [sample]))
 
 
 @pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from bifurc.numerics.linalg.lu import factored, newton_step
-from bifurc.numerics.linalg.matrices import Entries, SingularError
+from bifurc.numerics.linalg.matrices import CooMatrix, SingularError
 from bifurc.numerics.linalg.periodic_schur import conditions
 
 SIZES = [2, 7, 49, 150, 400]  # by elimination, by LAPACK, and the last by SuperLU
@@ -13,7 +13,7 @@ SIZES = [2, 7, 49, 150, 400]  # by elimination, by LAPACK, and the last by Super
 
 def entries(matrix):
     rows, columns = (index.copy() for index in np.nonzero(matrix))
-    return Entries(rows, columns, matrix[rows, columns], matrix.shape)
+    return CooMatrix(rows, columns, matrix[rows, columns], matrix.shape)
 
 
 def bordered_ring(size, random, type=float):

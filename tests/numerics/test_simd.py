@@ -16,7 +16,7 @@ from bifurc.numerics.ode import segments
 from bifurc.numerics.ode.stepping import STEP_UNDERFLOW
 from bifurc.systems.codegen.compilation import compile_expressions
 from bifurc.systems.codegen.simd import VectorCode
-from bifurc.systems.flow import Flows
+from bifurc.systems.flow import Flow
 from bifurc.systems.system import system_of
 
 X, Y = se.symbols("x y")
@@ -103,7 +103,7 @@ def lanes_only(monkeypatch):
 
 def flows_of(model, tolerance=1e-10):
     size = len(model.states)
-    return Flows(system_of(model, {}), np.full(size, 1e-9), np.zeros(size, bool), tolerance)
+    return Flow(system_of(model, {}), np.full(size, 1e-9), np.zeros(size, bool), tolerance)
 
 
 LOGISTIC = bifurc.Model(equations={"x": "x*(1 - x)"})

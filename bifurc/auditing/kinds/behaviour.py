@@ -119,21 +119,23 @@ class Behaviour(Check):
 
     def _simulate(self, case: Case, sightings: list[_Sighting], finding: Finding) -> bool:
         """Name the attractor on a grid. Return whether any run was left unresolved."""
-        count, fates = _SIMULATED[len(self._ranges)], list[str]()
+        count, outcomes = _SIMULATED[len(self._ranges)], list[str]()
         for values in product(*(_spaced(*ends, count) for ends in self._ranges.values())):
             place = case.at(dict(zip(self._ranges, map(float, values), strict=True)))
             section = poincare(place.model)
-            fates.append(section.attractor)
+            outcomes.append(section.attractor)
             if what := _SIMULATED_AS.get(section.attractor):
                 exponent = f"with the largest Lyapunov exponent {number(section.lyapunov[0], 1)}"
                 sightings.append((what, f"at {place.where}, {exponent}"))
                 if what in self._wanted:
                     break  # that decides the claim, and irregular runs are slow
-        tally = joined(f"{fates.count(fate)} {fate}" for fate in dict.fromkeys(fates))
-        finding.evidence.append(
-            f"The attractors reached at {len(fates)} points of a grid: {tally}."
+        tally = joined(
+            f"{outcomes.count(outcome)} {outcome}" for outcome in dict.fromkeys(outcomes)
         )
-        return "unresolved" in fates
+        finding.evidence.append(
+            f"The attractors reached at {len(outcomes)} points of a grid: {tally}."
+        )
+        return "unresolved" in outcomes
 
     def _plane(self, case: Case, plane: Diagram, heights: list[float]) -> Finding:
         if not plane.branches:

@@ -82,10 +82,10 @@ class ShownThreshold(Check):
             x=np.array([values[across]]), y=np.array([values[up]]), style="dots",
         )  # fmt: skip
         panel = Panel(x=across, y=up, diagram=found, curves=(*self._printed_curves(), here))
-        fate = "invades" if invasion_of(case.model).r0 > 1 else "dies out"
+        outcome = "invades" if invasion_of(case.model).r0 > 1 else "dies out"
         caption = (
             "The boundary of elimination is the curve of branch points, on which R0 = 1. At the "
-            f"study's values a small infection {fate}."
+            f"study's values a small infection {outcome}."
         )
         return Finding(
             evidence=[line if ends else "No boundary R0 = 1 was found there.", *found.warnings],

@@ -13,9 +13,9 @@ from bifurc.diagrams.search.guesses import PERIODS_SIMULATED, Guesses, most_star
 from bifurc.diagrams.search.recurrences import Nodes, Simulator
 from bifurc.errors import ComputationError
 from bifurc.numerics.ode.field import Array
-from bifurc.problems.setup import chart_on, pose, settle
+from bifurc.problems.setup import coordinates_on, pose, settle
 from bifurc.problems.solution import Solution, SolutionProblem
-from bifurc.systems.coordinates import Chart
+from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.structure.faces import MOST_FACES, Face
 from bifurc.systems.system import System
 
@@ -27,7 +27,7 @@ class Start(NamedTuple):
     searched: bool
 
 
-class Finder:
+class SolutionFinder:
     """Looks for solutions on every face, and remembers what went wrong."""
 
     def __init__(
@@ -41,8 +41,8 @@ class Finder:
     def at(self, values: Array, face: Face, *, search: bool) -> list[Start]:
         """The distinct solutions found on one face. Without `search`, at most one."""
         search = search and not self.system.faces.is_affine(face)
-        chart, found, starts = chart_on(self.system, face), list[Solution](), list[Start]()
-        simulator = Simulator(self.system, chart, values)
+        coords, found, starts = coordinates_on(self.system, face), list[Solution](), list[Start]()
+        simulator = Simulator(self.system, coords, values)
         guesses = Guesses(simulator, found, self._random, self._effort)
         # Multipliers of a cycle that crosses a jump would be wrong.
         longest = self.max_period if search and not self.system.forcing.jumps_with_state else 0
@@ -52,7 +52,7 @@ class Finder:
         for source in sources:
             while (search or not found) and (nodes := next(source, None)):
                 self._tick()
-                solution = self._solve(chart, values, nodes, known=found)
+                solution = self._solve(coords, values, nodes, known=found)
                 for new in self._with_halves(solution) if solution else ():
                     if not any(_is_same(new, old) for old in found):
                         found.append(new)
@@ -62,12 +62,12 @@ class Finder:
         return starts
 
     def _solve(
-        self, chart: Chart, values: Array, nodes: Nodes, *, multiple: int = 1,
+        self, coords: Coordinates, values: Array, nodes: Nodes, *, multiple: int = 1,
         known: Sequence[Solution] = (),
     ) -> Solution | None:  # fmt: skip
         """The solution that a guess leads to, if it is new, isolated and inside the domain."""
         try:
-            problem, guess = pose(self.system, chart, values, *nodes, multiple=multiple)
+            problem, guess = pose(self.system, coords, values, *nodes, multiple=multiple)
         except NoSolution:
             return None
         # A long stretch of trajectory is either nearly a solution, or costly and hopeless.
@@ -108,7 +108,7 @@ class Finder:
         if early.sum() < 3:
             return None
         nodes = Nodes(whole.states[early], np.append(whole.times[early], period / 2))
-        half = self._solve(whole.problem.chart, whole.parameters, nodes)
+        half = self._solve(whole.problem.coords, whole.parameters, nodes)
         return half if half and abs(2 * (half.period or 0.0) / period - 1) < 0.2 else None
 
     def has_isolated(self, solutions: list[Solution]) -> bool:

@@ -11,7 +11,7 @@ from bifurc.diagrams.search.recurrences import Nodes, Simulator
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.mesh import NODES_IN_A_PERIOD
 from bifurc.problems.solution import Solution
-from bifurc.systems.coordinates import Chart
+from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.system import System
 
 PERIODS_SIMULATED = 80
@@ -42,18 +42,18 @@ class Guesses:
         effort: float,
     ) -> None:
         self._simulator, self._found, self._random, self._effort = simulator, found, random, effort
-        self._system, self._chart = system, chart = simulator.system, simulator.chart
-        self._present = int(np.count_nonzero(~chart.face.absent))
+        self._system, self._chart = system, coords = simulator.system, simulator.coords
+        self._present = int(np.count_nonzero(~coords.face.absent))
         self._most = most_starts(system, effort)
-        self._own = _initial_guess(system, chart)
+        self._own = _initial_guess(system, coords)
         self._trajectories: list[Array] = []
 
     def own(self, max_period: int) -> Iterator[Nodes]:
         """The model's initial state, and where it leads."""
         yield self._constant(self._own)
         if not self._system.forced:
-            if self._present and (fate := self._simulator.fate(self._own, max_period)):
-                yield fate
+            if self._present and (outcome := self._simulator.outcome(self._own, max_period)):
+                yield outcome
             return
         self._trajectories += self._simulator.seasons([self._own], PERIODS_SIMULATED)
         yield from (nodes for _, nodes in self._simulator.close_returns(self._trajectories[0], 1))
@@ -89,7 +89,7 @@ class Guesses:
             for _, alike in groupby(returns, key=lambda found: len(found[1].states)):
                 yield from self._new(alike)
         else:
-            yield from filter(None, (simulator.fate(state, max_period) for state in starts))
+            yield from filter(None, (simulator.outcome(state, max_period) for state in starts))
 
     def _constant(self, state: Array, count: int = NODES_IN_A_PERIOD) -> Nodes:
         if not self._system.forced:
@@ -98,32 +98,32 @@ class Guesses:
 
     def _near(self, centre: Array, spread: float) -> Array:
         """A random state. States that die out together are scaled together, mostly downwards."""
-        chart, random = self._chart, self._random
+        coords, random = self._chart, self._random
         noise = spread * random.standard_normal(len(centre))
-        sizes = np.maximum(np.abs(centre), chart.typical)
+        sizes = np.maximum(np.abs(centre), coords.typical)
         positive = np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise)
-        state = np.where(chart.nonnegative, positive, centre + 3 * sizes * noise)
-        for group in chart.face.groups:
+        state = np.where(coords.nonnegative, positive, centre + 3 * sizes * noise)
+        for group in coords.face.groups:
             state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
         return state
 
     def _new(self, returns: Iterable[tuple[float, Nodes]]) -> Iterator[Nodes]:
         """Of returns with one period, closest first, those unlike anything found or tried."""
-        chart, tried = self._chart, list[Array]()
+        coords, tried = self._chart, list[Array]()
         for gap, nodes in returns:
             # An attractor is always tried; near misses only while there is room.
             if gap > 1e-3 and len(tried) >= self._effort * _RETURNS_TRIED:
                 return
-            shape = np.sort(chart.coordinates(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
-            slack = (0.005 + 0.3 * gap) * chart.sizes(shape).ravel()
+            shape = np.sort(coords.of_states(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
+            slack = (0.005 + 0.3 * gap) * coords.sizes(shape).ravel()
             known = [s.signature[0] for s in self._found if s.problem.multiple == len(shape)]
             if not any((np.abs(shape.ravel() - other) < slack).all() for other in known + tried):
                 tried.append(shape.ravel())
                 yield nodes
 
 
-def _initial_guess(system: System, chart: Chart) -> Array:
+def _initial_guess(system: System, coords: Coordinates) -> Array:
     names = [system.model.states[i] for i in system.reduction.kept]
     guess = np.array([system.model.initial.get(name, np.nan) for name in names])
-    guess = np.where(np.isnan(guess), chart.typical, guess)
-    return np.where(chart.face.logarithmic & (guess <= 0), 1e-3 * chart.typical, guess)
+    guess = np.where(np.isnan(guess), coords.typical, guess)
+    return np.where(coords.face.logarithmic & (guess <= 0), 1e-3 * coords.typical, guess)

@@ -12,8 +12,8 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.segments import Segments
 from bifurc.numerics.ode.stepping import DONE, STEP_UNDERFLOW
 from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE, NODES_IN_A_PERIOD
-from bifurc.systems.coordinates import Chart
-from bifurc.systems.flow import Flows
+from bifurc.systems.coordinates import Coordinates
+from bifurc.systems.flow import Flow
 from bifurc.systems.system import System
 
 _TOLERANCE = 1e-5
@@ -38,26 +38,26 @@ class Simulator:
         How many trajectories were started, and how many went to infinity or became undefined.
     """
 
-    def __init__(self, system: System, chart: Chart, values: Array) -> None:
-        self.system, self.chart, self.values = system, chart, values
+    def __init__(self, system: System, coords: Coordinates, values: Array) -> None:
+        self.system, self.coords, self.values = system, coords, values
         self.runs = self.blow_ups = 0
-        floors = np.maximum(1e-3 * chart.floors, _DEEPEST)
-        self._flows = Flows(system, floors, chart.face.absent, _TOLERANCE)
+        floors = np.maximum(1e-3 * coords.floors, _DEEPEST)
+        self._flows = Flow(system, floors, coords.face.absent, _TOLERANCE)
 
     def _attempt(self, states: Array, times: Array, most_steps: int) -> tuple[Array, Segments]:
         """A trajectory from each row of states, up to the first that fails, at these times."""
         (count, n), spans = states.shape, np.stack([times[:-1], times[1:]], axis=1)
         starts = np.full((count, len(spans), n), np.nan)
-        starts[:, 0] = np.where(self.chart.face.absent, 0.0, states)
+        starts[:, 0] = np.where(self.coords.face.absent, 0.0, states)
         run = self._flows.attempt(
             starts.reshape(-1, n), np.tile(spans, (count, 1)), self.values,
-            most_steps=count * most_steps, abreast=count > 1,
+            most_steps=count * most_steps, simd=count > 1,
         )  # fmt: skip
         ends = self.system.reduction.select(run.ends).reshape(starts.shape)
         return np.concatenate((starts[:, :1], ends), axis=1), run
 
     def _count(self, states: Array, status: int) -> None:
-        exploded = np.abs(states[-1]) > 1e30 * self.chart.typical
+        exploded = np.abs(states[-1]) > 1e30 * self.coords.typical
         self.runs += 1
         self.blow_ups += bool(status == STEP_UNDERFLOW or exploded.any())
 
@@ -76,16 +76,16 @@ class Simulator:
         for trajectory in found:
             self._count(trajectory, DONE)
         found += [self._run(state, times, most_steps)[0] for state in states[len(found) :]]
-        return [self._within_chart(trajectory) for trajectory in found]
+        return [self._while_representable(trajectory) for trajectory in found]
 
-    def _within_chart(self, states: Array) -> Array:
-        deep = states[:, self.chart.face.logarithmic] <= 1e6 * _DEEPEST
+    def _while_representable(self, states: Array) -> Array:
+        deep = states[:, self.coords.face.logarithmic] <= 1e6 * _DEEPEST
         unusable = ~np.isfinite(states).all(axis=1) | deep.any(axis=1)
         return states[: np.argmax(np.append(unusable, True))]
 
     def _scaled(self, states: Array) -> Array:
-        coordinates = self.chart.coordinates(states)
-        return coordinates / self.chart.sizes(coordinates).max(axis=0)
+        coordinates = self.coords.of_states(states)
+        return coordinates / self.coords.sizes(coordinates).max(axis=0)
 
     def close_returns(
         self, seasons: Array, longest: int, widest: float = np.inf
@@ -111,7 +111,7 @@ class Simulator:
                 apart = np.abs(strobe[:count, None] - strobe[best : best + multiple]).max(axis=2)
                 shares[apart.min(axis=1) < 0.1 * nearest[best]] = np.inf  # the same orbit again
 
-    def fate(self, state: Array, most_returns: int) -> Nodes | None:
+    def outcome(self, state: Array, most_returns: int) -> Nodes | None:
         """Where an autonomous trajectory comes to rest, or the cycle onto which it settles.
 
         The model's time scale is unknown, so the run is as long as a fixed number of steps allows.
@@ -126,7 +126,7 @@ class Simulator:
         for _ in range(2):  # once more if the samples are too far apart to interpolate between
             times = np.linspace(0.0, duration, _CYCLE_SAMPLES + 1)
             states, run = self._run(states[-1], times, 4 * _CYCLE_STEPS)
-            if run.status != DONE or not (states[:, self.chart.face.logarithmic] > 0).all():
+            if run.status != DONE or not (states[:, self.coords.face.logarithmic] > 0).all():
                 return None
             points = self._scaled(states)
             extent = np.ptp(points, axis=0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurc.bifurcations.points import Special
-from bifurc.continuation import Arc, Located, NoSolution
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import Located, NoSolution, StepInterval
 from bifurc.diagrams.tracing.termination import Ending
 from bifurc.diagrams.tracing.window import Window
 from bifurc.problems.solution import Solution, solution_at
@@ -18,16 +18,16 @@ class Sample(NamedTuple):
     solution: Solution
     unstable: int
     type: str = ""
-    special: Special | None = None
+    special: BifurcationPoint | None = None
 
 
 @dataclass(eq=False)
-class Path:
-    """What was met on the way from a start to one end. Along each arc no parameter turns."""
+class HalfBranch:
+    """What was met on the way from a start to one end. Along each interval no parameter turns."""
 
     samples: list[Sample]
     finish: Ending | None = None
-    arcs: list[Arc] = field(default_factory=list)
+    intervals: list[StepInterval] = field(default_factory=list)
     marks: list[Sample] = field(default_factory=list)
     troubles: list[str] = field(default_factory=list)
 
@@ -37,24 +37,24 @@ class Path:
         return self.finish or Ending("interrupted", "The computation was interrupted.", where)
 
 
-def passage(arc: Arc, target: Solution, index: int, window: Window) -> Located | None:
-    """Where an arc passes through a solution, tried at that solution's value of one parameter."""
+def passage(interval: StepInterval, target: Solution, index: int, window: Window) -> Located | None:
+    """Where an interval passes through a solution, tried at its value of one parameter."""
     position, value = window.position(index), target.parameters.item(index)
-    if (arc.start.u.item(position) - value) * (arc.end.u.item(position) - value) > 0:
+    if (interval.start.u.item(position) - value) * (interval.end.u.item(position) - value) > 0:
         return None
-    first, last = arc.start.linearization.solution, arc.end.linearization.solution
+    first, last = interval.start.linearization.solution, interval.end.linearization.solution
     own, slack = target.signature
     stride = (np.abs(first.signature[0] - last.signature[0]) / slack).max()
     if (np.abs(own - first.signature[0]) / slack).max() > 2 * stride + 1e3:
         return None
     try:
-        located = arc.where(position, value)
+        located = interval.where(position, value)
     except NoSolution:
         return None
-    return located if target.distance(solution_at(located.station)) < 10 else None
+    return located if target.distance(solution_at(located.point)) < 10 else None
 
 
-def sample_at(special: Special, type: str = "") -> Sample:
+def sample_at(special: BifurcationPoint, type: str = "") -> Sample:
     """A special point as a sample. Its critical exponents do not count as unstable."""
     solution = special.solution
     growth = np.sort(solution.exponents.real)

@@ -8,16 +8,18 @@ from contextlib import suppress
 import numpy as np
 
 from bifurc.bifurcations.branch_switching import Guesser
-from bifurc.bifurcations.points import Special
-from bifurc.continuation import NoSolution, Station, correct
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint, NoSolution, correct
 from bifurc.diagrams.tracing.termination import Ending
 from bifurc.diagrams.tracing.window import Window
-from bifurc.problems.setup import chart_on, pose, settle, starts_of
+from bifurc.problems.setup import coordinates_on, pose, settle, starts_of
 from bifurc.problems.solution import Solution, adapted
 
 
-def depart(point: Special, guesser: Guesser, window: Window) -> tuple[Station, float]:
-    """The first station of a new branch, heading away from the point, and a first step."""
+def depart(
+    point: BifurcationPoint, guesser: Guesser, window: Window
+) -> tuple[ContinuationPoint, float]:
+    """The first point of a new branch, heading away from the point, and a first step."""
     found, failure = None, NoSolution("Newton's method does not converge")
     for share in (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0):
         if found and share > 1:
@@ -25,14 +27,14 @@ def depart(point: Special, guesser: Guesser, window: Window) -> tuple[Station, f
         try:
             problem, u, direction, step = guesser(share)
             scale = problem.scale(u)
-            station = correct(problem, u, direction / scale**2, scale, reach=2.0)
+            current = correct(problem, u, direction / scale**2, scale, reach=2.0)
         except NoSolution as refusal:
             failure = refusal
             continue
-        found = station, step
-        origin, here = point.solution.parameters, problem.parameters(station.u)
+        found = current, step
+        origin, here = point.solution.parameters, problem.parameters(current.u)
         skips = any((value - origin[i]) * (value - here[i]) < 0 for i, value in window.marks)
-        if not skips and abs(station.u[-1] - u[-1]) < 0.1 * scale[-1] and window.holds(here):
+        if not skips and abs(current.u[-1] - u[-1]) < 0.1 * scale[-1] and window.holds(here):
             break
     if found is None:
         raise failure
@@ -42,11 +44,11 @@ def depart(point: Special, guesser: Guesser, window: Window) -> tuple[Station, f
 def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
     """Solutions, at the same parameters, of the branch that this one is about to meet."""
     old, states, starts = solution.problem, solution.states, starts_of(solution)
-    system, multiple, charts = old.system, old.multiple or 1, [old.chart]
+    system, multiple, candidates = old.system, old.multiple or 1, [old.coords]
     if ending.vanishing is not None:
-        gone = old.chart.face.absent | ending.vanishing
+        gone = old.coords.face.absent | ending.vanishing
         faces = [face for face in reversed(system.faces.all) if face.absent[gone].all()]
-        charts = [chart_on(system, face, old.chart.typical) for face in faces]
+        candidates = [coordinates_on(system, face, old.coords.typical) for face in faces]
     elif ending.divisor and starts is not None:
         period = starts[-1] / ending.divisor
         early = starts[:-1] < period * (1 - 1e-3 * (old.on == "cycle"))
@@ -54,8 +56,8 @@ def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
         multiple = max(1, multiple // ending.divisor)
     else:
         states, starts = states.mean(axis=0, keepdims=True), None
-    for chart in charts:
+    for coords in candidates:
         with suppress(NoSolution):
             yield settle(
-                *pose(system, chart, solution.parameters, states, starts, multiple=multiple)
+                *pose(system, coords, solution.parameters, states, starts, multiple=multiple)
             )

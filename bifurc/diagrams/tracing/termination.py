@@ -8,8 +8,8 @@ from operator import truediv
 
 import numpy as np
 
-from bifurc.bifurcations.points import Special
-from bifurc.continuation import Arc, Stalled, Station, StepTooLong
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint, Stalled, StepInterval, StepTooLong
 from bifurc.continuation.pseudo_arclength import Bounds
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Collapse, Solution
@@ -43,14 +43,14 @@ class Ending:
     parameters: Array
     vanishing: Mask | None = None
     divisor: int | None = None
-    special: Special | None = None
+    special: BifurcationPoint | None = None
 
 
-def at_bound(station: Station, bounds: Bounds, slack: float = 0.0) -> bool:
+def at_bound(point: ContinuationPoint, bounds: Bounds, slack: float = 0.0) -> bool:
     """Whether the branch is leaving the range here."""
     for index, (low, high) in bounds.items():
-        value = station.u.item(index)
-        if (value - low if station.speeds[index] < 0 else high - value) <= slack * (high - low):
+        value = point.u.item(index)
+        if (value - low if point.speeds[index] < 0 else high - value) <= slack * (high - low):
             return True
     return False
 
@@ -76,7 +76,7 @@ class Endings:
         self._collapse = first.collapse()
         self._widest = _size(self._collapse)
         self._standstill, self._segments_standing = first.parameters, 0
-        self._typical, self._growth = first.problem.chart.typical, 1.0
+        self._typical, self._growth = first.problem.coords.typical, 1.0
         self._vanishing_speed = math.nan
         self._nearly: Ending | None = None  # the end that is in sight, should the steps give out
         self.longest_step = math.inf
@@ -93,15 +93,17 @@ class Endings:
                 raise StepTooLong("it runs into a solution of shorter period")
         return new
 
-    def after(self, arc: Arc, solution: Solution, collapse: Collapse | None) -> Ending | None:
+    def after(
+        self, interval: StepInterval, solution: Solution, collapse: Collapse | None
+    ) -> Ending | None:
         """Record an accepted step, and say whether the branch ends there."""
-        if at_bound(arc.end, self._bounds):
+        if at_bound(interval.end, self._bounds):
             return end_of_range(solution)
         ending = (
-            self._collapsing(arc, solution, collapse)
-            or self._vanishing(arc, solution)
+            self._collapsing(interval, solution, collapse)
+            or self._vanishing(interval, solution)
             or self._slowing(solution)
-            or self._growing(arc, solution)
+            or self._growing(interval, solution)
             or _underflowing(solution)
             or self._standing(solution)
         )
@@ -113,7 +115,7 @@ class Endings:
 
     def after_stalling(self, failure: Stalled) -> Ending:
         last, nearly = self._history[-1], self._nearly
-        if at_bound(failure.station, self._bounds, _SETTLED):
+        if at_bound(failure.point, self._bounds, _SETTLED):
             return end_of_range(last, degenerate=True)
         if nearly and self._gap(nearly.parameters, last.parameters) < _NEARLY:
             return nearly
@@ -133,12 +135,14 @@ class Endings:
         """Whether a marked value lies in what is left of the branch."""
         return any(0 < (value - here[i]) / (there[i] - here[i]) < 1 for i, value in self._marks)
 
-    def _collapsing(self, arc: Arc, solution: Solution, collapse: Collapse | None) -> Ending | None:
+    def _collapsing(
+        self, interval: StepInterval, solution: Solution, collapse: Collapse | None
+    ) -> Ending | None:
         old, new = _size(self._collapse), _size(collapse)
         self._widest, self.longest_step = max(self._widest, new), math.inf
         if collapse is None or not new < old:
             return None
-        self.longest_step = 0.6 * arc.length * new / (old - new)
+        self.longest_step = 0.6 * interval.length * new / (old - new)
         here, before = solution.parameters, self._history[-1].parameters
         meeting = here + (here - before) * new**2 / (old**2 - new**2)
         simpler = "a branch of shorter period" if collapse.divisor else "a branch of equilibria"
@@ -155,17 +159,17 @@ class Endings:
             close, limit = False, 0.03 * limit
         return ending if (close or new < limit) and new < 0.9 * old else None
 
-    def _vanishing(self, arc: Arc, solution: Solution) -> Ending | None:
+    def _vanishing(self, interval: StepInterval, solution: Solution) -> Ending | None:
         """States whose logarithms fall steadily while everything else converges."""
-        problem, station = solution.problem, arc.end
+        problem, point = solution.problem, interval.end
         earlier, self._vanishing_speed = self._vanishing_speed, math.nan
         count = len(problem.varying)
-        speed = max(map(abs, station.speeds[-count:]))
+        speed = max(map(abs, point.speeds[-count:]))
         if speed > 0.1:
             return None
-        speeds = np.abs(station.speeds)
-        rates = problem.coordinates(station.tangent).max(axis=0)
-        falling = [group for group in problem.chart.face.groups if (rates[group] < -0.1).all()]
+        speeds = np.abs(point.speeds)
+        rates = problem.coordinates(point.tangent).max(axis=0)
+        falling = [group for group in problem.coords.face.groups if (rates[group] < -0.1).all()]
         vanishing = np.any(falling, axis=0)
         if not falling or problem.coordinates(speeds)[:, ~vanishing].max(initial=0.0) > 0.2:
             return None
@@ -173,7 +177,7 @@ class Endings:
         if not speed < 0.97 * earlier + 1e-9:
             return None
         meeting = solution.parameters.copy()
-        meeting[list(problem.varying)] -= station.tangent[-count:] / rates[vanishing].max()
+        meeting[list(problem.varying)] -= point.tangent[-count:] / rates[vanishing].max()
         names = np.array(problem.system.model.states)[problem.system.reduction.kept[vanishing]]
         message = f"It reaches the boundary of the domain, with {', '.join(names[:6])} zero."
         self._nearly = Ending("domain", message, meeting, vanishing=vanishing)
@@ -209,14 +213,14 @@ class Endings:
         )
         return self._nearly if shift < _SETTLED * 1e3 ** (len(self._bounds) - 1) else None
 
-    def _growing(self, arc: Arc, solution: Solution) -> Ending | None:
-        typical, first = solution.problem.chart.typical, self._history[0].problem
+    def _growing(self, interval: StepInterval, solution: Solution) -> Ending | None:
+        typical, first = solution.problem.coords.typical, self._history[0].problem
         if typical is not self._typical:
-            sizes = np.maximum(first.chart.typical, first.system.typical)
+            sizes = np.maximum(first.coords.typical, first.system.typical)
             self._typical, self._growth = typical, float((typical / sizes).max())
         if self._growth < 1e4:
             return None
-        speed = max(map(abs, arc.end.speeds[-len(first.varying) :]))
+        speed = max(map(abs, interval.end.speeds[-len(first.varying) :]))
         if self._growth < (1e30 if speed > _SETTLED else 1e4 if solution.period is None else 1e8):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)

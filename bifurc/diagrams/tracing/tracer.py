@@ -1,4 +1,4 @@
-"""Tracing a branch or a curve from a station to its end, with everything that lies on it."""
+"""Tracing a branch or a curve from a point to its end, with everything that lies on it."""
 
 from __future__ import annotations
 
@@ -10,10 +10,18 @@ from operator import attrgetter
 from typing import Protocol
 
 from bifurc.bifurcations.codim1 import Event, parameter_speed
-from bifurc.bifurcations.points import KINK, Special
-from bifurc.continuation import Arc, NoSolution, Stalled, Station, StepTooLong, TooRough, follow
+from bifurc.bifurcations.points import KINK, BifurcationPoint
+from bifurc.continuation import (
+    ContinuationPoint,
+    NoSolution,
+    Stalled,
+    StepInterval,
+    StepTooLong,
+    TooRough,
+    follow,
+)
 from bifurc.continuation.pseudo_arclength import past_corner
-from bifurc.diagrams.tracing.half_branch import Path, Sample, passage, sample_at
+from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
 from bifurc.diagrams.tracing.termination import Ending, Endings, at_bound, end_of_range
 from bifurc.diagrams.tracing.window import Window
 from bifurc.numerics.ode.field import Array
@@ -34,17 +42,17 @@ class Detector(Protocol):
 
     kind: str
 
-    def margins(self, station: Station) -> Array:
+    def margins(self, point: ContinuationPoint) -> Array:
         """Smooth functions whose zeros are special points."""
 
-    def describe(self, station: Station) -> tuple[int, str]:
+    def describe(self, point: ContinuationPoint) -> tuple[int, str]:
         """The number of unstable exponents, and on a curve the bifurcation's type."""
 
-    def events(self, arc: Arc) -> list[Event]: ...
+    def events(self, interval: StepInterval) -> list[Event]: ...
 
-    def longest_step(self, station: Station) -> float: ...
+    def longest_step(self, point: ContinuationPoint) -> float: ...
 
-    def terminus(self, arc: Arc) -> Special | None:
+    def terminus(self, interval: StepInterval) -> BifurcationPoint | None:
         """The special point just ahead at which a curve must stop, if it is that close."""
 
 
@@ -53,15 +61,15 @@ class Tracer:
 
     def __init__(
         self,
-        start: Station,
+        start: ContinuationPoint,
         detector: Detector,
         window: Window,
         tick: Callable[[Solution], None],
-        origin: Special | None = None,
+        origin: BifurcationPoint | None = None,
     ) -> None:
         self._start, self._detector, self._window, self._tick = start, detector, window, tick
         self._origin = origin
-        self.path = Path([self._sample(start)])
+        self.path = HalfBranch([self._sample(start)])
         self._endings = Endings(solution_at(start), window.bounds, window.marks, window.hasty)
         self._last_length = 0.0
         self._margins: list[Array] = []
@@ -69,54 +77,52 @@ class Tracer:
             window.ranges, key=lambda i: abs(parameter_speed(start, window.position(i)))
         )
 
-    def run(self, step: float) -> Path:
+    def run(self, step: float) -> HalfBranch:
         path, bounds, start = self.path, self._window.bounds, self._start
         if at_bound(start, bounds):
             path.finish = end_of_range(solution_at(start))
             return path
         for restarts in range(_MOST_RESTARTS, -1, -1):
-            steps = len(path.arcs)
+            steps = len(path.intervals)
             try:
                 follow(start, self, bounds, step=step)
             except Stalled as failure:
                 path.finish = self._endings.after_stalling(failure)
                 worthwhile = (
-                    restarts and path.finish.reason == "failure" and len(path.arcs) > steps + 3
+                    restarts and path.finish.reason == "failure" and len(path.intervals) > steps + 3
                 )
-                if worthwhile and (again := self._restart(failure.station)):
+                if worthwhile and (again := self._restart(failure.point)):
                     start, step, path.finish, self._margins = again, 1e-3, None, []
                     continue
             break
         return path
 
-    def longest_step(self, station: Station) -> float:
+    def longest_step(self, point: ContinuationPoint) -> float:
         window = self._window
-        step = min(self._endings.longest_step, self._detector.longest_step(station))
+        step = min(self._endings.longest_step, self._detector.longest_step(point))
         # Branches of equilibria are filled in afterwards, which is much quicker.
-        if window.points and not isinstance(station.problem, EquilibriumProblem):
+        if window.points and not isinstance(point.problem, EquilibriumProblem):
             for position, (low, high) in window.bounds.items():
-                step = min(
-                    step, 0.95 * (high - low) / window.points / abs(station.tangent[position])
-                )
+                step = min(step, 0.95 * (high - low) / window.points / abs(point.tangent[position]))
         return step
 
-    def accept(self, arc: Arc) -> bool:
-        margins = self._checked_margins(arc)
-        collapse = self._endings.check(arc.end.linearization.solution)
-        events = sorted(self._detector.events(arc), key=attrgetter("place"))
-        stop, ending = self._leaving_domain(arc, events) or (Event(1.0, arc.end), None)
-        pieces = _monotonic_pieces(arc, events, stop)
-        if ending is None and (closing := self._final(events) or self._closing(arc, pieces)):
+    def accept(self, interval: StepInterval) -> bool:
+        margins = self._checked_margins(interval)
+        collapse = self._endings.check(interval.end.linearization.solution)
+        events = sorted(self._detector.events(interval), key=attrgetter("place"))
+        stop, ending = self._leaving_domain(interval, events) or (Event(1.0, interval.end), None)
+        pieces = _monotonic_pieces(interval, events, stop)
+        if ending is None and (closing := self._final(events) or self._closing(interval, pieces)):
             stop, ending = closing
-            pieces = _monotonic_pieces(arc, events, stop)
-        if stop.station is not arc.end:
+            pieces = _monotonic_pieces(interval, events, stop)
+        if stop.point is not interval.end:
             events = [event for event in events if event.place <= stop.place]
-        last = self._sample(stop.station)
-        terminus = None if ending else self._detector.terminus(arc)
+        last = self._sample(stop.point)
+        terminus = None if ending else self._detector.terminus(interval)
 
         # Nothing below refuses the step.
         path = self.path
-        path.arcs += pieces
+        path.intervals += pieces
         for piece in pieces:
             self._mark(piece, events)
         touched = False
@@ -130,61 +136,66 @@ class Tracer:
             path.samples.append(sample_at(terminus, last.type))
             message = "It ends where its two critical exponents meet."
             ending = Ending("joined", message, terminus.solution.parameters, special=terminus)
-        path.finish = ending or self._endings.after(arc, last.solution, collapse)
+        path.finish = ending or self._endings.after(interval, last.solution, collapse)
         # Just after a branch point, a margin that has touched zero would look about to cross it.
-        self._last_length, self._margins = arc.length, margins[-1 if touched else -2 :]
+        self._last_length, self._margins = interval.length, margins[-1 if touched else -2 :]
         self._tick(last.solution)
         return path.finish is None
 
-    def _sample(self, station: Station) -> Sample:
-        unstable, type = self._detector.describe(station)
-        return Sample(solution_at(station), unstable, type)
+    def _sample(self, point: ContinuationPoint) -> Sample:
+        unstable, type = self._detector.describe(point)
+        return Sample(solution_at(point), unstable, type)
 
-    def _checked_margins(self, arc: Arc) -> list[Array]:
+    def _checked_margins(self, interval: StepInterval) -> list[Array]:
         """The margins up to the end of the step, unless they hint at two crossings within it."""
-        earlier = self._margins or [self._detector.margins(arc.start)]
-        margins = [*earlier, self._detector.margins(arc.end)]
+        earlier = self._margins or [self._detector.margins(interval.start)]
+        margins = [*earlier, self._detector.margins(interval.end)]
         # At a pitchfork met from its side an exponent does touch zero, and the parameter turns.
-        turns = self._detector.kind == "regular" and arc.start.speeds[-1] * arc.end.speeds[-1] < 0
-        if len(margins) == 3 and arc.length > _FINEST_DIP and not turns:
-            band = 10 * arc.end.linearization.solution.neutral_band
-            evidence = margins[0], margins[1], margins[2], self._last_length, arc.length, band
+        turns = (
+            self._detector.kind == "regular"
+            and interval.start.speeds[-1] * interval.end.speeds[-1] < 0
+        )
+        if len(margins) == 3 and interval.length > _FINEST_DIP and not turns:
+            band = 10 * interval.end.linearization.solution.neutral_band
+            evidence = margins[0], margins[1], margins[2], self._last_length, interval.length, band
             if may_dip_through_zero(*evidence):
                 raise StepTooLong("two bifurcations may lie within one step")
             # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
-            if abs(arc.end.speeds[-1]) > 0.1 and fails_to_cross(*evidence):
-                self._check_approach(arc, evidence)
+            if abs(interval.end.speeds[-1]) > 0.1 and fails_to_cross(*evidence):
+                self._check_approach(interval, evidence)
         if self._detector.kind == "regular" and self._endings.longest_step > 1:
-            _check_landing(arc)
+            _check_landing(interval)
         return margins
 
-    def _check_approach(self, arc: Arc, evidence: Evidence) -> None:
+    def _check_approach(self, interval: StepInterval, evidence: Evidence) -> None:
         """Refuse the step unless each margin that failed to cross zero is still falling steeply."""
         earlier, starts, ends, *rest = evidence
-        slopes = (ends - self._detector.margins(arc.at(1 - _LOOK_BACK))) / _LOOK_BACK
+        slopes = (ends - self._detector.margins(interval.at(1 - _LOOK_BACK))) / _LOOK_BACK
         falling = (ends / starts < 0.5) & (slopes / (ends - starts) > 0.3)
         if fails_to_cross(earlier[~falling], starts[~falling], ends[~falling], *rest):
             raise StepTooLong("it may have slid onto another branch")
 
-    def _leaving_domain(self, arc: Arc, events: list[Event]) -> tuple[Event, Ending] | None:
-        outside = solution_at(arc.end)
+    def _leaving_domain(
+        self, interval: StepInterval, events: list[Event]
+    ) -> tuple[Event, Ending] | None:
+        outside = solution_at(interval.end)
         if outside.is_inside_domain():
             return None
         margins, system = outside.domain_margins(), outside.problem.system
 
-        def margin(station: Station, sharp: bool = False) -> float:
-            return float(solution_at(station).domain_margins(sharp=sharp)[margins < 0].min())
+        def margin(point: ContinuationPoint, sharp: bool = False) -> float:
+            return float(solution_at(point).domain_margins(sharp=sharp)[margins < 0].min())
 
         # A branch point on the boundary is located already, and Newton's method would fail there.
-        near = 1e-7 * abs(margin(arc.start) - margin(arc.end))
-        stop = next((event for event in events if abs(margin(event.station)) < near), None)
+        near = 1e-7 * abs(margin(interval.start) - margin(interval.end))
+        stop = next((event for event in events if abs(margin(event.point)) < near), None)
         if stop is None:
-            located = arc.bracket(margin, width=1e-9)
+            located = interval.bracket(margin, width=1e-9)
             if outside.period is not None and located.slope:
-                located = arc.sharpen(partial(margin, sharp=True), located)
-            stop = Event(located.place, located.station)
+                located = interval.sharpen(partial(margin, sharp=True), located)
+            stop = Event(located.place, located.point)
         name = system.model.states[system.bounded[margins.argmin()]]
-        where = solution_at(stop.station).parameters
+        where = solution_at(stop.point).parameters
         return stop, Ending("domain", f"It leaves the domain: {name} turns negative.", where)
 
     def _final(self, events: list[Event]) -> tuple[Event, Ending] | None:
@@ -200,13 +211,16 @@ class Tracer:
                 return event, Ending("stopped", message, where, special=special)
         return None
 
-    def _closing(self, arc: Arc, pieces: list[Arc]) -> tuple[Event, Ending] | None:
+    def _closing(
+        self, interval: StepInterval, pieces: list[StepInterval]
+    ) -> tuple[Event, Ending] | None:
         first, position = self.path.samples[0].solution, self._window.position(self._leading)
-        for piece in pieces if len(self.path.arcs) > 2 else ():
+        for piece in pieces if len(self.path.intervals) > 2 else ():
             if located := passage(piece, first, self._leading, self._window):
-                offset = (located.station.u - arc.start.u) / arc.scale
+                offset = (located.point.u - interval.start.u) / interval.scale
                 stop = Event(
-                    float(offset @ (arc.chord / arc.scale)) / arc.length**2, located.station
+                    float(offset @ (interval.chord / interval.scale)) / interval.length**2,
+                    located.point,
                 )
                 if piece.chord[position] * self._start.tangent[position] > 0:
                     return stop, Ending("closed", "It closes on itself.", first.parameters)
@@ -216,7 +230,7 @@ class Tracer:
                     return stop, Ending("failure", message, first.parameters)
         return None
 
-    def _mark(self, piece: Arc, events: list[Event]) -> None:
+    def _mark(self, piece: StepInterval, events: list[Event]) -> None:
         for index, value in self._window.marks:
             position = self._window.position(index)
             if (piece.start.u[position] - value) * (piece.end.u[position] - value) > 0:
@@ -227,21 +241,25 @@ class Tracer:
                 trouble = f"The marked value {value:g} could not be solved for: {failure}."
                 self.path.troubles.append(trouble)
 
-    def _marked(self, piece: Arc, position: int, value: float, events: list[Event]) -> Sample:
-        for _, station, special, _ in events:  # on a special point, the equations may be singular
-            if special and abs(station.u[position] - value) <= 3 * special.error:
-                sample, error = self._sample(station), special.error
+    def _marked(
+        self, piece: StepInterval, position: int, value: float, events: list[Event]
+    ) -> Sample:
+        for _, point, special, _ in events:  # on a special point, the equations may be singular
+            if special and abs(point.u[position] - value) <= 3 * special.error:
+                sample, error = self._sample(point), special.error
                 sample = sample._replace(unstable=max(1, sample.unstable))
                 break
         else:
-            _, station, errors, _ = piece.where(position, value, tight=True)
-            sample, error = self._sample(station), errors[-len(self._window.ranges) :].max()
-        mark = Special(self._detector.kind, sample.solution, float(error), type=sample.type or None)
-        mark.exponent = getattr(station.linearization, "exponent", 0j)
+            _, point, errors, _ = piece.where(position, value, tight=True)
+            sample, error = self._sample(point), errors[-len(self._window.ranges) :].max()
+        mark = BifurcationPoint(
+            self._detector.kind, sample.solution, float(error), type=sample.type or None
+        )
+        mark.exponent = getattr(point.linearization, "exponent", 0j)
         return sample._replace(special=mark)
 
-    def _restart(self, stalled: Station) -> Station | None:
-        """A station from which to go on after the steps have given out, if there is one."""
+    def _restart(self, stalled: ContinuationPoint) -> ContinuationPoint | None:
+        """A point from which to go on after the steps have given out, if there is one."""
         if self._detector.kind != "regular":
             return None
         problem = stalled.problem
@@ -255,7 +273,7 @@ class Tracer:
         )
         return self._round_corner(stalled) if cornered else None
 
-    def _round_corner(self, before: Station) -> Station | None:
+    def _round_corner(self, before: ContinuationPoint) -> ContinuationPoint | None:
         """Go on past a kink in the equations, and record what changed there."""
         corner, path, after = solution_at(before), self.path, past_corner(before)
         system = corner.problem.system
@@ -265,7 +283,7 @@ class Tracer:
         if before.tangent[-1] * after.tangent[-1] < 0:
             if corner.period is not None:
                 return None
-            fold = Special("fold", corner, 1e-5 * before.scale[-1], type="degenerate")
+            fold = BifurcationPoint("fold", corner, 1e-5 * before.scale[-1], type="degenerate")
             fold.trouble = KINK
             path.samples[-1] = Sample(corner, min(old.unstable, new.unstable), special=fold)
         elif old.unstable != new.unstable:
@@ -277,28 +295,28 @@ class Tracer:
         return after
 
 
-def _check_landing(arc: Arc) -> None:
+def _check_landing(interval: StepInterval) -> None:
     """Refuse a step that ends so near a zero exponent that its tangent and stability mean little.
 
     Integration error breaks a symmetry, and so turns a pitchfork into a fold and a bend.
     """
-    solution = arc.end.linearization
-    before, after = arc.start.linearization.least_exponent, solution.least_exponent
+    solution = interval.end.linearization
+    before, after = interval.start.linearization.least_exponent, solution.least_exponent
     if solution.problem.on != "equilibrium" and solution.problem.accuracy != "tight":
         if (
             after < min(0.5 * before, 1e4 * solution.neutral_band)
-            and abs(parameter_speed(arc.end)) < 0.3
+            and abs(parameter_speed(interval.end)) < 0.3
         ):
             raise TooRough("it lands on a singular point")
-    elif after < min(0.1 * before, 10 * solution.neutral_band) and arc.length > _FINEST_DIP:
+    elif after < min(0.1 * before, 10 * solution.neutral_band) and interval.length > _FINEST_DIP:
         raise StepTooLong("it lands on a singular point")
 
 
-def _monotonic_pieces(whole: Arc, events: list[Event], stop: Event) -> list[Arc]:
-    ends = [whole.start, stop.station]
+def _monotonic_pieces(whole: StepInterval, events: list[Event], stop: Event) -> list[StepInterval]:
+    ends = [whole.start, stop.point]
     for event in events:
         if event.turns and event.place < stop.place:
-            ends.insert(-1, event.station)
-    if len(ends) == 2 and stop.station is whole.end and whole.length > 0:
+            ends.insert(-1, event.point)
+    if len(ends) == 2 and stop.point is whole.end and whole.length > 0:
         return [whole]
-    return [arc for arc in starmap(Arc, pairwise(ends)) if arc.length > 0]
+    return [interval for interval in starmap(StepInterval, pairwise(ends)) if interval.length > 0]

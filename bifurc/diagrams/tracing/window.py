@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 
-from bifurc.bifurcations.points import Special
+from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation.pseudo_arclength import Bounds
 from bifurc.errors import InputError
 from bifurc.model import Model
@@ -34,7 +34,7 @@ class Window:
     marks: list[tuple[int, float]] = field(default_factory=list)
     hasty: bool = False
     points: int | None = None
-    stops_at: Callable[[Special], bool] | None = None
+    stops_at: Callable[[BifurcationPoint], bool] | None = None
 
     @lazy
     def bounds(self) -> Bounds:

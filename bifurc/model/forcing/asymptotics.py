@@ -1,8 +1,8 @@
 """What the equations tend to as time goes to infinity.
 
 Each subexpression is given its leading term, ``coefficient * exp(rate*t) * t^power``, where the
-coefficient is periodic or constant. Whatever these rules cannot decide raises `Irregular`, so a
-limit is never guessed.
+coefficient is periodic or constant. Whatever these rules cannot decide raises `IrregularForcing`,
+so a limit is never guessed.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ import symengine as se
 from numpy.typing import NDArray
 from symengine import Expr
 
-from bifurc.model.forcing.parameter_box import Irregular
+from bifurc.model.forcing.parameter_box import IrregularForcing
 from bifurc.model.forcing.periods import Periods
 from bifurc.model.symbolic.equations import TIME
 from bifurc.model.symbolic.nonsmooth import mark_of, rebuilt, treads
@@ -44,23 +44,23 @@ class Asymptotics:
 
     def _limit(self, expression: Expr) -> Expr:
         """Return a trend plus a periodic part, from which `expression` differs ever less."""
-        with suppress(Irregular):
+        with suppress(IrregularForcing):
             self.periods.drift(expression)
             return expression
         moving = [argument for argument in expression.args if TIME in argument.free_symbols]
         if expression.is_Add or (expression.is_Mul and len(moving) == 1):
-            with suppress(Irregular):
+            with suppress(IrregularForcing):
                 return expression.func(*map(self.limit, expression.args))
         coefficient, order = self._leading(expression)
         growth = _growth(order)
         if growth > 0:
-            raise Irregular(_UNSETTLED)
+            raise IrregularForcing(_UNSETTLED)
         return coefficient if growth == 0 else se.Integer(0)
 
     def _by_rule(self, expression: Expr) -> Leading:
         if expression == TIME:
             return self._term(1, power=1)
-        with suppress(Irregular):
+        with suppress(IrregularForcing):
             self.periods.period([expression])
             return self._term(expression)
         arguments = expression.args
@@ -84,7 +84,7 @@ class Asymptotics:
                 return self._term(rebuilt(expression, [coefficient]))
         limits = list(map(self.limit, arguments))
         if name == "whole" and TIME not in limits[0].free_symbols:
-            raise Irregular(_UNSETTLED)  # it may approach a whole number from below
+            raise IrregularForcing(_UNSETTLED)  # it may approach a whole number from below
         return self._bounded(rebuilt(expression, limits))
 
     def _power(self, base: Expr, exponent: Expr) -> Leading:
@@ -98,18 +98,18 @@ class Asymptotics:
         if not order.any():
             return self._bounded(coefficient**exponent)
         if TIME in coefficient.free_symbols:
-            raise Irregular(_UNSETTLED)  # a periodic divisor may pass through zero
+            raise IrregularForcing(_UNSETTLED)  # a periodic divisor may pass through zero
         return Leading(coefficient**exponent, order * self.region.samples(exponent))
 
     def _exponential(self, exponent: Expr) -> Leading:
-        with suppress(Irregular):
+        with suppress(IrregularForcing):
             limit = self.limit(exponent)
             slope = self.periods.drift(limit).slope
             rest = se.expand(limit - slope * TIME) if slope != 0 else limit
             return self._term(se.exp(rest), rate=self.region.samples(slope))
         coefficient, order = self._leading(exponent)
         if _growth(order) <= 0:
-            raise Irregular(_UNSETTLED)
+            raise IrregularForcing(_UNSETTLED)
         beyond_all = self._strict_sign(coefficient) * np.inf
         against_time = _growth(order - self._leading(TIME).order)
         if against_time == 0:
@@ -120,16 +120,16 @@ class Asymptotics:
 
     def _strict_sign(self, coefficient: Expr) -> int:
         if not self.region.is_constant(coefficient) or not (sign := self.region.sign(coefficient)):
-            raise Irregular(_UNSETTLED)
+            raise IrregularForcing(_UNSETTLED)
         return sign
 
     def _bounded(self, expression: Expr) -> Leading:
         self.periods.period([expression])
         if self.region.is_constant(expression):
             if not np.all(np.isfinite(self.region.samples(expression))):
-                raise Irregular(_UNSETTLED)
+                raise IrregularForcing(_UNSETTLED)
         elif any(not number.is_finite for number in expression.atoms(se.Number)):
-            raise Irregular(_UNSETTLED)
+            raise IrregularForcing(_UNSETTLED)
         return self._term(expression)
 
     def _term(
@@ -142,17 +142,17 @@ class Asymptotics:
 
 def _remembering(function: Callable[[Expr], Result]) -> Callable[[Expr], Result]:
     """Remember the results of `function`, and also its failures."""
-    known: dict[Expr, Result | Irregular] = {}
+    known: dict[Expr, Result | IrregularForcing] = {}
 
     def remembered(expression: Expr) -> Result:
         if expression not in known:
             try:
                 with np.errstate(invalid="ignore"):
                     known[expression] = function(expression)
-            except Irregular as failure:
+            except IrregularForcing as failure:
                 known[expression] = failure
-        if isinstance(result := known[expression], Irregular):
-            raise Irregular(*result.args)
+        if isinstance(result := known[expression], IrregularForcing):
+            raise IrregularForcing(*result.args)
         return result
 
     return remembered
@@ -162,7 +162,7 @@ def _growth(order: NDArray[np.float64]) -> int:
     """Return 1 for an order that grows, -1 for one that decays and 0 for a bounded one."""
     signs = np.sign(np.where(order[0] != 0, order[0], order[1]))
     if not np.all(signs == signs[0]):
-        raise Irregular(_UNSETTLED)
+        raise IrregularForcing(_UNSETTLED)
     return int(signs[0])
 
 
@@ -172,7 +172,7 @@ def _dominant(terms: list[Leading]) -> Leading:
     for rival in rivals:
         try:
             ahead = _growth(rival.order - best.order)
-        except Irregular:
+        except IrregularForcing:
             if max(growths) > 0:
                 raise
             # All decay, though which is slowest is not known: the sum is below order one.

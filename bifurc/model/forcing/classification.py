@@ -17,7 +17,7 @@ from bifurc.model.core import Model
 from bifurc.model.forcing.asymptotics import Asymptotics
 from bifurc.model.forcing.discontinuities import jumps_with_state
 from bifurc.model.forcing.dynamics import Dynamics
-from bifurc.model.forcing.parameter_box import Irregular, Region
+from bifurc.model.forcing.parameter_box import IrregularForcing, ParameterBox
 from bifurc.model.forcing.periods import Periods
 from bifurc.model.names import listed
 from bifurc.model.symbolic.equations import TIME, Symbolic, name_of, text_of
@@ -102,7 +102,7 @@ def forcing_of(model: Model, *, varied: Ranges = MappingProxyType({})) -> Forcin
     for ranges, consulted, forcing in tuple(memory.conclusions):
         if ranges == varied and consulted.items() <= values.items():
             return forcing
-    region = Region(values, varied)
+    region = ParameterBox(values, varied)
     forcing = _classify(symbolic, Periods(region), memory)
     memory.conclusions.appendleft((varied, region.consulted, forcing))
     return forcing
@@ -125,7 +125,7 @@ def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
 
     try:
         run = _long_run(symbolic, periods)
-    except Irregular as why:
+    except IrregularForcing as why:
         if stated is not None and not pulses:
             raise InputError(
                 f"The model states a period of {text_of(stated)}, but its equations have none: "
@@ -157,13 +157,13 @@ def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
     rhs, region = symbolic.marked_rhs, periods.region
     try:
         return _settled(rhs, symbolic, periods)
-    except Irregular:
+    except IrregularForcing:
         # A trend or a second frequency may be switched off by a coefficient of zero.
         timed = set().union(*(rate.free_symbols for rate in rhs if TIME in rate.free_symbols))
         zeros = [s for s in symbolic.parameters.values() if s in timed]
         zeros = [s for s in zeros if not np.any(region.of_symbol(s))]
         for chosen in [[symbol] for symbol in zeros] + [zeros] * (len(zeros) > 1):
-            with suppress(Irregular):
+            with suppress(IrregularForcing):
                 run = _settled(_without(rhs, chosen), symbolic, periods)
                 names = listed(f"{name_of(symbol)} = 0" for symbol in chosen)
                 reason = f"With {names}, the part of the forcing that does not repeat drops out."
@@ -174,7 +174,7 @@ def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
 def _without(rhs: tuple[Expr, ...], symbols: list[Expr]) -> tuple[Expr, ...]:
     zeroed = [rate.xreplace(dict.fromkeys(symbols, 0)) for rate in rhs]
     if any(not number.is_finite for rate in zeroed for number in rate.atoms(se.Number)):
-        raise Irregular("they are not finite")
+        raise IrregularForcing("they are not finite")
     return tuple(map(rewriter(rebuilt), zeroed))
 
 
@@ -183,11 +183,11 @@ def _settled(rhs: tuple[Expr, ...], symbolic: Symbolic, periods: Periods) -> _Lo
     is_limit, reason = False, ""
     try:
         period = periods.period([*rhs, *jumps])
-    except Irregular as why:
+    except IrregularForcing as why:
         asymptotics = Asymptotics(periods)
         try:
             rhs = tuple(map(asymptotics.limit, rhs))
-        except Irregular:
+        except IrregularForcing:
             raise why from None
         period = periods.period([*rhs, *jumps])
         is_limit, reason = True, _describe_limit(symbolic, asymptotics)
@@ -199,7 +199,7 @@ def _settled(rhs: tuple[Expr, ...], symbolic: Symbolic, periods: Periods) -> _Lo
 def _describe_limit(symbolic: Symbolic, asymptotics: Asymptotics) -> str:
     clauses = []
     for name, expression in symbolic.marked_definitions.items():
-        with suppress(Irregular):
+        with suppress(IrregularForcing):
             limit = asymptotics.limit(expression)
             if limit != expression and len(text := text_of(limit)) < 60:
                 clauses.append(f"{name} tends to {text}")
@@ -210,7 +210,7 @@ def _describe_limit(symbolic: Symbolic, asymptotics: Asymptotics) -> str:
     )
 
 
-def _checked_period(stated: Expr, found: Expr, region: Region) -> Expr:
+def _checked_period(stated: Expr, found: Expr, region: ParameterBox) -> Expr:
     """Return the period to use, given that the forcing repeats after `found`."""
     ratios = region.samples(stated / found)
     multiple = np.round(ratios[0])

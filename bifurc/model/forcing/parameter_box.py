@@ -16,11 +16,11 @@ from bifurc.model.symbolic.evaluation import value_of
 _FRACTIONS = np.array([1e-9, 0.0137, 0.1459, 0.3183, 0.4663, 0.6180, 0.7854, 0.9239, 1 - 1e-9])
 
 
-class Irregular(Exception):
+class IrregularForcing(Exception):
     """The time dependence is not of the kind looked for. The message is a clause saying why."""
 
 
-class Region:
+class ParameterBox:
     """The model's parameter values, with a grid over those that are varied.
 
     It records in `consulted` each value that was looked at, so that a conclusion can be reused
@@ -49,7 +49,7 @@ class Region:
     def samples(self, expression: Expr) -> NDArray[np.float64]:
         """Evaluate an expression of parameters at every point of the grid."""
         if not self.is_constant(expression):
-            raise Irregular("their course in time depends on the state")
+            raise IrregularForcing("their course in time depends on the state")
         values = {symbol: self.of_symbol(symbol) for symbol in expression.free_symbols}
         return np.full(self.size, value_of(expression, values), dtype=float)
 
@@ -58,5 +58,7 @@ class Region:
         signs = np.sign(self.samples(expression))
         if not np.all(signs == signs[0]):
             names = listed(sorted(map(name_of, expression.free_symbols)))
-            raise Irregular(f"their course in time changes its nature with the value of {names}")
+            raise IrregularForcing(
+                f"their course in time changes its nature with the value of {names}"
+            )
         return int(signs[0])

@@ -9,7 +9,7 @@ import numpy as np
 import symengine as se
 from symengine import Expr
 
-from bifurc.model.forcing.parameter_box import Irregular, Region
+from bifurc.model.forcing.parameter_box import IrregularForcing, ParameterBox
 from bifurc.model.symbolic.equations import TIME
 from bifurc.model.symbolic.nonsmooth import absolute, mark_of
 
@@ -28,7 +28,7 @@ class Drift(NamedTuple):
 class Periods:
     """Finds periods by one rule for each operation, from the leaves of an expression up."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: ParameterBox) -> None:
         self.region = region
         self._known: dict[Expr, Drift] = {}
 
@@ -36,11 +36,11 @@ class Periods:
         """Return a period common to `expressions`, or None if they do not depend on time."""
         drifts = list(map(self.drift, expressions))
         if any(drift.slope != 0 for drift in drifts):
-            raise Irregular("they depend on t in a way that neither repeats nor settles")
+            raise IrregularForcing("they depend on t in a way that neither repeats nor settles")
         return self._common(drift.period for drift in drifts)
 
     def drift(self, expression: Expr) -> Drift:
-        """Split `expression` into a trend and a periodic part, or raise `Irregular`."""
+        """Split `expression` into a trend and a periodic part, or raise `IrregularForcing`."""
         if expression == TIME:
             return Drift(se.Integer(1), None)
         if TIME not in expression.free_symbols:
@@ -64,7 +64,7 @@ class Periods:
         if name in _CYCLES and (inner := self.drift(arguments[0])).slope != 0:
             direction = self.region.sign(inner.slope)
             if direction == 0:
-                raise Irregular("the frequency of the forcing is zero")
+                raise IrregularForcing("the frequency of the forcing is zero")
             period = self._common([direction * _CYCLES[name] / inner.slope, inner.period])
             return Drift(inner.slope if name == "whole" else _ZERO, period)
         return Drift(_ZERO, self.period(arguments))
@@ -77,13 +77,15 @@ class Periods:
         for period in others:
             ratios = self.region.samples(common / period)
             if not np.all(np.isfinite(ratios)):
-                raise Irregular("a period of the forcing is not finite")
+                raise IrregularForcing("a period of the forcing is not finite")
             ratio = Fraction(ratios[0]).limit_denominator(_LARGEST_MULTIPLE)
             if not np.allclose(ratios, float(ratio), rtol=1e-12, atol=0):
                 first, second = (self.region.samples(p)[0] for p in (common, period))
                 if np.ptp(ratios) > 1e-12 * ratios[0]:
-                    raise Irregular("the ratio of two of their periods changes over the range")
-                raise Irregular(
+                    raise IrregularForcing(
+                        "the ratio of two of their periods changes over the range"
+                    )
+                raise IrregularForcing(
                     f"their periods {first:.10g} and {second:.10g} have no common multiple"
                 )
             common = common * ratio.denominator

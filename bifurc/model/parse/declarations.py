@@ -14,7 +14,7 @@ from bifurc.model.parse import trees
 from bifurc.model.parse.indices import Entry, Indices
 from bifurc.model.parse.syntax import Node, Source, names_in, parse
 from bifurc.model.symbolic.evaluation import value_of
-from bifurc.model.symbolic.profiles import Table
+from bifurc.model.symbolic.profiles import SeasonalProfile
 from bifurc.model.symbolic.translation import FUNCTIONS, Translator
 
 # For each section that declares names: what such a name is, and how messages introduce it.
@@ -195,7 +195,7 @@ class Declarations:
     def _constant(self, formula: Formula) -> Expr:
         return Translator({"pi": se.pi}, {}).translate(formula.tree, formula.source)
 
-    def _table(self, key: str, entries: Any) -> tuple[str, Table]:
+    def _table(self, key: str, entries: Any) -> tuple[str, SeasonalProfile]:
         name = checked_name(key, "Table")
         self._claim(name, "a table")
         if name in (*FUNCTIONS, "sum"):
@@ -204,4 +204,4 @@ class Declarations:
         if isinstance(entries, Mapping) and "period" in entries:
             period = self._formula(entries["period"], f"The period of table {name}", {})
         span = self._constant(period) if period and period.is_constant else None
-        return name, Table(name, entries, span)
+        return name, SeasonalProfile(name, entries, span)

@@ -17,7 +17,7 @@ _KEYS = ("values", "times", "period", "interpolation")
 _INTERPOLATIONS = ("step", "linear")
 
 
-class Table:
+class SeasonalProfile:
     """A periodic function that is constant, or linear, between its rows.
 
     Without `times` the rows share the period equally, and a linear profile passes through each

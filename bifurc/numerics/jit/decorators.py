@@ -59,7 +59,7 @@ def _load(store: Any, signature: Any, context: Any) -> Any:
     return type(store).load_overload(store, signature, context)
 
 
-def brief(function: Callable[..., Any]) -> Callable[..., Any]:
+def small_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that allocates nothing, and costs about as much to call as one NumPy operation.
 
     It stands in for a dozen of them on the small arrays of a continuation step. Arguments must be
@@ -112,7 +112,7 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return inner(function, forceinline=True)
 
 
-def written_in(function: Callable[..., Any]) -> Callable[..., Any]:
+def source_inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part that is copied into its caller before compiling.
 
     Numba optimises a function again within every one that calls it, which can take seconds.

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
-from bifurc.numerics.linalg.matrices import Entries, SingularError, Vector, last_unit_vector, norm
+from bifurc.numerics.linalg.matrices import CooMatrix, SingularError, Vector, last_unit_vector, norm
 from bifurc.numerics.ode.field import Array, Integers
 
 _LARGEST_SMALL = 120
@@ -28,7 +28,9 @@ class Factors(Protocol):
         """
 
 
-def factored(matrix: Entries, scale: Array, row: Vector = _NONE, column: Vector = _NONE) -> Factors:
+def factored(
+    matrix: CooMatrix, scale: Array, row: Vector = _NONE, column: Vector = _NONE
+) -> Factors:
     """Factor a matrix, with one more dense `row` below it and one more `column` to its right.
 
     Raises `SingularError`.
@@ -41,7 +43,7 @@ def factored(matrix: Entries, scale: Array, row: Vector = _NONE, column: Vector 
 
 
 def newton_step(
-    matrix: Entries, scale: Array, row: Array, residual: Array, u: Array
+    matrix: CooMatrix, scale: Array, row: Array, residual: Array, u: Array
 ) -> tuple[Array, float, Array]:
     """Correct `u` within the hyperplane that is normal to `row`, or raise `SingularError`.
 
@@ -61,7 +63,7 @@ def newton_step(
     return moved, length, null
 
 
-@brief
+@small_kernel
 def _move(u: Array, scale: Array, correction: Array, null: Array) -> float:
     """Replace the correction by the new point, normalize `null`, and return the distance."""
     length, null_length = norm(correction, scale), norm(null, scale)
@@ -70,7 +72,7 @@ def _move(u: Array, scale: Array, correction: Array, null: Array) -> float:
     return length
 
 
-@brief
+@small_kernel
 def _small_newton_step(
     rows: Integers, columns: Integers, values: Array, row: Array, scale: Array, room: Array,
     residual: Array, u: Array, moved: Array, null: Array,
@@ -88,7 +90,7 @@ class _SmallFactors:
 
     __slots__ = ("_room", "_scale")
 
-    def __init__(self, matrix: Entries, scale: Array, row: Array, column: Array) -> None:
+    def __init__(self, matrix: CooMatrix, scale: Array, row: Array, column: Array) -> None:
         size, (rows, columns, values, _) = len(scale), matrix
         self._room, self._scale = np.zeros((size + 2, size)), scale
         if not _eliminate(rows, columns, values, row, column, scale, self._room):
@@ -104,7 +106,7 @@ class _SmallFactors:
         return solution
 
 
-@brief
+@small_kernel
 def _eliminate(
     rows: Integers, columns: Integers, values: Array, row: Array, column: Array, scale: Array,
     room: Array,
@@ -146,7 +148,7 @@ def _eliminate(
     return True
 
 
-@brief
+@small_kernel
 def _substitute(room: Array, scale: Array, right: Array, x: Array) -> None:
     size = len(scale)
     weights, pivots = room[size], room[size + 1]
@@ -164,7 +166,7 @@ def _substitute(room: Array, scale: Array, right: Array, x: Array) -> None:
         x[j] = known * scale[j]
 
 
-@brief
+@small_kernel
 def _substitute_transposed(room: Array, scale: Array, right: Array, x: Array) -> None:
     size = len(scale)
     weights, pivots = room[size], room[size + 1]
@@ -186,7 +188,7 @@ def _substitute_transposed(room: Array, scale: Array, right: Array, x: Array) ->
 class _LibraryFactors:
     """By LAPACK, or by SuperLU if the matrix is large and sparse."""
 
-    def __init__(self, matrix: Entries, scale: Array) -> None:
+    def __init__(self, matrix: CooMatrix, scale: Array) -> None:
         size, values = len(scale), matrix.values * scale[matrix.columns]
         self._scale, self._is_real, self._row_size = scale, values.dtype.kind == "f", np.zeros(size)
         self._sparse: Any = None
@@ -201,7 +203,7 @@ class _LibraryFactors:
         if info:
             raise SingularError
 
-    def _factor_sparse(self, matrix: Entries) -> None:
+    def _factor_sparse(self, matrix: CooMatrix) -> None:
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 
 Vector = NDArray[Any]  # real or complex
 
@@ -19,7 +19,7 @@ class SingularError(ArithmeticError):
     """A matrix is singular to working precision, or not finite."""
 
 
-class Entries(NamedTuple):
+class CooMatrix(NamedTuple):
     """A sparse matrix as triplets. No position occurs twice."""
 
     rows: NDArray[np.int64]
@@ -37,20 +37,20 @@ class Entries(NamedTuple):
         """The sum of the sizes of each row's terms, for unknowns of these sizes."""
         return np.bincount(self.rows, np.abs(self.values) * scale[self.columns], self.shape[0])
 
-    def with_column(self, column: Vector, index: int) -> Entries:
+    def with_column(self, column: Vector, index: int) -> CooMatrix:
         """Fill a column that has no entries yet, or append one."""
         along, fixed = _line(len(column), index)
         return self._joined(along, fixed, column, (self.shape[0], max(self.shape[1], index + 1)))
 
-    def with_row(self, row: Vector) -> Entries:
+    def with_row(self, row: Vector) -> CooMatrix:
         """Append a dense row."""
         along, fixed = _line(len(row), self.shape[0])
         return self._joined(fixed, along, row, (self.shape[0] + 1, self.shape[1]))
 
     def _joined(
         self, rows: Vector, columns: Vector, values: Vector, shape: tuple[int, int]
-    ) -> Entries:
-        return Entries(
+    ) -> CooMatrix:
+        return CooMatrix(
             np.concatenate((self.rows, rows)), np.concatenate((self.columns, columns)),
             np.concatenate((self.values, values)), shape,
         )  # fmt: skip
@@ -61,7 +61,7 @@ def _line(length: int, index: int) -> tuple[Vector, Vector]:
     return np.arange(length), np.full(length, index)
 
 
-@brief
+@small_kernel
 def _multiply(
     rows: Vector, columns: Vector, values: Vector, vector: Vector, result: Vector
 ) -> None:
@@ -69,7 +69,7 @@ def _multiply(
         result[rows[entry]] += values[entry] * vector[columns[entry]]
 
 
-@brief
+@small_kernel
 def norm(vector: Vector, scale: Vector) -> float:
     """The Euclidean length of a real vector in units of `scale`."""
     squares = 0.0

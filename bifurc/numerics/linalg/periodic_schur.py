@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import brief, inner, vectorized
+from bifurc.numerics.jit.decorators import inner, small_kernel, vectorized
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.linalg.matrices import SingularError, eigenvalues
 from bifurc.numerics.ode.field import Array
@@ -105,7 +105,7 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
     return _logarithm(d + shift), _logarithm(d - b * c / shift if shift else d)
 
 
-@brief
+@small_kernel
 def _diagonal_blocks(
     factors: Array, room: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
 ) -> int:
@@ -187,7 +187,7 @@ def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
     return values
 
 
-@brief
+@small_kernel
 def _write_conditions(factors: Array, room: Array, found: Array) -> None:
     n, rows, triangle, column = factors.shape[1], room[0], room[1], room[2, 0]
     for s in range(len(factors)):

@@ -10,7 +10,7 @@ from bifurc.numerics.jit.simd_types import larger, magnitude
 from bifurc.numerics.ode.field import Array
 
 
-class Rows(NamedTuple):
+class Batch(NamedTuple):
     """One row for each segment. `integrate` describes the first four, and `Segments` the rest."""
 
     constants: Array
@@ -24,13 +24,13 @@ class Rows(NamedTuple):
 
 
 @inner
-def goes_on(rows: Rows, row: int) -> bool:
+def goes_on(rows: Batch, row: int) -> bool:
     """Whether there is such a row, and it starts where the one before it ends."""
     return row < len(rows.starts) and math.isnan(rows.starts[row, 0])
 
 
 @inner
-def begin_row(rows: Rows, row: int, state: Array, inputs: Array) -> None:
+def begin_row(rows: Batch, row: int, state: Array, inputs: Array) -> None:
     _, n, k = rows.columns.shape
     for i in range(rows.constants.shape[1]):
         inputs[1 + i] = rows.constants[row if len(rows.constants) > 1 else 0, i]
@@ -45,7 +45,7 @@ def begin_row(rows: Rows, row: int, state: Array, inputs: Array) -> None:
 
 
 @inner
-def end_row(rows: Rows, row: int, state: Array, slope: Array) -> None:
+def end_row(rows: Batch, row: int, state: Array, slope: Array) -> None:
     _, n, k = rows.columns.shape
     for i in range(n):
         rows.ends[row, i], rows.slopes[row, i] = state[i], slope[i]

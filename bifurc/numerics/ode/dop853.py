@@ -24,9 +24,7 @@ from bifurc.numerics.ode.tableaus import (
 
 
 @inner
-def explicit_step(
-    field: Field, work: Workspace, time: float, step: float, tolerance: float
-) -> float:
+def dop853_step(field: Field, work: Workspace, time: float, step: float, tolerance: float) -> float:
     """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
     state, slopes = work.state, work.slopes
     length = len(state)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import brief, call, inlined, inner
+from bifurc.numerics.jit.decorators import call, inlined, inner, small_kernel
 from bifurc.numerics.jit.simd_types import larger, magnitude, multiply_add
 
 Array = NDArray[np.float64]
@@ -160,7 +160,7 @@ def weigh(field: Field, work: Workspace) -> None:
             allowed[n + i * k + c] = allowed[i] * (absent if work.roles[i] == ABSENT else slack)
 
 
-@brief
+@small_kernel
 def differentiate(
     functions: Integers, pattern: Integers, constants: Array, states: Array, room: Array,
     rates: Array, derivatives: Array,

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import inner, kernel, written_in
+from bifurc.numerics.jit.decorators import inner, kernel, source_inlined
 from bifurc.numerics.ode.field import Array, Field, Integers, Workspace
 from bifurc.numerics.ode.rescaling import (
     GROWTH,
@@ -14,7 +14,7 @@ from bifurc.numerics.ode.rescaling import (
     LOG_LOW,
     LOW,
     RECORD_ROWS,
-    Ledger,
+    Rescaling,
     left_its_range,
     note_piece,
     orthonormalize,
@@ -54,7 +54,7 @@ def _height(section: Array, work: Workspace) -> float:
     return height
 
 
-@written_in
+@source_inlined
 def _piece(
     field: Field, timetable: Timetable, work: Workspace, saved: Array, start: float, stop: float,
     tolerance: float, most_steps: int,
@@ -66,9 +66,9 @@ def _piece(
     return advance(field, timetable, work, start, stop, tolerance, most_steps)
 
 
-@written_in
+@source_inlined
 def _leg_to_time(
-    field: Field, timetable: Timetable, work: Workspace, ledger: Ledger, saved: Array,
+    field: Field, timetable: Timetable, work: Workspace, rescaling: Rescaling, saved: Array,
     record: Array, start: float, stop: float, length: float, normalize: bool,
     tolerance: float, most_steps: int,
 ) -> tuple[int, float]:  # fmt: skip
@@ -78,23 +78,23 @@ def _leg_to_time(
         end = stop if time + 1.2 * length >= stop else time + length
         _copy(work.state, saved)
         status = _piece(field, timetable, work, saved, time, end, tolerance, most_steps)
-        if status != TOO_MANY_STEPS and end - time > shortest and left_its_range(ledger, work):
+        if status != TOO_MANY_STEPS and end - time > shortest and left_its_range(rescaling, work):
             _copy(saved, work.state)
             length = (end - time) / 4
             continue
-        note_piece(ledger, work, record)
+        note_piece(rescaling, work, record)
         if status != DONE:
             return status, length
-        renew_carries(field, ledger, work)
-        stretch = orthonormalize(field, ledger, work, record[GROWTH]) if normalize else 0.0
+        renew_carries(field, rescaling, work)
+        stretch = orthonormalize(field, rescaling, work, record[GROWTH]) if normalize else 0.0
         length = min(1.5 * length, max(3 * (end - time) / stretch, shortest), stop - start)
         time = end
     return DONE, length
 
 
-@written_in
+@source_inlined
 def _leg_to_section(
-    field: Field, timetable: Timetable, work: Workspace, ledger: Ledger, saved: Array,
+    field: Field, timetable: Timetable, work: Workspace, rescaling: Rescaling, saved: Array,
     record: Array, section: Array, earliest: float, normalize: bool,
     tolerance: float, most_steps: int,
 ) -> tuple[int, float]:  # fmt: skip
@@ -121,13 +121,13 @@ def _leg_to_section(
                 high, above, below = length, height, below / 2 if last > 0 else below
             last = height
         work.control[STEP], below = step, above
-        note_piece(ledger, work, record)
+        note_piece(rescaling, work, record)
         if status != DONE:
             return (NO_RETURN if status == TOO_MANY_STEPS else status), time
         time += length
-        renew_carries(field, ledger, work)
+        renew_carries(field, rescaling, work)
         if normalize:
-            orthonormalize(field, ledger, work, record[GROWTH])
+            orthonormalize(field, rescaling, work, record[GROWTH])
         if crossed:
             return DONE, time
 
@@ -163,11 +163,11 @@ def run_legs(
     n = len(roles)
     field = Field(functions, pattern, n, k, k)
     timetable = Timetable(breaks, levels, pulses, longest_step)
-    ledger = Ledger(leaders, carries, sizes, expansion)
+    rescaling = Rescaling(leaders, carries, sizes, expansion)
     work = workspace(field, constants, floors, roles)
     records, durations = np.zeros((count, RECORD_ROWS, n)), np.zeros(count)
     _copy(vector, work.state)
-    renew_carries(field, ledger, work)
+    renew_carries(field, rescaling, work)
     length = (times[1] - times[0]) / (64 if normalize else 1)
     if len(section):
         work.control[STEP] = times[1]
@@ -178,14 +178,14 @@ def run_legs(
             record[LOW, i], record[HIGH, i], record[LOG_LOW, i] = math.inf, -math.inf, math.inf
         if len(section):
             status, durations[finished] = _leg_to_section(
-                field, timetable, work, ledger, vector, record, section, times[0], normalize,
+                field, timetable, work, rescaling, vector, record, section, times[0], normalize,
                 tolerance, most_steps,
             )  # fmt: skip
         else:
             at = finished if len(times) > 2 else 0
             durations[finished] = times[at + 1] - times[at]
             status, length = _leg_to_time(
-                field, timetable, work, ledger, vector, record, times[at], times[at + 1], length,
+                field, timetable, work, rescaling, vector, record, times[at], times[at + 1], length,
                 normalize, tolerance, most_steps,
             )  # fmt: skip
         steps += work.control[EXPLICIT_STEPS] + work.control[IMPLICIT_STEPS]
@@ -195,7 +195,7 @@ def run_legs(
         finished += 1
         if threshold > 0 and finished % _LEGS_BETWEEN_CHECKS == 0:
             for lag in range(1, min(finished // 2, LONGEST_LAG) + 1):
-                if repeats(ledger, record, records[finished - 1 - lag], threshold):
+                if repeats(rescaling, record, records[finished - 1 - lag], threshold):
                     status = REPEATED
     _copy(work.state, vector)
     return status, finished, records, durations, steps

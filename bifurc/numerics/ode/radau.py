@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import inner, written_in
+from bifurc.numerics.jit.decorators import inner, source_inlined
 from bifurc.numerics.ode.field import Field, Workspace, evaluate, present, update_jacobian, weigh
 from bifurc.numerics.ode.tableaus import (
     EXPLICIT_STAGES,
@@ -76,13 +76,13 @@ def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: i
             block[i * k + c] *= lu[i, i]
 
 
-@written_in
+@source_inlined
 def _solve(field: Field, work: Workspace, index: int) -> None:
     _substitute(work, index, work.transformed[index, : field.size], 1)
     _substitute(work, index, work.transformed[index, field.size :], field.columns)
 
 
-@written_in
+@source_inlined
 def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
     """One Newton iteration on the stage increments. Return the relative size of the change."""
     stages, slopes, length = work.stages, work.slopes, len(work.state)
@@ -118,9 +118,7 @@ def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
 
 
 @inner
-def implicit_step(
-    field: Field, work: Workspace, time: float, step: float, tolerance: float
-) -> float:
+def radau_step(field: Field, work: Workspace, time: float, step: float, tolerance: float) -> float:
     """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
     length = len(work.state)
     update_jacobian(field, work, time)

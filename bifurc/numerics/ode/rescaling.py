@@ -27,7 +27,7 @@ RECORD_ROWS = 6
 DYING = 1e-6  # of its size: below this a falling group no longer matters to the other states
 
 
-class Ledger(NamedTuple):
+class Rescaling(NamedTuple):
     """For each state: how it is stored and measured.
 
     Attributes
@@ -49,65 +49,65 @@ class Ledger(NamedTuple):
 
 
 @inner
-def _largest(ledger: Ledger, leader: int, values: Array) -> float:
+def _largest(rescaling: Rescaling, leader: int, values: Array) -> float:
     largest = 0.0
-    for i in range(leader, len(ledger.leaders)):
-        if ledger.leaders[i] == leader:
+    for i in range(leader, len(rescaling.leaders)):
+        if rescaling.leaders[i] == leader:
             largest = max(largest, abs(values[i]))
     return largest
 
 
 @inner
-def left_its_range(ledger: Ledger, work: Workspace) -> bool:
+def left_its_range(rescaling: Rescaling, work: Workspace) -> bool:
     """Whether a group moved so far in the last piece that its carry should have changed."""
-    for i in range(len(ledger.leaders)):
-        if ledger.leaders[i] == i and ledger.carries[i] >= 0:
-            high = _largest(ledger, i, work.highs)
-            if ledger.carries[i] > 0 and high > _NEGLIGIBLE_STORED:
+    for i in range(len(rescaling.leaders)):
+        if rescaling.leaders[i] == i and rescaling.carries[i] >= 0:
+            high = _largest(rescaling, i, work.highs)
+            if rescaling.carries[i] > 0 and high > _NEGLIGIBLE_STORED:
                 return True
-            if high > 0 and _largest(ledger, i, work.lows) < _ACCURATE_STORED:
+            if high > 0 and _largest(rescaling, i, work.lows) < _ACCURATE_STORED:
                 return True
     return False
 
 
 @inner
-def renew_carries(field: Field, ledger: Ledger, work: Workspace) -> None:
+def renew_carries(field: Field, rescaling: Rescaling, work: Workspace) -> None:
     """Scale each tiny group, and its rows of the columns, to the middle of the safe range."""
     n, k = field.size, field.columns
     for leader in range(n):
-        carry = ledger.carries[leader]
-        if ledger.leaders[leader] != leader or carry < 0:
+        carry = rescaling.carries[leader]
+        if rescaling.leaders[leader] != leader or carry < 0:
             continue
-        largest = _largest(ledger, leader, work.state)
+        largest = _largest(rescaling, leader, work.state)
         if largest == 0 or (carry == 0 and largest > _NEGLIGIBLE_STORED):
             continue
         shift = max(_STORED_EXPONENT - math.frexp(largest)[1], -carry)
         factor = math.ldexp(1.0, shift)
         for i in range(leader, n):
-            if ledger.leaders[i] == leader:
-                ledger.carries[i] += shift
+            if rescaling.leaders[i] == leader:
+                rescaling.carries[i] += shift
                 work.state[i] *= factor
                 for c in range(k):
                     work.state[n + i * k + c] *= factor
 
 
 @inner
-def note_piece(ledger: Ledger, work: Workspace, record: Array) -> None:
+def note_piece(rescaling: Rescaling, work: Workspace, record: Array) -> None:
     """Enter the end and the extremes of a piece into its leg's record, as true values."""
-    for i in range(len(ledger.leaders)):
-        carry = max(ledger.carries[i], 0)
+    for i in range(len(rescaling.leaders)):
+        carry = max(rescaling.carries[i], 0)
         factor = math.ldexp(1.0, -min(carry, 2000)) if carry else 1.0
         record[END, i] = work.state[i] * factor
         record[LOW, i] = min(record[LOW, i], work.lows[i] * factor)
         record[HIGH, i] = max(record[HIGH, i], work.highs[i] * factor)
-        if ledger.leaders[i] >= 0:
+        if rescaling.leaders[i] >= 0:
             record[LOG_END, i] = math.log(abs(work.state[i])) - carry * LOG_2
             low = math.log(max(work.lows[i], 0.0)) - carry * LOG_2
             record[LOG_LOW, i] = min(record[LOG_LOW, i], low)
 
 
 @inner
-def orthonormalize(field: Field, ledger: Ledger, work: Workspace, growths: Array) -> float:
+def orthonormalize(field: Field, rescaling: Rescaling, work: Workspace, growths: Array) -> float:
     """Modified Gram-Schmidt. Add the logarithms of the lengths, and return the largest in size.
 
     States of a group are measured relative to themselves, so a trough distorts nothing.
@@ -115,9 +115,11 @@ def orthonormalize(field: Field, ledger: Ledger, work: Workspace, growths: Array
     n, k = field.size, field.columns
     columns, weights, worst = work.state[n:], work.trial, 0.0
     for i in range(n):
-        size = ledger.sizes[i]
-        if size > 0 and ledger.leaders[i] >= 0:
-            size = max(abs(work.state[i]), 1e-6 * _largest(ledger, ledger.leaders[i], work.state))
+        size = rescaling.sizes[i]
+        if size > 0 and rescaling.leaders[i] >= 0:
+            size = max(
+                abs(work.state[i]), 1e-6 * _largest(rescaling, rescaling.leaders[i], work.state)
+            )
         weights[i] = 1 / size if size > 0 else 0.0
     for c in range(k):
         for other in range(c + 1):
@@ -137,20 +139,20 @@ def orthonormalize(field: Field, ledger: Ledger, work: Workspace, growths: Array
                 worst = max(worst, abs(math.log(length)))
     # Rounding would otherwise grow into a change of a conserved total, whose exponent is zero.
     for i in range(n):
-        for c in range(k if ledger.sizes[i] == 0 else 0):
+        for c in range(k if rescaling.sizes[i] == 0 else 0):
             total = 0.0
             for j in range(n):
-                total += ledger.expansion[i, j] * columns[j * k + c]
+                total += rescaling.expansion[i, j] * columns[j * k + c]
             columns[i * k + c] = total
     return worst
 
 
 @inner
-def repeats(ledger: Ledger, now: Array, before: Array, threshold: float) -> bool:
+def repeats(rescaling: Rescaling, now: Array, before: Array, threshold: float) -> bool:
     """Whether two records end alike. A group that is dying out counts as gone."""
-    for i in range(len(ledger.leaders)):
-        size = ledger.sizes[i]
-        if size > 0 and ledger.leaders[i] >= 0:
+    for i in range(len(rescaling.leaders)):
+        size = rescaling.sizes[i]
+        if size > 0 and rescaling.leaders[i] >= 0:
             change = now[LOG_END, i] - before[LOG_END, i]
             if abs(change) > threshold and not (change < 0 and now[HIGH, i] < DYING * size):
                 return False

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.numerics.jit.decorators import kernel
-from bifurc.numerics.ode.batch import Rows, begin_row, end_row
+from bifurc.numerics.ode.batch import Batch, begin_row, end_row
 from bifurc.numerics.ode.field import ENTRIES, Array, Field, Integers, Workspace
-from bifurc.numerics.ode.simd_driver import GIVEN_UP, integrate_abreast
+from bifurc.numerics.ode.simd_driver import GIVEN_UP, integrate_simd
 from bifurc.numerics.ode.stepping import (
     CONTROL_ENTRIES,
     DONE,
@@ -86,7 +86,7 @@ def _integrate(
     n = len(roles)
     field = Field(functions, pattern, n, k, controlled)
     timetable = Timetable(breaks, levels, pulses, longest_step)
-    rows = Rows(constants, starts, times, floors, ends, slopes, units, columns)
+    rows = Batch(constants, starts, times, floors, ends, slopes, units, columns)
     work = workspace(field, constants[0], floors, roles)
     for i in range(n):
         work.lows[i] = work.highs[i] = starts[0, i]
@@ -143,7 +143,7 @@ def integrate(
         pattern, k, controlled, *timetable, constants, starts, times, floors, roles, tolerance,
         most_steps, *results,
     )  # fmt: skip
-    if in_lanes is not None and (steps := integrate_abreast(in_lanes, *arguments)) != GIVEN_UP:
+    if in_lanes is not None and (steps := integrate_simd(in_lanes, *arguments)) != GIVEN_UP:
         return Segments(DONE, count, *results, steps, 0)
     status, finished, explicit, implicit = _integrate(functions, *arguments)
     return Segments(status, finished, *results, explicit, implicit)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import inner, kernel, written_in
+from bifurc.numerics.jit.decorators import inner, kernel, source_inlined
 from bifurc.numerics.jit.simd_types import (
     LANES,
     any_positive,
@@ -22,8 +22,8 @@ from bifurc.numerics.jit.simd_types import (
     one_lane,
     smaller,
 )
-from bifurc.numerics.ode.batch import Rows, begin_row, end_row, goes_on
-from bifurc.numerics.ode.dop853 import explicit_step, reach_of_step
+from bifurc.numerics.ode.batch import Batch, begin_row, end_row, goes_on
+from bifurc.numerics.ode.dop853 import dop853_step, reach_of_step
 from bifurc.numerics.ode.field import Array, Field, Integers, evaluate, present, weigh
 from bifurc.numerics.ode.stepping import (
     Piece,
@@ -47,7 +47,7 @@ _ROW, _TURN, _PIECE = range(3)
 _UNUSED, _FINISHED = -1, -2
 
 
-class _Workspace(NamedTuple):
+class _SimdWorkspace(NamedTuple):
     """The part of `field.Workspace` that the explicit method uses, with lanes for numbers."""
 
     inputs: Any
@@ -62,7 +62,7 @@ class _Workspace(NamedTuple):
     highs: Any
 
 
-@written_in
+@source_inlined
 def _enter(
     field: Field, timetable: Timetable, work: Any, piece: Piece, time: Any, lane: int
 ) -> None:
@@ -77,9 +77,9 @@ def _enter(
             state[i] = in_lane(work.slopes[EXPLICIT_STAGES, i], lane)
 
 
-@written_in
+@source_inlined
 def _move_on(
-    field: Field, timetable: Timetable, rows: Rows, work: Any, clock: Array, now: Any,
+    field: Field, timetable: Timetable, rows: Batch, work: Any, clock: Array, now: Any,
     places: Integers, lane: int, waiting: int,
 ) -> int:  # fmt: skip
     """Give a lane its next smooth piece. Return `waiting`, the first row that is not yet taken."""
@@ -111,7 +111,7 @@ def _move_on(
         places[_ROW, lane], places[_PIECE, lane] = row, -1
 
 
-@written_in
+@source_inlined
 def _guess_first_steps(field: Field, work: Any, now: Any, tolerance: float) -> None:
     """For the lanes that have none, from how fast their start changes."""
     for i in range(len(work.state)):
@@ -121,7 +121,7 @@ def _guess_first_steps(field: Field, work: Any, now: Any, tolerance: float) -> N
     now[_WANTED] = choose(now[_WANTED], now[_WANTED], smaller(math.inf, guess))
 
 
-@written_in
+@source_inlined
 def _seems_stiff(work: Any, clock: Array, places: Integers, step: Any) -> bool:
     """Whether, in some lane, a rate that changes nothing limited the last step."""
     reaches, changes, found = reach_of_step(work), step * pace_of(work), False
@@ -132,7 +132,7 @@ def _seems_stiff(work: Any, clock: Array, places: Integers, step: Any) -> bool:
     return found
 
 
-@written_in
+@source_inlined
 def _stay(work: Any, refused: Any) -> None:
     """In the lanes whose step is refused, put the trial back at its start."""
     for i in range(len(work.state)):
@@ -141,7 +141,7 @@ def _stay(work: Any, refused: Any) -> None:
         work.slopes[EXPLICIT_STAGES, i] = choose(refused, work.slopes[0, i], slope)
 
 
-@written_in
+@source_inlined
 def _is_stuck(clock: Array, places: Integers) -> bool:
     found = False
     for lane in range(LANES):
@@ -152,7 +152,7 @@ def _is_stuck(clock: Array, places: Integers) -> bool:
 
 @inner
 def _run(
-    field: Field, timetable: Timetable, rows: Rows, work: Any, clock: Array, now: Any,
+    field: Field, timetable: Timetable, rows: Batch, work: Any, clock: Array, now: Any,
     places: Integers, tolerance: float, most_steps: int,
 ) -> int:  # fmt: skip
     """The number of steps, or `GIVEN_UP`. `now` is the clock seen as lanes."""
@@ -174,7 +174,7 @@ def _run(
         wanted = smaller(now[_WANTED], timetable.longest_step)
         short = stop - (time + 1.05 * wanted)
         step = choose(short, wanted, stop - time)
-        error = explicit_step(field, work, time, step, tolerance)
+        error = dop853_step(field, work, time, step, tolerance)
         refused = error - 1
         now[_WANTED] = next_step(step, wanted, short, explicit_factor(error), now[_TAKEN])
         now[_TAKEN] = choose(refused, 0.0, 1.0)
@@ -192,7 +192,7 @@ def _run(
 
 
 @kernel
-def integrate_abreast(
+def integrate_simd(
     functions: Integers, pattern: Integers, k: int, controlled: int,
     breaks: Array, levels: Array, pulses: Integers, longest_step: float,
     constants: Array, starts: Array, times: Array, floors: Array, roles: Integers,
@@ -201,11 +201,11 @@ def integrate_abreast(
 ) -> int:  # fmt: skip
     """Return the number of steps, or `GIVEN_UP` if any segment is stiff or fails."""
     n, length = len(roles), len(roles) * (1 + k)
-    rows = Rows(constants, starts, times, floors, ends, slopes, units, columns)
+    rows = Batch(constants, starts, times, floors, ends, slopes, units, columns)
     block = as_lanes(np.zeros((EXPLICIT_STAGES + 6, length, LANES)))
     inputs = as_lanes(np.zeros((1 + constants.shape[1] + length, LANES)))
     state, lows, highs = block[0], block[3], block[4]
-    work = _Workspace(
+    work = _SimdWorkspace(
         inputs, inputs, state, block[1], block[5:], block[2], floors, roles, lows, highs
     )
     for i in range(constants.shape[1]):  # so that a lane with nothing to do stays finite

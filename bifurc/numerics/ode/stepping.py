@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from bifurc.numerics.jit.decorators import inlined, inner, written_in
+from bifurc.numerics.jit.decorators import inlined, inner, source_inlined
 from bifurc.numerics.jit.simd_types import any_positive, choose, larger, magnitude, root, smaller
-from bifurc.numerics.ode.dop853 import explicit_step
+from bifurc.numerics.ode.dop853 import dop853_step
 from bifurc.numerics.ode.field import (
     Array,
     Field,
@@ -17,7 +17,7 @@ from bifurc.numerics.ode.field import (
     present,
     update_jacobian,
 )
-from bifurc.numerics.ode.radau import implicit_step
+from bifurc.numerics.ode.radau import radau_step
 from bifurc.numerics.ode.tableaus import EXPLICIT_STAGES
 
 DONE, STEP_UNDERFLOW, TOO_MANY_STEPS = range(3)
@@ -139,7 +139,7 @@ def underflows(step: float, time: float) -> bool:
     return step <= 4e-16 * magnitude(time) + 1e-200
 
 
-@written_in
+@source_inlined
 def _advance_smoothly(
     field: Field, work: Workspace, time: float, stop: float, longest: float, tolerance: float,
     most_steps: int,
@@ -156,11 +156,11 @@ def _advance_smoothly(
         step = wanted if short > 0 else stop - time
         if control[IS_STIFF]:
             control[IMPLICIT_STEPS] += 1
-            error = implicit_step(field, work, time, step, tolerance)
+            error = radau_step(field, work, time, step, tolerance)
             factor = 0.85 * error ** (-1 / 6)
         else:
             control[EXPLICIT_STEPS] += 1
-            error = explicit_step(field, work, time, step, tolerance)
+            error = dop853_step(field, work, time, step, tolerance)
             factor = explicit_factor(error)
         control[STEP] = next_step(step, wanted, short, factor, may_grow)
         may_grow = 0.0 if error > 1 else 1.0

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.linalg.matrices import SingularError
 from bifurc.numerics.linalg.periodic_schur import conditions, log_eigenvalues
@@ -32,7 +32,7 @@ def normal_bases(vectors: Array) -> Array:
     return (np.eye(unit.shape[1]) - weight * unit[:, :, None] * unit[:, None, :])[:, :, 1:]
 
 
-@brief
+@small_kernel
 def _write_scaled(matrices: Array, sizes: Array, part: Integers, scaled: Array) -> float:
     largest = 0.0
     for s in range(len(sizes)):
@@ -73,7 +73,7 @@ def exponents(flow: Segments, face: Face, autonomous: bool) -> tuple[Exponents, 
     return within, across[0] if across else within[:0]
 
 
-@brief
+@small_kernel
 def _write_pieces(
     starts: Array, spans: Array, pieces: Integers, firsts: Array, times: Array
 ) -> None:

@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.problems.periodic.mesh import fewest_nodes
-from bifurc.problems.periodic.shooting import ShootingProblem, Shot
+from bifurc.problems.periodic.shooting import ShootingProblem, ShootingSolution
 from bifurc.problems.solution import Collapse, Solution
 
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
@@ -25,7 +25,7 @@ def _prime_factors(number: int) -> list[int]:
     return [k for k in divisors if all(k % smaller for smaller in range(2, k))]
 
 
-@brief
+@small_kernel
 def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Array) -> float:
     """Write how these nodes differ from those so many places earlier. Return the most."""
     n, most = sizes.shape[1], 0.0
@@ -40,7 +40,7 @@ def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Arr
 
 
 @dataclass(eq=False)
-class Orbit(Shot):
+class Orbit(ShootingSolution):
     problem: OrbitProblem
 
     @property
@@ -59,13 +59,13 @@ class Orbit(Shot):
     @lazy
     def signature(self) -> tuple[Array, Array]:
         coordinates = np.sort(self._strobe, axis=0)  # the same for every shifted copy
-        return coordinates.ravel(), _ALIKE * self.problem.chart.sizes(coordinates).ravel()
+        return coordinates.ravel(), _ALIKE * self.problem.coords.sizes(coordinates).ravel()
 
     def distance(self, other: Solution) -> float:
         """In chaos, two orbits can visit nearly the same states in a different order."""
         assert isinstance(other, Orbit)
         own, theirs = self._strobe, other._strobe
-        slack = _ALIKE * self.problem.chart.sizes(own)
+        slack = _ALIKE * self.problem.coords.sizes(own)
         shifted = (
             np.abs(own - np.roll(theirs, shift, axis=0)) / slack for shift in range(len(own))
         )
@@ -126,6 +126,8 @@ class OrbitProblem(ShootingProblem):
     def linearize(self, u: Array) -> Orbit:
         return Orbit(self, u, *self.shoot(u))
 
-    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+    def with_nodes(
+        self, solution: ShootingSolution, states: Array, starts: Array
+    ) -> tuple[Self, Array]:
         problem = replace(self, mesh=starts, multiple=round(starts[-1]))
-        return problem, np.append(self.chart.coordinates(states), shot.u[self.size :])
+        return problem, np.append(self.coords.of_states(states), solution.u[self.size :])

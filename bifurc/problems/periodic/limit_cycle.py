@@ -12,18 +12,18 @@ from typing import Self
 
 import numpy as np
 
-from bifurc.continuation import NoSolution, Station, correct
+from bifurc.continuation import ContinuationPoint, NoSolution, correct
 from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
-from bifurc.problems.periodic.shooting import ShootingProblem, Shot
+from bifurc.problems.periodic.shooting import ShootingProblem, ShootingSolution
 from bifurc.problems.solution import Collapse, Solution, solution_at
 
 _ALIKE = 5e-5  # the relative difference between two computations of one cycle
 
 
 @dataclass(eq=False)
-class Cycle(Shot):
+class Cycle(ShootingSolution):
     problem: CycleProblem
 
     @lazy
@@ -37,16 +37,16 @@ class Cycle(Shot):
     @lazy
     def _box(self) -> tuple[Array, Array]:
         """The extremes of the coordinates."""
-        kept, chart = self.problem.system.reduction.kept, self.problem.chart
+        kept, coords = self.problem.system.reduction.kept, self.problem.coords
         low, high = self.extremes
-        return chart.coordinates(
-            np.maximum(low[kept], np.where(chart.face.logarithmic, 1e-300, -np.inf))
-        ), chart.coordinates(high[kept])
+        return coords.of_states(
+            np.maximum(low[kept], np.where(coords.face.logarithmic, 1e-300, -np.inf))
+        ), coords.of_states(high[kept])
 
     @lazy
     def signature(self) -> tuple[Array, Array]:
         low, high = self._box
-        slack = 0.02 * (high - low) + 1e-6 * self.problem.chart.sizes(high)
+        slack = 0.02 * (high - low) + 1e-6 * self.problem.coords.sizes(high)
         return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(
             ([2e-5], slack, slack)
         )
@@ -54,15 +54,15 @@ class Cycle(Shot):
     def distance(self, other: Solution) -> float:
         """If the signatures agree: how far the other's slowest node lies off this loop."""
         assert isinstance(other, Cycle)
-        coarse, chart = super().distance(other), self.problem.chart
+        coarse, coords = super().distance(other), self.problem.coords
         if coarse > 100:
             return coarse
         sizes = self.sizes.max(axis=0)
-        speeds = np.linalg.norm(other.flow.slopes / chart.stretch(other.flow.ends) / sizes, axis=1)
-        node = chart.coordinates(other.flow.ends[speeds.argmin()])
+        speeds = np.linalg.norm(other.flow.slopes / coords.stretch(other.flow.ends) / sizes, axis=1)
+        node = coords.of_states(other.flow.ends[speeds.argmin()])
         fine, kept = self.finely(), self.problem.system.reduction.kept
-        offsets = (node - chart.coordinates(fine.ends[:, kept])) / sizes
-        velocities = fine.slopes[:, kept] / chart.stretch(fine.ends[:, kept]) / sizes
+        offsets = (node - coords.of_states(fine.ends[:, kept])) / sizes
+        velocities = fine.slopes[:, kept] / coords.stretch(fine.ends[:, kept]) / sizes
         along = (offsets * velocities).sum(axis=1) / (velocities**2).sum(axis=1)
         piece = np.repeat(self.problem.durations(self.u), len(along) // len(self.states)) / 100
         across = offsets - np.clip(along, -2 * piece, 2 * piece)[:, None] * velocities
@@ -81,7 +81,7 @@ class Cycle(Shot):
         coordinates, (low, high) = problem.coordinates(self.u), self._box
         sizes = self.sizes.max(axis=0)
         amplitude = np.max((high - low) / sizes)
-        halfway = problem.chart.coordinates(self.states_at(self.times + self.period / 2))
+        halfway = problem.coords.of_states(self.states_at(self.times + self.period / 2))
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
         deviation = ((halfway - coordinates) / sizes).ravel()
         size = float(np.abs(deviation).max())
@@ -138,7 +138,7 @@ class CycleProblem(ShootingProblem):
     def linearize(self, u: Array) -> Cycle:
         residual, jacobian, flow, blocks = self.shoot(u)
         # Past a tangency with its section a node would turn back, and the branch would seem to.
-        arriving = self.normals[self.successors] * flow.slopes / self.chart.stretch(flow.ends)
+        arriving = self.normals[self.successors] * flow.slopes / self.coords.stretch(flow.ends)
         if self.accuracy != "rough" and not arriving.sum(axis=1).min() > 0:
             raise NoSolution("the cycle no longer crosses one of its sections")
         phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
@@ -147,8 +147,8 @@ class CycleProblem(ShootingProblem):
 
     def through(self, states: Array, velocities: Array, durations: Array) -> Self:
         """The problem whose sections pass through these states, at which the rates are given."""
-        coordinates = self.chart.coordinates(states)
-        spread, sizes = np.ptp(coordinates, axis=0), self.chart.sizes(coordinates).max(axis=0)
+        coordinates = self.coords.of_states(states)
+        spread, sizes = np.ptp(coordinates, axis=0), self.coords.sizes(coordinates).max(axis=0)
         if not (spread > 0).any():
             raise NoSolution("the cycle has shrunk to a point")
         # Each state counts by its own swing. In a small cycle, though, a state that hardly swings
@@ -157,9 +157,9 @@ class CycleProblem(ShootingProblem):
         spread = np.maximum(spread, sizes * amplitude * (0.01 + 1 / (1 + (amplitude / 0.05) ** 2)))
         weights = (durations + np.roll(durations, 1)) / (2 * durations.sum())
         metric = _rounding_metric((coordinates - weights @ coordinates) / spread, weights)
-        normals = velocities / self.chart.stretch(states) / spread @ metric
+        normals = velocities / self.coords.stretch(states) / spread @ metric
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) * spread
-        normals[:, self.chart.face.absent] = 0.0
+        normals[:, self.coords.face.absent] = 0.0
         return replace(self, normals=normals, offsets=(normals * coordinates).sum(axis=1))
 
     def posed(
@@ -169,39 +169,45 @@ class CycleProblem(ShootingProblem):
         if velocities is None:
             velocities = self.system.rates(np.ascontiguousarray(states), values)[0]
         parts = (
-            self.chart.coordinates(states).ravel(),
+            self.coords.of_states(states).ravel(),
             np.log(np.diff(starts)),
             values[list(self.varying)],
         )
         return self.through(states, velocities, np.diff(starts)), np.concatenate(parts)
 
-    def renewed(self, shot: Shot) -> Self:
+    def renewed(self, solution: ShootingSolution) -> Self:
         # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
-        velocities = shot.flow.slopes[self.previous]
-        return super().renewed(shot).through(shot.states, velocities, self.durations(shot.u))
+        velocities = solution.flow.slopes[self.previous]
+        return (
+            super()
+            .renewed(solution)
+            .through(solution.states, velocities, self.durations(solution.u))
+        )
 
-    def carried(self, tangent: Array, shot: Shot) -> Array:
+    def carried(self, tangent: Array, solution: ShootingSolution) -> Array:
         """Slide each node's motion along the flow until it lies in the new section."""
-        velocities = shot.flow.slopes[self.previous] / self.chart.stretch(shot.states)
+        velocities = solution.flow.slopes[self.previous] / self.coords.stretch(solution.states)
         result = tangent.copy()
         motion = self.coordinates(result)
         delays = -(self.normals * motion).sum(axis=1) / (self.normals * velocities).sum(axis=1)
         motion += delays[:, None] * velocities
         result[motion.size : self.size] += (delays[self.successors] - delays) / self.durations(
-            shot.u
+            solution.u
         )
         return result
 
-    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
-        return self.posed(states, starts, shot.parameters)
+    def with_nodes(
+        self, solution: ShootingSolution, states: Array, starts: Array
+    ) -> tuple[Self, Array]:
+        return self.posed(states, starts, solution.parameters)
 
 
-def on_fresh_nodes(station: Station) -> Station:
+def on_fresh_nodes(point: ContinuationPoint) -> ContinuationPoint:
     """The same cycle of a branch on other nodes, equally spaced in time, heading the same way.
 
     Nodes slide along the loop as it deforms, and can crowd into a bend where no section holds.
     """
-    cycle = solution_at(station)
+    cycle = solution_at(point)
     assert isinstance(cycle, Cycle)
     old = cycle.problem
     starts = np.linspace(0.0, cycle.period, max(2 * NODES_IN_A_CYCLE, old.node_count) + 1)
@@ -209,9 +215,9 @@ def on_fresh_nodes(station: Station) -> Station:
     problem, u = old.posed(states, starts, cycle.parameters)
     # The relative change of the period and the parameter's change do not depend on the nodes.
     border, scale = np.zeros(len(u)), problem.scale(u)
-    slowing = station.tangent[old.normals.size : old.size] @ old.durations(cycle.u) / cycle.period
+    slowing = point.tangent[old.normals.size : old.size] @ old.durations(cycle.u) / cycle.period
     border[problem.normals.size : problem.size] = slowing / problem.node_count
-    border[-1] = station.tangent[-1] / scale[-1] ** 2
+    border[-1] = point.tangent[-1] / scale[-1] ** 2
     return problem.adapt(correct(problem, u, border, scale))
 
 

@@ -13,7 +13,7 @@ from bifurc.problems.periodic.floquet import normal_bases, scaled
 from bifurc.systems.structure.faces import Mask
 
 if TYPE_CHECKING:
-    from bifurc.problems.periodic.shooting import Shot
+    from bifurc.problems.periodic.shooting import ShootingSolution
     from bifurc.systems.system import System
 
 NODES_IN_A_PERIOD = 2  # of the forcing, at least
@@ -23,15 +23,15 @@ _MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation befo
 _MERGED_GROWTH = 12.0
 
 
-def mesh_changes(shot: Shot) -> tuple[Mask, Mask] | None:
+def mesh_changes(solution: ShootingSolution) -> tuple[Mask, Mask] | None:
     """Which segments to halve, and which nodes to drop, if any."""
-    problem, previous = shot.problem, shot.problem.previous
-    blocks, growth = scaled(shot.blocks, shot.sizes, problem.chart.face.parts[0])
-    if growth <= _MOST_GROWTH and problem.is_coarsest and not problem.chart.face.is_boundary:
+    problem, previous = solution.problem, solution.problem.previous
+    blocks, growth = scaled(solution.blocks, solution.sizes, problem.coords.face.parts[0])
+    if growth <= _MOST_GROWTH and problem.is_coarsest and not problem.coords.face.is_boundary:
         return None
-    halved, spare = (_for_cycle if problem.timed else _for_orbit)(shot, blocks)
-    if problem.chart.face.is_boundary:
-        strain = _invasion_strain(shot)
+    halved, spare = (_for_cycle if problem.timed else _for_orbit)(solution, blocks)
+    if problem.coords.face.is_boundary:
+        strain = _invasion_strain(solution)
         halved, spare = halved | (strain > 1), spare & (strain + strain[previous] < 0.5)
     dropped = spare & ~halved & ~halved[previous]
     dropped[0] = False
@@ -59,8 +59,8 @@ def fewest_nodes(system: System, multiple: int | None) -> int:
     return LANES
 
 
-def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
-    problem, mesh = shot.problem, shot.problem.starts(shot.u)
+def _for_orbit(solution: ShootingSolution, blocks: Array) -> tuple[Mask, Mask]:
+    problem, mesh = solution.problem, solution.problem.starts(solution.u)
     halved, durations = _largest(blocks) > _MOST_GROWTH, mesh[1:] - mesh[:-1]
     if halved.any():  # a pulse can magnify at an instant, however short its segment is made
         halved &= durations > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
@@ -71,12 +71,14 @@ def _for_orbit(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
     return halved | (durations * fewest > 1 if fewest > NODES_IN_A_PERIOD else False), spare
 
 
-def _for_cycle(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
-    problem, previous = shot.problem, shot.problem.previous
-    sizes = shot.sizes[problem.successors]
-    starts, chart = problem.starts(shot.u), problem.chart
+def _for_cycle(solution: ShootingSolution, blocks: Array) -> tuple[Mask, Mask]:
+    problem, previous = solution.problem, solution.problem.previous
+    sizes = solution.sizes[problem.successors]
+    starts, coords = problem.starts(solution.u), problem.coords
     shares = np.diff(starts) / starts[-1]
-    arriving = (shot.flow.slopes / chart.stretch(shot.flow.ends) / sizes)[:, ~chart.face.absent]
+    arriving = (solution.flow.slopes / coords.stretch(solution.flow.ends) / sizes)[
+        :, ~coords.face.absent
+    ]
     leaving = arriving[previous]
     growth, delay = _sensitivities(blocks, leaving, arriving)
     pairs = blocks @ blocks[previous]
@@ -88,7 +90,9 @@ def _for_cycle(shot: Shot, blocks: Array) -> tuple[Mask, Mask]:
     hidden = (growth < 3e-4) & (balance > -12)
     # Expansion followed by contraction within one segment shows only in the arrival time. Any
     # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
-    amplitude = min(1.0, np.max(np.ptp(problem.coordinates(shot.u), axis=0) / sizes.max(axis=0)))
+    amplitude = min(
+        1.0, np.max(np.ptp(problem.coordinates(solution.u), axis=0) / sizes.max(axis=0))
+    )
     weight = 20 * amplitude / starts[-1]
 
     worst = np.maximum(growth, weight * delay) * ~(_is_mere_shear(blocks) & (shares < 0.004))
@@ -108,12 +112,12 @@ def _sensitivities(blocks: Array, first: Array, last: Array) -> tuple[Array, Arr
     return _largest(normal_bases(last).transpose(0, 2, 1) @ pushed), _largest(delays)
 
 
-def _invasion_strain(shot: Shot) -> Array:
+def _invasion_strain(solution: ShootingSolution) -> Array:
     """How each segment changes absent states, over the most that one segment can resolve."""
-    chart = shot.problem.chart
-    absent = chart.face.parts[1]
-    sizes = chart.floors[absent]
-    growth = _largest(shot.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
+    coords = solution.problem.coords
+    absent = coords.face.parts[1]
+    sizes = coords.floors[absent]
+    growth = _largest(solution.blocks[:, absent][:, :, absent] * sizes / sizes[:, None])
     # Fast growth of one absent state would drown the exponent of another.
     most = 1e5 if len(absent) > 1 else 1e40
     strain = np.maximum(np.log(growth) / math.log(most), np.log(growth) / math.log(1e-45))

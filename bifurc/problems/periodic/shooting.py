@@ -1,7 +1,7 @@
 """Multiple shooting: what orbits of forced models and cycles of autonomous ones share.
 
 A periodic solution is a ring of nodes, each joined to the next by a trajectory. The equations say,
-in the chart's coordinates, that every trajectory ends at the next node.
+in the working coordinates, that every trajectory ends at the next node.
 """
 
 from __future__ import annotations
@@ -16,21 +16,21 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.numerics.jit.decorators import brief
+from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.lazy import lazy
-from bifurc.numerics.linalg.matrices import Entries, Vector
+from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.numerics.ode.segments import Segments
 from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.mesh import mesh_changes
 from bifurc.problems.solution import Exponents, Solution, SolutionProblem
-from bifurc.systems.flow import Flows, finished
+from bifurc.systems.flow import Flow, finished
 from bifurc.systems.structure.faces import Mask
 
 _MOST_NODES = 600
 
 
-class Layout(NamedTuple):
+class SparsityPattern(NamedTuple):
     """Where the entries of the Jacobian lie. The last n belong to the link that closes the ring."""
 
     rows: Integers
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _layout(m: int, n: int, timed: bool, parameters: int) -> Layout:
+def _sparsity_pattern(m: int, n: int, timed: bool, parameters: int) -> SparsityPattern:
     """Blocks [start, duration if `timed`, parameters], then sections if `timed`, then links."""
     index = np.arange(m * n).reshape(m, n)
     durations = m * n + np.arange(m if timed else 0)
@@ -46,7 +46,7 @@ def _layout(m: int, n: int, timed: bool, parameters: int) -> Layout:
     block = np.hstack([index, durations.reshape(m, -1) if timed else last[:, :0], last])
     rows = [np.repeat(index.ravel(), block.shape[1]), np.repeat(durations, n), index.ravel()]
     columns = [np.repeat(block, n, axis=0), index[: len(durations)], np.roll(index, -1, axis=0)]
-    return Layout(np.concatenate(rows), np.concatenate([part.ravel() for part in columns]))
+    return SparsityPattern(np.concatenate(rows), np.concatenate([part.ravel() for part in columns]))
 
 
 @lru_cache(maxsize=64, typed=True)
@@ -56,12 +56,12 @@ def _links(m: int, n: int, twist: complex | float) -> Vector:
     return links
 
 
-@brief
+@small_kernel
 def _join(
     u: Array, states: Array, spans: Array, ends: Array, slopes: Array, columns: Array,
     logarithmic: Mask, varying: Integers, mismatch: Array, blocks: Array,
 ) -> bool:  # fmt: skip
-    """Write `mismatch` and `blocks` in the chart's coordinates. Say whether all is finite."""
+    """Write `mismatch` and `blocks` in the working coordinates. Say whether all is finite."""
     (m, n, width), total = blocks.shape, 0.0
     first = width - len(varying)
     for s in range(m):
@@ -79,7 +79,7 @@ def _join(
     return math.isfinite(total)
 
 
-@brief
+@small_kernel
 def _write_higher_derivatives(ends: Array, jets: Array, logarithmic: Mask, result: Array) -> None:
     """From the jets of the states at the ends of the segments, those of their coordinates."""
     directions, n = result.shape[1], len(logarithmic)
@@ -102,8 +102,8 @@ def multiplier(exponent: complex) -> complex | float:
 
 
 @dataclass(eq=False)
-class Shot(Solution):
-    """A ring of trajectories. `blocks` holds each one's derivatives in the chart's coordinates."""
+class ShootingSolution(Solution):
+    """A ring of trajectories. `blocks` holds each one's derivatives in the working coordinates."""
 
     problem: ShootingProblem
     flow: Segments
@@ -111,13 +111,13 @@ class Shot(Solution):
 
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
-        return floquet.exponents(self.flow, self.problem.chart.face, self.problem.timed)
+        return floquet.exponents(self.flow, self.problem.coords.face, self.problem.timed)
 
     def sharp_exponents(self) -> Exponents:
         problem = self.problem.tightened()
         return floquet.sharp_exponents(
             lambda starts, times: problem.flows.linearized(starts, times, self.parameters),
-            self.states, problem.spans(self.u), self.flow, problem.chart.face, problem.timed,
+            self.states, problem.spans(self.u), self.flow, problem.coords.face, problem.timed,
         )  # fmt: skip
 
     @lazy
@@ -140,7 +140,7 @@ class Shot(Solution):
     def sharp_extremes(self) -> Array:
         return self.finely().extremes
 
-    def operator(self, exponent: complex) -> Entries:
+    def operator(self, exponent: complex) -> CooMatrix:
         width = self.problem.system.size + self.problem.timed
         return self.problem.assemble(self.blocks[:, :, :width], multiplier(exponent))
 
@@ -153,7 +153,7 @@ class Shot(Solution):
     def derivatives_along(self, curves: Array) -> Array:
         problem, count, select = self.problem, len(curves), self.problem.system.reduction.select
         states, times, stretches = self.states, problem.spans(self.u), None
-        jets = problem.chart.jets(states, curves)
+        jets = problem.coords.jets(states, curves)
         if problem.timed:
             stretches = curves[:, :, states.size :].transpose(0, 2, 1).reshape(-1, 2)
         if count > 1:
@@ -165,7 +165,7 @@ class Shot(Solution):
             run = attempt(most_steps=2000 * len(times))
         except NoSolution:  # beside a removable singularity, high derivatives are only noise
             run = attempt(controlled=1, most_steps=100_000 * count)
-        result, logarithmic = np.zeros((2, count, problem.size)), problem.chart.face.logarithmic
+        result, logarithmic = np.zeros((2, count, problem.size)), problem.coords.face.logarithmic
         _write_higher_derivatives(select(run.ends), select(run.columns), logarithmic, result)
         return result
 
@@ -184,10 +184,12 @@ class ShootingProblem(SolutionProblem):
         """The start and stop time of each segment."""
 
     @abstractmethod
-    def linearize(self, u: Array) -> Shot: ...
+    def linearize(self, u: Array) -> ShootingSolution: ...
 
     @abstractmethod
-    def with_nodes(self, shot: Shot, states: Array, starts: Array) -> tuple[Self, Array]:
+    def with_nodes(
+        self, solution: ShootingSolution, states: Array, starts: Array
+    ) -> tuple[Self, Array]:
         """The problem and unknowns for other nodes of the same solution, at these times."""
 
     @abstractmethod
@@ -217,23 +219,23 @@ class ShootingProblem(SolutionProblem):
         return np.empty(0)
 
     @lazy
-    def flows(self) -> Flows:
-        return Flows(self.system, self.chart.floors, self.chart.face.absent, self.tolerance)
+    def flows(self) -> Flow:
+        return Flow(self.system, self.coords.floors, self.coords.face.absent, self.tolerance)
 
     def run(self, starts: Array, times: Array, free: Array, **options: Any) -> Segments:
-        """Integrate, with the options of `Flows.attempt`, or raise `NoSolution`."""
+        """Integrate, with the options of `Flow.attempt`, or raise `NoSolution`."""
         return finished(self.flows.attempt(starts, times, free, **options))
 
-    def shoot(self, u: Array) -> tuple[Array, Entries, Segments, Array]:
+    def shoot(self, u: Array) -> tuple[Array, CooMatrix, Segments, Array]:
         """The residual, the Jacobian, and the flow with its blocks.
 
         The residual begins with the mismatch at each node. Any further entries are left unset.
         """
-        states, spans, face = self.states(u), self.spans(u), self.chart.face
+        states, spans, face = self.states(u), self.spans(u), self.coords.face
         flow = self.flows.linearized(states, spans, self.parameters(u))
         rows, columns, values, shape = self._blank
         residual, values = np.empty(shape[0]), values.copy()
-        blocks = np.ndarray(self._block_shape, buffer=values)  # a view: see `_layout`
+        blocks = np.ndarray(self._block_shape, buffer=values)  # a view: see `_sparsity_pattern`
         if not _join(
             u, states, spans, flow.ends, flow.slopes, flow.columns, face.logarithmic, self._varying,
             residual, blocks,
@@ -241,7 +243,7 @@ class ShootingProblem(SolutionProblem):
             raise NoSolution("a state that should stay positive becomes negative or underflows")
         if self.pinned and face.is_boundary:
             return residual, self.assemble(blocks * self._unpinned, 1.0), flow, blocks
-        return residual, Entries(rows, columns, values, shape), flow, blocks
+        return residual, CooMatrix(rows, columns, values, shape), flow, blocks
 
     @lazy
     def _block_shape(self) -> tuple[int, int, int]:
@@ -249,45 +251,53 @@ class ShootingProblem(SolutionProblem):
         return self.node_count, n, n + self.timed + len(self.varying)
 
     @lazy
-    def _blank(self) -> Entries:
+    def _blank(self) -> CooMatrix:
         return self.assemble(np.zeros(self._block_shape), 1.0)
 
     @lazy
     def _unpinned(self) -> Mask:
-        present = ~self.chart.face.absent
+        present = ~self.coords.face.absent
         return np.outer(present, np.append(present, np.ones(self.timed + len(self.varying), bool)))
 
-    def assemble(self, blocks: Array, twist: complex | float) -> Entries:
+    def assemble(self, blocks: Array, twist: complex | float) -> CooMatrix:
         """The matrix of the ring whose last segment must end at `twist` times the first node."""
         m, n, width = blocks.shape
         extra = width - n - self.timed
-        rows, columns = _layout(m, n, self.timed, extra)
+        rows, columns = _sparsity_pattern(m, n, self.timed, extra)
         values = np.concatenate((blocks.ravel(), self.sections, _links(m, n, twist)))
-        return Entries(rows, columns, values, (self.size, self.size + extra))
+        return CooMatrix(rows, columns, values, (self.size, self.size + extra))
 
-    def renewed(self, shot: Shot) -> Self:
-        problem = super().renewed(shot)
+    def renewed(self, solution: ShootingSolution) -> Self:
+        problem = super().renewed(solution)
         # On the way out from a zero exponent, beside which steps had to be tight.
-        if self.accuracy == "tight" and 2e4 * shot.neutral_band < shot.least_exponent < 0.5:
+        if self.accuracy == "tight" and 2e4 * solution.neutral_band < solution.least_exponent < 0.5:
             return replace(problem, accuracy="tracing")
         return problem
 
-    def remeshed(self, shot: Shot, border: Array) -> tuple[Self, Array, Array] | None:
-        if (changes := mesh_changes(shot)) is None:
+    def remeshed(
+        self, solution: ShootingSolution, border: Array
+    ) -> tuple[Self, Array, Array] | None:
+        if (changes := mesh_changes(solution)) is None:
             return None
         halved, dropped = changes
         if self.node_count + halved.sum() > _MOST_NODES:
             raise NoSolution(f"it is too unstable to be resolved by {_MOST_NODES} segments")
-        starts, spans, states = self.starts(shot.u), self.spans(shot.u)[halved], shot.states
+        starts, spans, states = (
+            self.starts(solution.u),
+            self.spans(solution.u)[halved],
+            solution.states,
+        )
         middles = states[:0]
         if halved.any():
             spans[:, 1] = spans.mean(axis=1)
-            middles = self.run(states[halved], spans, shot.parameters).ends
+            middles = self.run(states[halved], spans, solution.parameters).ends
             middles = middles[:, self.system.reduction.kept]
         times = np.append(starts[:-1][~dropped], (starts[:-1] + np.diff(starts) / 2)[halved])
         order = np.argsort(times, kind="stable")
         problem, u = self.with_nodes(
-            shot, np.vstack([states[~dropped], middles])[order], np.append(times[order], starts[-1])
+            solution,
+            np.vstack([states[~dropped], middles])[order],
+            np.append(times[order], starts[-1]),
         )
         # The new tangent is to agree with the old in what both have: the nodes that remain, the
         # parameters, and the relative change of the period.
@@ -295,7 +305,7 @@ class ShootingProblem(SolutionProblem):
         rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
         carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
         if self.timed:
-            rates = (border * self.scale(shot.u) ** 2)[states.size : self.size]
+            rates = (border * self.scale(solution.u) ** 2)[states.size : self.size]
             weight = rates @ np.diff(starts) / starts[-1] / self.state_step**2
             carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]
         return problem, u, carried

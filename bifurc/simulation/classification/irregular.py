@@ -13,7 +13,7 @@ from bifurc.numerics.averages import sharpened_frequency, strongest_frequencies
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import HIGH, LOG_END
 from bifurc.simulation.classification.lyapunov import Growth, measure
-from bifurc.simulation.classification.outcome import Fate, fate_on, trough_on
+from bifurc.simulation.classification.outcome import Outcome, outcome_on, trough_on
 from bifurc.simulation.classification.regular import tiny_groups
 from bifurc.simulation.runs import Legs, Run
 from bifurc.systems.structure.faces import Mask
@@ -26,14 +26,16 @@ _LEAST_CONTRACTION = 5  # e-folds by which a torus must have drawn neighbours in
 _NOT_SETTLED = "It has not settled, and shows neither a closed curve nor sustained stretching."
 
 
-def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
+def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
     """Follow the run for `count` more legs, and say what it moves on. Keep so many points."""
     latest = run.recent.last(len(run.recent.records) // 2 + 1)
     dying = tiny_groups(run, latest.records[:, HIGH].max(axis=0))
     needed = 2 if run.integrator.forced else 3
     growth = measure(run, count, max(wanted, needed), ~dying)
     if growth is None:
-        return fate_on(run, run.go(keep), "unresolved", reason="Its tangents cannot be followed.")
+        return outcome_on(
+            run, run.go(keep), "unresolved", reason="Its tangents cannot be followed."
+        )
     points = growth.run.coordinates(growth.legs, ~dying)
     decays = _decays(growth.legs, dying)
     exponents, errors = growth.of_irregular_motion()
@@ -58,7 +60,7 @@ def irregular_fate(run: Run, count: int, wanted: int, keep: int) -> Fate:
     if findings["attractor"] != "unresolved" and dying.any():
         shown = run.without(dying)
         findings["reason"] = "The exponents of the states that die out are not included."
-    return fate_on(
+    return outcome_on(
         shown, shown.go(keep), exponents=exponents[:wanted], errors=errors[:wanted],
         **findings,  # type: ignore[arg-type]
     )  # fmt: skip

@@ -17,7 +17,7 @@ _NEGATIVE = 1e-7  # of a state's size: further below zero than any error of inte
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Fate:
+class Outcome:
     """What a trajectory settles on. The attributes without a note here are those of `Attractor`.
 
     Attributes
@@ -47,15 +47,15 @@ class Fate:
     leaves_domain: bool = False
 
 
-def fate_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Fate:
-    """The fate of a run whose `legs` lie on its attractor."""
+def outcome_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Outcome:
+    """The outcome of a run whose `legs` lie on its attractor."""
     ends, lows, highs = (run.values(legs, row) for row in (END, LOW, HIGH))
     is_maximum = run.section[run.size : 2 * run.size] != 0
     if is_maximum.any():  # a leg between two maxima would hide the lower one
         highs[:, is_maximum] = ends[:, is_maximum]
     negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.integrator.typical
     findings = {"absent": run.layout.absent, "log10_trough": trough_on(run, legs)} | findings
-    return Fate(
+    return Outcome(
         attractor=attractor, ends=ends, lows=lows, highs=highs,
         leaves_domain=bool((negative & run.integrator.nonnegative).any()),
         **findings,  # type: ignore[arg-type]
@@ -63,18 +63,18 @@ def fate_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Fate:
 
 
 def trough_on(run: Run, legs: Legs) -> float:
-    """`Fate.log10_trough`. The members' minima are added, though not quite simultaneous."""
+    """`Outcome.log10_trough`. The members' minima are added, though not quite simultaneous."""
     if not len(legs.records) or not legs.are_whole:
         return math.nan
     sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.layout.groups]
     return float(np.min(sums)) / math.log(10) if sums else math.nan
 
 
-def counted_in_persons(model: Model, fate: Fate, population: float | None) -> Fate:
-    """The fate with `below_one_person`, where a population is given here or by the model."""
-    if population is None and model.population is not None and len(fate.ends):
-        states = dict(zip(model.states, fate.ends[-1], strict=True))
+def counted_in_persons(model: Model, outcome: Outcome, population: float | None) -> Outcome:
+    """The outcome with `below_one_person`, where a population is given here or by the model."""
+    if population is None and model.population is not None and len(outcome.ends):
+        states = dict(zip(model.states, outcome.ends[-1], strict=True))
         population = float(model.evaluate(str(model.population), states=states))
-    if population is None or not population > 0 or math.isnan(fate.log10_trough):
-        return fate
-    return replace(fate, below_one_person=fate.log10_trough + math.log10(population) < 0)
+    if population is None or not population > 0 or math.isnan(outcome.log10_trough):
+        return outcome
+    return replace(outcome, below_one_person=outcome.log10_trough + math.log10(population) < 0)

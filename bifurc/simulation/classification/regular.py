@@ -18,7 +18,7 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import DYING, END, HIGH, LOG_END, LOG_LOW, LOW, RECORD_ROWS
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.simulation.classification.lyapunov import measure
-from bifurc.simulation.classification.outcome import Fate, fate_on
+from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.runs import Legs, Run
 from bifurc.systems.structure.faces import Mask
 
@@ -45,18 +45,18 @@ class _Linear(NamedTuple):
     errors: Array
 
 
-def regular_fate(run: Run, wanted: int) -> Fate | None:
+def classify_regular(run: Run, wanted: int) -> Outcome | None:
     """The equilibrium or orbit that the run has come near, with up to `wanted` exponents."""
     if not run.integrator.forced:
         for start in _starts(run, run.recent.records[-1, END]):
-            if fate := _equilibrium(start):
-                return fate
+            if outcome := _equilibrium(start):
+                return outcome
     if not run.recent.are_whole:
         return None
     for lag in _lags(run):
         for start in _starts(run, run.recent.records[-lag:, HIGH].max(axis=0)):
-            if fate := _orbit(start, lag, wanted):
-                return fate
+            if outcome := _orbit(start, lag, wanted):
+                return outcome
     return None
 
 
@@ -129,7 +129,7 @@ def _at_rest(run: Run, units: Array) -> _Linear:
     return _Linear(step, float(np.min(-spectrum.real / np.abs(spectrum))), exponents, errors)
 
 
-def _equilibrium(run: Run) -> Fate | None:
+def _equilibrium(run: Run) -> Outcome | None:
     if not (found := _newton(run, _at_rest)):
         return None
     rest, linear, _ = found
@@ -137,7 +137,7 @@ def _equilibrium(run: Run) -> Fate | None:
     record[0, [END, LOW, HIGH]] = np.ldexp(rest.state, -np.maximum(rest.carries, 0))
     record[0, [LOG_END, LOG_LOW]] = np.log(np.abs(record[0, END]))
     legs = Legs(DONE, record, np.zeros(1), 0.0)
-    return fate_on(rest, legs, "equilibrium", exponents=linear.exponents, errors=linear.errors)
+    return outcome_on(rest, legs, "equilibrium", exponents=linear.exponents, errors=linear.errors)
 
 
 def _after_legs(run: Run, units: Array, lag: int) -> _Linear | None:
@@ -165,7 +165,7 @@ def _after_legs(run: Run, units: Array, lag: int) -> _Linear | None:
     return _Linear(step, 1 - moduli[0], exponents, errors)
 
 
-def _orbit(run: Run, lag: int, wanted: int) -> Fate | None:
+def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
     if not (found := _newton(run, lambda trial, units: _after_legs(trial, units, lag))):
         return None
     orbit, linear, distance = found
@@ -192,8 +192,8 @@ def _orbit(run: Run, lag: int, wanted: int) -> Fate | None:
             exponents = np.append(exponents, fast[len(exponents) :])
             errors = np.append(errors, their_errors[len(errors) :])
     if swing < _NOISE * run.tolerance:
-        return fate_on(orbit, legs, "equilibrium", exponents=exponents, errors=errors)
-    return fate_on(
+        return outcome_on(orbit, legs, "equilibrium", exponents=exponents, errors=errors)
+    return outcome_on(
         orbit, legs, "periodic", period_multiple=lag, period=float(legs.durations.sum()),
         exponents=exponents, errors=errors,
     )  # fmt: skip

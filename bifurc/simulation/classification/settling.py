@@ -16,9 +16,9 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.long_run import NO_RETURN
 from bifurc.numerics.ode.rescaling import END, HIGH, LOW
 from bifurc.numerics.ode.stepping import TOO_MANY_STEPS
-from bifurc.simulation.classification.irregular import irregular_fate
-from bifurc.simulation.classification.outcome import Fate, fate_on
-from bifurc.simulation.classification.regular import regular_fate
+from bifurc.simulation.classification.irregular import classify_irregular
+from bifurc.simulation.classification.outcome import Outcome, outcome_on
+from bifurc.simulation.classification.regular import classify_regular
 from bifurc.simulation.runs import Run, go_together
 from bifurc.systems.integration import Integrator, initial_state, notes_on_start
 from bifurc.systems.structure.faces import Mask
@@ -133,7 +133,7 @@ def _end_at_maxima(run: Run, state: int) -> None:
     run.section[run.size + state] = -1.0
 
 
-def fates_of(runs: Sequence[Run], effort: Effort) -> list[Fate]:
+def classify_runs(runs: Sequence[Run], effort: Effort) -> list[Outcome]:
     """Follow runs of one integrator until each has a verdict.
 
     1. Let them settle, and confirm equilibria and periodic orbits.
@@ -141,82 +141,86 @@ def fates_of(runs: Sequence[Run], effort: Effort) -> list[Fate]:
     3. Follow what looks chaotic much further, since most such transients end in a periodic orbit.
     """
     settled = _settle(runs, effort.periods, effort)
-    fates = [fate or _measured(run, effort) for run, fate in zip(runs, settled, strict=True)]
-    if doubted := [i for i, fate in enumerate(fates) if fate.attractor == "chaotic"]:
+    outcomes = [
+        outcome or _measured(run, effort) for run, outcome in zip(runs, settled, strict=True)
+    ]
+    if doubted := [i for i, outcome in enumerate(outcomes) if outcome.attractor == "chaotic"]:
         so_far = runs[doubted[0]].count
         until = so_far + _PROBATION * effort.periods
-        for i, fate in zip(
+        for i, outcome in zip(
             doubted, _settle([runs[i] for i in doubted], until, effort), strict=True
         ):
-            fates[i] = _after_chaos(fate, fates[i], so_far) if fate else fates[i]
-    return fates
+            outcomes[i] = _after_chaos(outcome, outcomes[i], so_far) if outcome else outcomes[i]
+    return outcomes
 
 
-def _after_chaos(fate: Fate, chaos: Fate, count: int) -> Fate:
+def _after_chaos(outcome: Outcome, chaos: Outcome, count: int) -> Outcome:
     """A transient so long is all that an observer would see, so it is reported too."""
     transient = (
         f"It first moved chaotically for over {count} periods, with the largest exponent "
         f"{chaos.exponents[0]:.2g}."
     )
-    return replace(fate, reason=f"{fate.reason} {transient}".strip())
+    return replace(outcome, reason=f"{outcome.reason} {transient}".strip())
 
 
-def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Fate | None]:
+def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Outcome | None]:
     """The verdict on each run that becomes regular, or fails, within so many legs in all."""
-    fates = [None if run.count else _at_first_sight(run) for run in runs]
+    outcomes = [None if run.count else _at_first_sight(run) for run in runs]
     thresholds, rounds = [*(_THRESHOLDS if effort.stop_early else ())], 0
-    while going := [i for i, fate in enumerate(fates) if not fate and runs[i].count < until]:
+    while going := [
+        i for i, outcome in enumerate(outcomes) if not outcome and runs[i].count < until
+    ]:
         threshold, rounds = thresholds.pop(0) if thresholds else 0.0, rounds + 1
         go_together([runs[i] for i in going], until, threshold=threshold)
         for i in going:
-            fates[i] = _failure(runs[i]) or regular_fate(runs[i], effort.exponents)
-            if not fates[i] and not runs[i].integrator.forced:
-                fates[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
-    return fates
+            outcomes[i] = _failure(runs[i]) or classify_regular(runs[i], effort.exponents)
+            if not outcomes[i] and not runs[i].integrator.forced:
+                outcomes[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
+    return outcomes
 
 
-def _at_first_sight(run: Run) -> Fate | None:
+def _at_first_sight(run: Run) -> Outcome | None:
     """The verdict on a run that soon comes to rest, which would wait long for a return."""
     if not run.sizes.any():
-        return fate_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
+        return outcome_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
     if run.integrator.forced:
         return None
     scout = run.copy()
     scout.most_steps = _STEPS_TO_A_RETURN // 20
-    return regular_fate(scout, 1) if scout.go(4).status == NO_RETURN else None
+    return classify_regular(scout, 1) if scout.go(4).status == NO_RETURN else None
 
 
-def _measured(run: Run, effort: Effort) -> Fate:
+def _measured(run: Run, effort: Effort) -> Outcome:
     count = max(effort.periods // 2, _FEWEST_MEASURED)
-    fate = irregular_fate(run, count, effort.exponents, min(effort.points, count))
-    return _failure(run) or regular_fate(run, effort.exponents) or fate
+    outcome = classify_irregular(run, count, effort.exponents, min(effort.points, count))
+    return _failure(run) or classify_regular(run, effort.exponents) or outcome
 
 
-def _failure(run: Run) -> Fate | None:
+def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
     sizes = np.abs(last) / run.integrator.typical * run.integrator.independent
     if not sizes.max() < (1e4 if run.has_failed else _ESCAPED):
         name = run.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
-        return fate_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
+        return outcome_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
     if run.recent.status == TOO_MANY_STEPS:
-        return fate_on(run, nothing, "unresolved", reason="Integration needs too many steps.")
+        return outcome_on(run, nothing, "unresolved", reason="Integration needs too many steps.")
     if run.has_failed:
-        return fate_on(run, nothing, "unresolved", reason="The equations become undefined.")
+        return outcome_on(run, nothing, "unresolved", reason="The equations become undefined.")
     return None
 
 
-def _review_section(run: Run, *, may_go_on: bool) -> Fate | None:
+def _review_section(run: Run, *, may_go_on: bool) -> Outcome | None:
     """Fit the section to what an autonomous run has shown, or give up on one that never returns."""
     legs = run.recent.last(8)
     if legs.status != NO_RETURN:
         return None
     if not run.rates()[0][run.sizes > 0].any():
-        return fate_on(
+        return outcome_on(
             run, legs.last(1), "unresolved", reason="It sits on an unstable equilibrium."
         )
     if not may_go_on:
         reason = "It neither comes to rest on a stable equilibrium nor returns to the section."
-        return fate_on(run, legs.last(1), "unresolved", reason=reason)
+        return outcome_on(run, legs.last(1), "unresolved", reason=reason)
     run.most_steps += run.most_steps // 2
     if not run.section[: run.size].any():  # another state may oscillate although this one does not
         swings = (legs.records[-1, HIGH] - legs.records[-1, LOW]) / run.peaks(legs)

@@ -55,7 +55,7 @@ class Faces:
     Parameters
     ----------
     changes
-        The rates and jumps at rows of states, as `Probe.changes` gives them.
+        The rates and jumps at rows of states, as `Sampler.changes` gives them.
     samples
         Rows of states inside the domain.
     may_vanish

@@ -13,7 +13,7 @@ from symengine import Expr
 
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
-from bifurc.systems.structure.sampling import Floats, Probe, typical_sizes
+from bifurc.systems.structure.sampling import Floats, Sampler, typical_sizes
 
 Mask = NDArray[np.bool_]
 
@@ -40,7 +40,7 @@ class Structure:
     nonnegative: Mask
 
 
-def structure_of(model: Model, dynamics: Dynamics, probe: Probe) -> Structure:
+def structure_of(model: Model, dynamics: Dynamics, sampler: Sampler) -> Structure:
     graph = influences(model, dynamics.rhs)
     condensed = nx.condensation(graph)
     members = {block: tuple(sorted(condensed.nodes[block]["members"])) for block in condensed}
@@ -49,11 +49,11 @@ def structure_of(model: Model, dynamics: Dynamics, probe: Probe) -> Structure:
     while sinks := [state for state in graph if graph.out_degree(state) == 0]:
         accumulators += sinks
         graph.remove_nodes_from(sinks)
-    nonnegative = nonnegative_states(model, probe)
+    nonnegative = nonnegative_states(model, sampler)
     return Structure(
         tuple(members[block] for block in order),
         tuple(sorted(accumulators)),
-        conserved_totals(model, probe, sorted(graph), nonnegative),
+        conserved_totals(model, sampler, sorted(graph), nonnegative),
         nonnegative,
     )
 
@@ -81,7 +81,7 @@ def influences(model: Model, rhs: Sequence[Expr]) -> nx.DiGraph:
     return graph
 
 
-def nonnegative_states(model: Model, probe: Probe) -> Mask:
+def nonnegative_states(model: Model, sampler: Sampler) -> Mask:
     """As declared; else the largest set that starts nonnegative and cannot leave through zero."""
     if model.nonnegative is not None:
         return np.array([name in model.nonnegative for name in model.states])
@@ -91,22 +91,22 @@ def nonnegative_states(model: Model, probe: Probe) -> Mask:
     while True:
         before = kept.copy()
         for i in np.flatnonzero(before):
-            states = probe.states * np.where(kept, 1.0, probe.signs)
+            states = sampler.states * np.where(kept, 1.0, sampler.signs)
             states[:, i] = 0.0
-            kept[i] = not (probe.changes(states)[..., i] < 0).any()
+            kept[i] = not (sampler.changes(states)[..., i] < 0).any()
         if (kept == before).all():
             return kept
 
 
 def conserved_totals(
-    model: Model, probe: Probe, live: list[int], nonnegative: Mask
+    model: Model, sampler: Sampler, live: list[int], nonnegative: Mask
 ) -> dict[int, Floats]:
     """Linear combinations of states that no sample changes, each solved for a state of its own."""
     n, random = len(model.states), np.random.default_rng(1)
     batches = []
-    for _ in range(2 + 2 * n // len(probe.states)):
-        states = random.permuted(probe.states, axis=0) * np.where(nonnegative, 1.0, probe.signs)
-        batches.append(probe.changes(states).reshape(-1, n)[:, live])
+    for _ in range(2 + 2 * n // len(sampler.states)):
+        states = random.permuted(sampler.states, axis=0) * np.where(nonnegative, 1.0, sampler.signs)
+        batches.append(sampler.changes(states).reshape(-1, n)[:, live])
     changes = np.vstack(batches)
     changes = changes[np.isfinite(changes).all(axis=1) & changes.any(axis=1)]
     if len(changes) <= len(live):
@@ -126,7 +126,7 @@ def conserved_totals(
         range(len(live)) if len(null) else (),
         key=lambda c: (
             model.states[live[c]] in model.infected,
-            _sticks_at_zero(probe, live[c]),
+            _sticks_at_zero(sampler, live[c]),
             -sizes[live[c]],
         ),
     )
@@ -145,10 +145,10 @@ def conserved_totals(
     return laws
 
 
-def _sticks_at_zero(probe: Probe, state: int) -> bool:
-    states = probe.states.copy()
+def _sticks_at_zero(sampler: Sampler, state: int) -> bool:
+    states = sampler.states.copy()
     states[:, state] = 0.0
-    return not probe.changes(states)[..., state].any()
+    return not sampler.changes(states)[..., state].any()
 
 
 def _rounded(coefficient: float) -> float:

@@ -32,7 +32,7 @@ def period_of(model: Model, forcing: Forcing, values: Mapping[str, float]) -> fl
     return float(value_of(forcing.period, {s: values[k] for k, s in symbols.items() if s in used}))
 
 
-class Probe:
+class Sampler:
     """Evaluates the equations at `SAMPLES` fixed draws of the time and the varied parameters.
 
     Attributes
