@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from bifurc.results.diagrams import Diagram as Diagram
     from bifurc.results.diagrams import Solutions as Solutions
     from bifurc.results.storage import read as read
+    from bifurc.settings import Settings as Settings
     from bifurc.simulation.time_series import poincare_map as poincare_map
     from bifurc.simulation.time_series import simulate as simulate
     from bifurc.views import plot as plot
@@ -40,6 +41,7 @@ _EXPORTS = {
     "Diagram": "bifurc.results.diagrams:Diagram",
     "InputError": "bifurc.errors:InputError",
     "Model": "bifurc.model:Model",
+    "Settings": "bifurc.settings:Settings",
     "Solutions": "bifurc.results.diagrams:Solutions",
     "basins": "bifurc.attractors.basins:basins",
     "circles": "bifurc.attractors.circles:circles",

@@ -15,6 +15,7 @@ from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.model import Model
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Diagram
+from bifurc.settings import Settings
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
 
@@ -28,6 +29,7 @@ def diagram(
     max_period: int = 8,
     search: bool = True,
     points: int | None = None,
+    settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Diagram:
     """Compute the bifurcation diagram of a model in one parameter or two.
@@ -48,6 +50,8 @@ def diagram(
         Whether to look for branches that are not connected to the first ones found.
     points
         The least number of solutions across the range, for a finer table. It changes no accuracy.
+    settings
+        Numerical choices for experts; see `Settings`.
     progress
         Called often with a line of text.
 
@@ -68,7 +72,7 @@ def diagram(
         checked_window(model, ranges, marks, points),
         checked_max_period(max_period),
     )
-    system = solvable_system(model, ranges)
+    system = solvable_system(model, ranges, settings)
     # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
     sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
     effort = 1.0 if len(ranges) == 1 else 0.6  # a plane has many more places at which to look

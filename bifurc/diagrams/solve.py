@@ -13,6 +13,7 @@ from bifurc.model import Model
 from bifurc.problems.setup import sharpened
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Solutions
+from bifurc.settings import Settings
 from bifurc.systems.validation import checked_max_period, solvable_system
 
 _THOROUGHNESS = 4  # one parameter set gets the effort that a diagram spreads over several
@@ -20,7 +21,12 @@ _THOROUGHNESS = 4  # one parameter set gets the effort that a diagram spreads ov
 
 @np.errstate(all="ignore")
 def solve(
-    model: Model, *, max_period: int = 8, search: bool = True, progress: Progress | None = None
+    model: Model,
+    *,
+    max_period: int = 8,
+    search: bool = True,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
 ) -> Solutions:
     """Find the equilibria, orbits and cycles of a model, with their stability.
 
@@ -30,6 +36,8 @@ def solve(
         The longest period to look for, in forcing periods or in turns of a cycle.
     search
         Whether to go on after the first solution inside the domain and on each of its boundaries.
+    settings
+        Numerical choices for experts; see `Settings`.
     progress
         Called often with a line of text.
 
@@ -38,7 +46,7 @@ def solve(
     ComputationError
         If the model has no isolated solution that can be found.
     """
-    system, report = solvable_system(model, {}), progress or silent
+    system, report = solvable_system(model, {}, settings), progress or silent
     finder = SolutionFinder(
         system,
         checked_max_period(max_period),

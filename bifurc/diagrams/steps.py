@@ -22,6 +22,7 @@ from bifurc.problems.solution import Solution
 from bifurc.progress import Progress, silent
 from bifurc.results.branches import Point
 from bifurc.results.diagrams import Diagram
+from bifurc.settings import Settings
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_ranges, solvable_system
 
@@ -31,7 +32,7 @@ _BIFURCATIONS = ("fold", "branch_point", "hopf", "period_doubling", "torus")
 
 def _prepare(
     model: Model, point: Point, vary: Ranges, marks: Marks | None, points: int | None,
-    until: str | None, count: int,
+    until: str | None, settings: Settings | None, count: int,
 ) -> tuple[System, Window, Solution]:  # fmt: skip
     """The system, and the point as a guess that has not yet been corrected."""
     ranges = checked_ranges(model, vary)
@@ -43,7 +44,7 @@ def _prepare(
     if until is not None and until not in kinds:
         raise InputError(f"until must be one of {', '.join(kinds)}, not {until!r}.")
     fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
-    system = solvable_system(model.with_parameters(**fixed) if fixed else model, ranges)
+    system = solvable_system(model.with_parameters(**fixed) if fixed else model, ranges, settings)
     window = checked_window(model, ranges, marks, points)
     try:
         problem, u = problem_for(system, point)
@@ -110,7 +111,8 @@ def _relocated(point: Point, guess: Solution, branch_set: BranchSet) -> Bifurcat
 @np.errstate(all="ignore")
 def follow_branch(
     model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, settings: Settings | None = None,
+    progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the one branch through a solution, in both directions, without switching.
 
@@ -118,12 +120,12 @@ def follow_branch(
     ----------
     start
         A solution from `solve`, a mark, or ``branch[i]``.
-    vary, marks, points, progress
+    vary, marks, points, settings, progress
         As for `diagram`, with one parameter.
     until
         A kind of bifurcation. In each direction, stop at the first new point of that kind.
     """
-    system, window, guess = _prepare(model, start, vary, marks, points, until, 1)
+    system, window, guess = _prepare(model, start, vary, marks, points, until, settings, 1)
     line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
 
     def work() -> None:
@@ -142,7 +144,8 @@ def follow_branch(
 @np.errstate(all="ignore")
 def switch_branch(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, settings: Settings | None = None,
+    progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow the branches born at a branch point, Hopf point or doubling, and no others.
 
@@ -150,12 +153,12 @@ def switch_branch(
     ----------
     point
         One of a diagram's `points`.
-    vary, marks, points, progress
+    vary, marks, points, settings, progress
         As for `diagram`, with one parameter.
     until
         A kind of bifurcation. In each direction, stop at the first new point of that kind.
     """
-    system, window, guess = _prepare(model, point, vary, marks, points, until, 1)
+    system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
     line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
@@ -168,7 +171,8 @@ def switch_branch(
 @np.errstate(all="ignore")
 def follow_curve(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
-    points: int | None = None, until: str | None = None, progress: Progress | None = None,
+    points: int | None = None, until: str | None = None, settings: Settings | None = None,
+    progress: Progress | None = None,
 ) -> Diagram:  # fmt: skip
     """Follow one bifurcation as a curve in two parameters.
 
@@ -176,12 +180,12 @@ def follow_curve(
     ----------
     point
         One of the `points` of a diagram in one parameter. The other has the model's value there.
-    vary, marks, points, progress
+    vary, marks, points, settings, progress
         As for `diagram`, with two parameters.
     until
         A kind of point of codimension 2. In each direction, stop at the first of that kind.
     """
-    system, window, guess = _prepare(model, point, vary, marks, points, until, 2)
+    system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 2)
     plane = TwoParameterDiagram(system, window, _ANY_PERIOD, progress or silent)
     special = _relocated(point, guess, plane)
     complete = run_to_interrupt(lambda: plane.trace_through(special))

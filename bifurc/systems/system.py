@@ -16,6 +16,7 @@ from bifurc.model import Model, forcing_of
 from bifurc.numerics.jit.simd_types import LANES
 from bifurc.numerics.ode.field import Array, Field, Integers, differentiate
 from bifurc.numerics.ode.stepping import Timetable
+from bifurc.settings import DEFAULTS, Settings
 from bifurc.systems.codegen.compilation import compiled
 from bifurc.systems.reduction import Reduction
 from bifurc.systems.structure.faces import Faces
@@ -33,7 +34,10 @@ class System:
     For a forced model, time is measured in forcing periods.
     """
 
-    def __init__(self, model: Model, ranges: Mapping[str, tuple[float, float]]) -> None:
+    def __init__(
+        self, model: Model, ranges: Mapping[str, tuple[float, float]], settings: Settings = DEFAULTS
+    ) -> None:
+        self.settings = settings
         self.model, self.ranges, self.free = model, dict(ranges), tuple(ranges)
         self.forcing = forcing_of(model, varied=ranges)
         if self.forcing.limit is None:
@@ -182,16 +186,21 @@ class System:
 _RECENT: list[System] = []
 
 
-def system_of(model: Model, ranges: Mapping[str, tuple[float, float]]) -> System:
+def system_of(
+    model: Model, ranges: Mapping[str, tuple[float, float]], settings: Settings = DEFAULTS
+) -> System:
     """The model's system. Asked for the same one again, it does not repeat the analysis."""
 
     def identity(one: Model) -> object:
         return one.symbolic, one, list(map(one.initial_expression, one.states))
 
     for system in _RECENT:
-        same_ranges = list(system.ranges.items()) == list(ranges.items())
-        if same_ranges and (system.model is model or identity(system.model) == identity(model)):
+        same_request = (list(system.ranges.items()), system.settings) == (
+            list(ranges.items()),
+            settings,
+        )
+        if same_request and (system.model is model or identity(system.model) == identity(model)):
             return system
-    _RECENT.insert(0, system := System(model, ranges))
+    _RECENT.insert(0, system := System(model, ranges, settings))
     del _RECENT[8:]
     return system

@@ -8,6 +8,7 @@ from numbers import Integral
 from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import finite_number
+from bifurc.settings import Settings, checked_settings
 from bifurc.systems.system import System, system_of
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -49,10 +50,10 @@ def checked_max_period(max_period: int) -> int:
     return int(max_period)
 
 
-def solvable_system(model: Model, ranges: Ranges) -> System:
+def solvable_system(model: Model, ranges: Ranges, settings: Settings | None = None) -> System:
     """The model's system, unless its derivatives would be wrong without any sign of it."""
     check_model(model)
-    system = system_of(model, ranges)
+    system = system_of(model, ranges, checked_settings(settings))
     if system.forcing.jumps_with_state and system.forced:
         raise InputError(
             "The equations jump when a state crosses a level. Multipliers across such a jump are "

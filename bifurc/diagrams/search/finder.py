@@ -33,8 +33,9 @@ class SolutionFinder:
     def __init__(
         self, system: System, max_period: int, tick: Callable[[], None], effort: float = 1.0
     ) -> None:
-        self.system, self.max_period, self._tick, self._effort = system, max_period, tick, effort
-        self._random = np.random.default_rng(0)
+        self.system, self.max_period, self._tick = system, max_period, tick
+        self._effort = effort * system.settings.effort
+        self._random = np.random.default_rng(system.settings.seed)
         self._runs = self._blow_ups = 0
         self.degenerate = False
 
