@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,10 @@ Verdict = Literal["confirmed", "qualified", "refuted", "not_found", "untestable"
 
 # A claim of several parts has the first of these verdicts that any part has.
 _PRECEDENCE: tuple[Verdict, ...] = ("refuted", "undecided", "not_found", "qualified")
+
+# How a verdict was reached: exactly, for all the parameters claimed; numerically, at the stated
+# values; or by a search that found no counterexample. The strongest comes first.
+Basis = Literal["proved", "computed", "sampled"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,12 +59,30 @@ class Figure:
     panels: tuple[Panel, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ArgumentStep:
+    """A sentence of a proof, and the formula that follows it, in LaTeX without delimiters."""
+
+    text: str
+    latex: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Argument:
+    """A proof as a referee reads it: the statement that is proved, and the steps in order."""
+
+    statement: str
+    steps: tuple[ArgumentStep, ...]
+
+
 @dataclass(kw_only=True)
 class Finding:
-    """What one check found. An exhibit has no verdict."""
+    """What one check found. An exhibit has no verdict, and then its basis does not count."""
 
     verdict: Verdict | None = None
+    basis: Basis = "computed"
     evidence: list[str] = field(default_factory=list)
+    proofs: list[Argument] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     commands: list[str] = field(default_factory=list)
 
@@ -73,8 +95,13 @@ class ClaimResult:
     ----------
     reading
         The choices that were made in turning the paper's words into a test.
+    basis
+        How the verdict was reached. None if the claim is untestable or undecided, and in a result
+        that was saved without it.
     evidence
         What was computed and how, in sentences.
+    proofs
+        Whatever was proved, in steps.
     commands
         The first repeats this verdict; the others show its evidence directly.
     """
@@ -83,7 +110,9 @@ class ClaimResult:
     statement: str
     reading: str = ""
     verdict: Verdict
+    basis: Basis | None = None
     evidence: tuple[str, ...]
+    proofs: tuple[Argument, ...] = ()
     figures: tuple[Figure, ...] = ()
     commands: tuple[str, ...] = ()
 
@@ -115,12 +144,23 @@ def overall(verdicts: Iterable[Verdict | None]) -> Verdict:
     return given.pop() if len(given) == 1 else "qualified"  # part of it could not be tested
 
 
+def basis_of(finding: Finding) -> Basis | None:
+    """None where nothing was decided, so that there is nothing for a basis to bear."""
+    return None if finding.verdict in (None, "untestable", "undecided") else finding.basis
+
+
 def merged(findings: Iterable[Finding]) -> Finding:
-    """One finding from several, each sentence and command once."""
+    """One finding from several, each sentence and command once.
+
+    It has the weakest basis among them. A refutation rests on the refuted parts alone.
+    """
     findings = list(findings)
     verdicts = [finding.verdict for finding in findings]
+    bearing = [f for f in findings if f.verdict == "refuted"] or filter(basis_of, findings)
     return Finding(
         verdict=overall(verdicts) if any(verdicts) else None,
+        basis=max((f.basis for f in bearing), key=get_args(Basis).index, default="computed"),
+        proofs=list(dict.fromkeys(proof for f in findings for proof in f.proofs)),
         evidence=list(dict.fromkeys(line for f in findings for line in f.evidence)),
         figures=[figure for finding in findings for figure in finding.figures],
         commands=list(dict.fromkeys(line for f in findings for line in f.commands)),

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bifurc.auditing.results import Audit, ClaimResult, StudyResult, merged
+from bifurc.auditing.results import Audit, ClaimResult, StudyResult, basis_of, merged
 from bifurc.auditing.study import Claim, Study, builtin_studies
 from bifurc.diagrams.diagram import run_to_interrupt
 from bifurc.model import unknown_name
@@ -91,6 +91,6 @@ def _tested(study: Study, claim: Claim) -> ClaimResult:
     assert finding.verdict is not None
     return ClaimResult(
         id=claim.id, statement=claim.statement, reading=claim.reading, verdict=finding.verdict,
-        evidence=tuple(finding.evidence), figures=tuple(finding.figures),
-        commands=(shlex.join(again), *finding.commands),
+        basis=basis_of(finding), evidence=tuple(finding.evidence), proofs=tuple(finding.proofs),
+        figures=tuple(finding.figures), commands=(shlex.join(again), *finding.commands),
     )  # fmt: skip
