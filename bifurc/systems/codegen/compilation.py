@@ -1,8 +1,15 @@
-"""Exact derivatives of a model, compiled to machine code in the layout of `numerics.field`."""
+"""Exact derivatives of a model, compiled to machine code in the layout of `numerics.ode.field`.
+
+Kernels call this code by address, without the interpreter's lock, and threads share it. So code is
+only ever added to a `Compiled`, never replaced, and every table of addresses keeps it alive. The
+code itself writes only to its arguments. SymEngine never releases the interpreter's lock, which
+therefore guards the reference counts of its expressions.
+"""
 
 from __future__ import annotations
 
 import ctypes
+import threading
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -19,13 +26,18 @@ from bifurc.systems.codegen.simd import VectorCode, is_small
 
 # Up to this many products, the variational equations are faster written out than as a matrix loop.
 _MOST_WRITTEN_PRODUCTS = 700
+# Beyond this many outputs, LLVM's second level of optimisation costs more time than it saves.
 _MOST_OPTIMIZED_OUTPUTS = 400
+# Added to x in the derivative of x^p by p, x^p log x, so that it takes its limit 0 at x = 0.
+_LOGARITHM_OFFSET = 1e-300
+# llvmlite releases the interpreter's lock, so two threads could compile the same function at once.
+_SIMD_LOCK = threading.Lock()
 
 _Derivatives = list[tuple[int, int, Expr]]
 
 
 class Program(NamedTuple):
-    """The fields of `numerics.field.Field`, in order."""
+    """The fields of `numerics.ode.field.Field`, in order. `functions` keeps its code alive."""
 
     functions: NDArray[np.int64]
     pattern: NDArray[np.int64]
@@ -34,8 +46,14 @@ class Program(NamedTuple):
     controlled: int
 
 
+class _AddressBuffer(bytearray):
+    """The memory of a table of addresses, with the objects that own the code at them."""
+
+    owners: list[Any]
+
+
 def compile_expressions(inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> Any:
-    """Machine code for a list of expressions."""
+    """A SymEngine function from arrays of shape (..., inputs) to arrays (..., outputs)."""
     level = 2 if len(outputs) <= _MOST_OPTIMIZED_OUTPUTS else 1
     return se.Lambdify(list(inputs), list(outputs), backend="llvm", cse=True, opt_level=level)
 
@@ -108,10 +126,14 @@ class Compiled:
         self._stretch = Symbol("#stretch"), Symbol("#bend")
         constants = [*dynamics.switches, *symbolic.parameters.values(), *self._stretch]
         self._inputs = [symbolic.time, *constants, *self._states]
-        self._alive: list[Any] = []  # the machine code lives only as long as these objects
-        self._sources: dict[int, tuple[list[Symbol], list[Expr]]] = {}  # by address of the data
-        self._vectors: dict[int, VectorCode] = {}  # likewise
         self.switch_count = len(dynamics.switches)
+        self._start_without_code()
+
+    def _start_without_code(self) -> None:
+        self._owners: list[Any] = []  # the machine code lives only as long as these objects
+        self._sources: dict[int, tuple[list[Symbol], list[Expr]]] = {}  # by address of the data
+        self._simd_addresses: dict[tuple[int, int], int] = {}  # by that address and the width
+        self._tangents: dict[int, Program] = {}  # by the number of directions
 
     def constants(self, model: Model) -> NDArray[np.float64]:
         """The constants at the model's parameter values, with switch levels still to be set."""
@@ -133,9 +155,10 @@ class Compiled:
             used = output.free_symbols
             for j, variable in enumerate(self._variables):
                 if variable in used and (derivative := output.diff(variable)) != 0:
-                    if j >= len(self._states):  # x^p log x tends to 0 with x
+                    if j >= len(self._states):
                         logs = {
-                            log: se.log(log.args[0] + 1e-300) for log in derivative.atoms(se.log)
+                            log: se.log(log.args[0] + _LOGARITHM_OFFSET)
+                            for log in derivative.atoms(se.log)
                         }
                         derivative = derivative.xreplace(logs)
                     entries.append((i, j, derivative))
@@ -156,12 +179,14 @@ class Compiled:
 
     @cached_property
     def variational(self) -> Program:
-        """The state with its derivatives by the start and then by the free parameters."""
+        """The variational equations X' = f_x X + [0, f_p], for X = [dx/dx(0), dx/dp]."""
         return self._with_columns(len(self._variables), by_parameters=True)
 
     def tangents(self, count: int) -> Program:
-        """The state with its derivatives along so many directions."""
-        return self._with_columns(count, by_parameters=False)
+        """The variational equations X' = f_x X, for X of shape (n, count)."""
+        if count not in self._tangents:
+            self._tangents.setdefault(count, self._with_columns(count, by_parameters=False))
+        return self._tangents[count]
 
     def _with_columns(self, k: int, *, by_parameters: bool) -> Program:
         n = len(self._states)
@@ -212,11 +237,19 @@ class Compiled:
         if len(sources) < len(keys) or not all(is_small(outputs) for _, outputs in sources):
             return None
         table = np.zeros_like(program.functions)
-        for row, (key, source) in enumerate(zip(keys, sources, strict=True)):
-            if key not in self._vectors:
-                self._vectors[key] = VectorCode(*source, width, self._scalar)
-            table[row, 0] = self._vectors[key].address
-        return table
+        with _SIMD_LOCK:
+            for row, (key, source) in enumerate(zip(keys, sources, strict=True)):
+                if (key, width) not in self._simd_addresses:
+                    self._owners.append(code := VectorCode(*source, width, self._scalar))
+                    self._simd_addresses[key, width] = code.address
+                table[row, 0] = self._simd_addresses[key, width]
+        return self._owning(table)
+
+    def _owning(self, table: NDArray[np.int64]) -> NDArray[np.int64]:
+        """A copy of a table of addresses, which stay valid for as long as the copy lives."""
+        buffer = _AddressBuffer(table.tobytes())
+        buffer.owners = self._owners
+        return np.frombuffer(buffer, np.int64).reshape(table.shape)
 
     def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
         return self._address(compile_expressions(inputs, outputs))
@@ -233,7 +266,7 @@ class Compiled:
             first += len(entries)
         pattern = [entry[:2] for entries in self._derivatives for entry in entries]
         return Program(
-            np.array(table, np.int64), np.array(pattern, np.int64).reshape(-1, 2),
+            self._owning(np.array(table, np.int64)), np.array(pattern, np.int64).reshape(-1, 2),
             len(self._states), columns, controlled,
         )  # fmt: skip
 
@@ -241,7 +274,7 @@ class Compiled:
         if function is None:
             return 0, 0
         pointer, data = function.as_ctypes()
-        self._alive.append(function)
+        self._owners.append(function)
         return ctypes.cast(pointer, ctypes.c_void_p).value or 0, data.value
 
 
@@ -259,7 +292,7 @@ class SideBySide(Compiled):
         self._variables = self._states = [names[s] for names in renamed for s in code._states]
         values = [names[symbol] for names in renamed for symbol in varied]
         self._inputs = [*code._inputs[: -len(code._states)], *values, *self._states]
-        self._alive, self._sources, self._vectors = [], {}, {}
+        self._start_without_code()
 
 
 _compiled = lru_cache(maxsize=32)(Compiled)

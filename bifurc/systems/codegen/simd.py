@@ -16,8 +16,8 @@ from typing import Any
 import symengine as se
 from symengine import Expr, Symbol
 
-_MOST_PARTS = 2000
-_HIGHEST_POWER = 16
+_MOST_PARTS = 2000  # distinct subexpressions; more take longer to compile than SIMD saves
+_HIGHEST_POWER = 16  # that is written as a product; beyond it, `pow` is faster and rounds less
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to a whole number, whose parity is then the last bit
 # Of sin(pi x)/x in powers of x^2. For |x| up to 1/2, the rest of the series is below rounding.
 _SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
