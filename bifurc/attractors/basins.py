@@ -26,11 +26,12 @@ from bifurc.simulation.classification.settling import (
     checked_periods,
     checked_population,
     leading_state,
-    long_run_integrator,
+    long_run_system,
     notes_on,
     start_run,
 )
-from bifurc.systems.integration import Integrator, initial_state
+from bifurc.simulation.start import initial_state
+from bifurc.systems.system import NO_FREE_VALUES, System
 
 UNRESOLVED, DIVERGED, OUTSIDE = -1, -2, -3
 _SIDE = 64
@@ -99,10 +100,10 @@ def basins(
     periods, population, workers, executor, progress
         As for `sweep`.
     """
-    integrator = long_run_integrator(model, {})
+    system = long_run_system(model, {})
     effort = Effort(periods=checked_periods(periods), points=256)
-    grid = _default_grid(integrator, effort) if over is None else _checked_grid(integrator, over)
-    logarithmic = integrator.layout(np.ones(len(model.states))).leaders >= 0
+    grid = _default_grid(system, effort) if over is None else _checked_grid(system, over)
+    logarithmic = system.roles.in_the_interior.leaders >= 0
     axes = {}
     for name, axis in grid.items():
         spaced = (
@@ -112,7 +113,7 @@ def basins(
     survey = Survey(
         model=model, axes=axes, effort=effort, population=checked_population(population)
     )
-    catalogue, total = _Catalogue(logarithmic, integrator), math.prod(survey.shape)
+    catalogue, total = _Catalogue(logarithmic, system), math.prod(survey.shape)
     labels: list[int] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=None)
     with suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
@@ -128,8 +129,8 @@ def basins(
 class _Catalogue:
     """The distinct attractors seen so far, each by the first outcome that reached it."""
 
-    def __init__(self, logarithmic: NDArray[np.bool_], integrator: Integrator) -> None:
-        self._logarithmic, self._integrator = logarithmic, integrator
+    def __init__(self, logarithmic: NDArray[np.bool_], system: System) -> None:
+        self._logarithmic, self._system = logarithmic, system
         self.known: list[Outcome] = []
         self.is_full = False
 
@@ -151,11 +152,11 @@ class _Catalogue:
         if (known.attractor, known.period_multiple) != (outcome.attractor, outcome.period_multiple):
             return False
         peaks = np.maximum(np.abs(known.highs), np.abs(known.lows)).max(axis=0)
-        sizes = np.maximum(peaks, 1e-2 * self._integrator.typical)
+        sizes = np.maximum(peaks, 1e-2 * self._system.structure.typical)
 
         def points(ends: Array) -> Array:
             scaled = np.where(self._logarithmic, np.log(np.abs(ends) + 1e-305), ends / sizes)
-            return scaled[:, self._integrator.independent]
+            return scaled[:, self._system.structure.independent]
 
         def nearest(some: Array, others: Array) -> float:
             return float(np.median(np.abs(some[:, None] - others).max(axis=2).min(axis=1)))
@@ -200,35 +201,35 @@ def _result(survey: Survey, catalogue: _Catalogue, labels: NDArray[np.int64]) ->
         model=model, axes=survey.axes, periods=survey.effort.periods, attractors=attractors,
         basin=basin.reshape(survey.shape), unresolved=unresolved / inside,
         diverged=np.count_nonzero(labels == DIVERGED) / inside, warnings=tuple(warnings),
-        notes=tuple(notes_on(survey.integrator)), complete=len(labels) == total,
+        notes=tuple(notes_on(survey.system)), complete=len(labels) == total,
     )  # fmt: skip
 
 
-def _checked_grid(integrator: Integrator, over: Axes) -> dict[str, tuple[float, float, int]]:
+def _checked_grid(system: System, over: Axes) -> dict[str, tuple[float, float, int]]:
     if not isinstance(over, Mapping) or len(over) not in (1, 2):
         raise InputError("Vary one state or two, as in over={'S': (0.04, 0.08, 50)}.")
-    model = integrator.model
+    model = system.model
     grid = {model.state_name(name): checked_axis(name, axis) for name, axis in over.items()}
     if len(grid) < len(over):
         raise InputError("The same state is varied twice.")
     for name in grid:
-        if not integrator.independent[model.states.index(name)]:
+        if not system.structure.independent[model.states.index(name)]:
             raise InputError(
                 f"{name} cannot be varied: a conserved total determines it, or no equation uses it."
             )
     return grid
 
 
-def _default_grid(integrator: Integrator, effort: Effort) -> dict[str, tuple[float, float, int]]:
+def _default_grid(system: System, effort: Effort) -> dict[str, tuple[float, float, int]]:
     """The infectious state and another, well beyond their range on the model's own run."""
-    model, typical = integrator.model, integrator.typical
+    model, typical = system.model, system.structure.typical
     start = initial_state(model)
-    run = start_run(integrator, model, start, effort)
+    run = start_run(system, NO_FREE_VALUES, start, effort)
     records = run.go(_PILOT_LEGS).last(_PILOT_LEGS // 2).records
     lows, highs = records[:, LOW].min(axis=0), records[:, HIGH].max(axis=0)
     if run.has_failed or not (np.abs([lows, highs]) < 1e6 * typical).all():
         lows = highs = start
-    leaders, free = integrator.layout(np.ones(len(start))).leaders, integrator.independent
+    leaders, free = system.roles.in_the_interior.leaders, system.structure.independent
     first = model.states.index(leading_state(model, free))
     others = [i for i in np.flatnonzero(free).tolist() if i != first]
     others.sort(key=lambda i: leaders[i] == leaders[first] >= 0)
@@ -238,7 +239,7 @@ def _default_grid(integrator: Integrator, effort: Effort) -> dict[str, tuple[flo
         if leaders[i] >= 0:
             high = max(high, typical[i])
             ends = min(max(low / 100, 1e-8 * high), 1e-3 * high), 3 * high
-        elif integrator.nonnegative[i]:
+        elif system.structure.nonnegative[i]:
             reach = max(high - low, 0.4 * high) or typical[i]
             ends = max(low - reach, 0.0), high + reach
         else:

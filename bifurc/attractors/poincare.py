@@ -23,12 +23,13 @@ from bifurc.simulation.classification.settling import (
     checked_periods,
     checked_population,
     classify_runs,
-    long_run_integrator,
+    long_run_system,
     notes_on,
     start_run,
 )
 from bifurc.simulation.runs import Run
-from bifurc.systems.integration import initial_state
+from bifurc.simulation.start import initial_state
+from bifurc.systems.system import NO_FREE_VALUES
 
 _TOLERANCE = 1e-10
 _PERIODS = (8000, 64_000)  # by default a run goes on to the second if it is unresolved
@@ -143,12 +144,12 @@ def poincare(
     progress
         Called often with a line of text.
     """
-    integrator, population = long_run_integrator(model, {}), checked_population(population)
+    system, population = long_run_system(model, {}), checked_population(population)
     if exponents is not None and not (isinstance(exponents, Integral) and exponents >= 1):
         raise InputError(
             f"The number of exponents must be a whole number from 1, not {exponents!r}."
         )
-    if integrator.forced and section is not None:
+    if system.forced and section is not None:
         raise InputError(
             "A forced model's section is taken once in each period, not at a hyperplane."
         )
@@ -156,16 +157,16 @@ def poincare(
     rounds = _PERIODS if periods is None else (checked_periods(periods),)
     wanted = int(exponents or _MOST_EXPONENTS)
     effort = Effort(periods=rounds[0], tolerance=_TOLERANCE, exponents=wanted, points=_POINTS)
-    run = start_run(integrator, model, initial_state(model), effort)
+    run = start_run(system, NO_FREE_VALUES, initial_state(model), effort)
     if progress:
         run.report = lambda count: progress(f"{count:,} periods")
-    notes, where = notes_on(integrator), "t = 0 in each forcing period"
-    if run.layout.absent.any():
+    notes, where = notes_on(system), "t = 0 in each forcing period"
+    if run.roles.absent.any():
         notes.append(
-            f"Zero from the start: {listed(np.array(model.states)[run.layout.absent])}. "
+            f"Zero from the start: {listed(np.array(model.states)[run.roles.absent])}. "
             "Whether a small amount would grow was not tested."
         )
-    if not integrator.forced:
+    if not system.forced:
         where = _choose_section(run, plane, section)
     for count in rounds:
         [outcome] = classify_runs([run], replace(effort, periods=count))
@@ -226,7 +227,7 @@ def _choose_section(run: Run, plane: Array | None, text: str | None) -> str:
             2 - math.floor(math.log10(abs(high - low))) if 0 < abs(high - low) < math.inf else 12
         )
         level = round(float(middle), digits) + 0.0
-        plane, text = np.zeros(2 * run.size + 1), f"{run.model.states[index]} = {level:.12g}"
+        plane, text = np.zeros(2 * run.size + 1), f"{run.system.model.states[index]} = {level:.12g}"
         plane[index], plane[-1] = 1.0, -level
     run.section = plane
     run.recent = run.recent._replace(records=run.recent.records[:0], durations=np.zeros(0))

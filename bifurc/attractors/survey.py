@@ -20,10 +20,12 @@ from bifurc.simulation.classification.outcome import Outcome, counted_in_persons
 from bifurc.simulation.classification.settling import (
     Effort,
     classify_runs,
-    long_run_integrator,
+    long_run_system,
     start_run,
 )
-from bifurc.systems.integration import Integrator, initial_state
+from bifurc.simulation.runs import copies_of
+from bifurc.simulation.start import initial_state
+from bifurc.systems.system import System
 
 _MOST_POINTS = 4_000_000
 _MOST_IN_A_BATCH = 32
@@ -69,43 +71,46 @@ class Survey:
         return tuple(len(values) for values in self.axes.values())
 
     @property
-    def integrator(self) -> Integrator:
+    def system(self) -> System:
         varied = {k: x for k, x in self.axes.items() if k in self.model.parameters}
-        return long_run_integrator(self.model, {k: (x[0], x[-1]) for k, x in varied.items()})
+        return long_run_system(self.model, {k: (x[0], x[-1]) for k, x in varied.items()})
 
     def batches(self) -> list[range]:
-        total, copies = math.prod(self.shape), self.integrator.copies
+        total, copies = math.prod(self.shape), copies_of(self.system)
         size = copies * int(np.clip(total // (64 * copies), 1, _MOST_IN_A_BATCH // copies))
         return [range(first, min(first + size, total)) for first in range(0, total, size)]
 
     @np.errstate(all="ignore")
     def compile(self) -> None:
         """Have the kernel compiled now, since Ctrl-C cannot stop that in another thread."""
-        start_run(self.integrator, self.model, initial_state(self.model), self.effort).go(1)
+        system = self.system
+        free = np.array([self.model.parameters[name] for name in system.free])
+        start_run(system, free, initial_state(self.model), self.effort).go(1)
 
     @np.errstate(all="ignore")
     def outcomes(self, batch: range) -> list[Outcome | None]:
         """The outcome at each of these points; None for a start outside the domain."""
-        integrator, found = self.integrator, dict.fromkeys(batch)
-        runs = {}
+        system, found = self.system, dict.fromkeys(batch)
+        runs, models, copies = {}, {}, copies_of(system)
         for index in batch:
             place = zip(self.axes.items(), np.unravel_index(index, self.shape), strict=True)
             values = {name: float(axis[i]) for (name, axis), i in place}
-            model = self.model.with_parameters(**{k: values.pop(k) for k in integrator.varied})
-            state = _start(integrator, model, values)
-            if not values or (state >= 0)[integrator.nonnegative].all():
-                runs[index] = start_run(integrator, model, state, self.effort)
+            free = {name: values.pop(name) for name in system.free}
+            models[index] = self.model.with_parameters(**free)
+            state = _start(system, models[index], values)
+            if not values or (state >= 0)[system.structure.nonnegative].all():
+                runs[index] = start_run(system, np.array([*free.values()]), state, self.effort)
         indices = list(runs)
-        for first in range(0, len(indices), integrator.copies):
-            some = indices[first : first + integrator.copies]
+        for first in range(0, len(indices), copies):
+            some = indices[first : first + copies]
             for index, outcome in zip(
                 some, classify_runs([runs[i] for i in some], self.effort), strict=True
             ):
-                found[index] = counted_in_persons(runs[index].model, outcome, self.population)
+                found[index] = counted_in_persons(models[index], outcome, self.population)
         return list(found.values())
 
 
-def _start(integrator: Integrator, model: Model, values: Mapping[str, float]) -> Array:
+def _start(system: System, model: Model, values: Mapping[str, float]) -> Array:
     """The model's start with some states changed.
 
     The rest of a changed state's group follows in proportion, since a start with few infectious
@@ -115,11 +120,13 @@ def _start(integrator: Integrator, model: Model, values: Mapping[str, float]) ->
     if not values:
         return initial
     state, indices = initial.copy(), [model.states.index(name) for name in values]
-    for group in integrator.layout(np.ones(len(state))).groups:
+    for group in system.roles.in_the_interior.groups:
         for index, value in zip(indices, values.values(), strict=True):
             if group[index] and group[indices].sum() == 1 and initial[index] > 0:
                 state[group] *= value / initial[index]
     state[indices] = list(values.values())
     return np.where(
-        integrator.independent, state, initial + integrator.expansion @ (state - initial)
+        system.structure.independent,
+        state,
+        initial + system.structure.expansion @ (state - initial),
     )

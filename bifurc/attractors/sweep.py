@@ -131,7 +131,7 @@ def sweep(
         effort=effort if len(grid) == 1 else replace(effort, points=16),
         population=checked_population(population),
     )  # fmt: skip
-    notes, total = notes_on(survey.integrator), math.prod(survey.shape)
+    notes, total = notes_on(survey.system), math.prod(survey.shape)
     saved = None if checkpoint is None else Checkpoint(checkpoint, survey)
     outcomes: list[Outcome] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=saved)

@@ -23,10 +23,12 @@ from bifurc.epidemic.linearization import (
 )
 from bifurc.errors import ComputationError
 from bifurc.model import Model, name_of
-from bifurc.numerics.ode.field import Array, Field
-from bifurc.numerics.ode.segments import Segments, integrate
+from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.segments import Segments
 from bifurc.numerics.ode.stepping import DONE
-from bifurc.systems.integration import Integrator
+from bifurc.systems.flow import trajectory
+from bifurc.systems.structure.sampling import typical_sizes
+from bifurc.systems.system import NO_FREE_VALUES, System
 
 _TOLERANCE = 1e-12
 _GAUSS_POINTS = 8
@@ -152,21 +154,15 @@ class Invasion:
             )
         return tuple(found)
 
-    @cached_property
-    def _integrator(self) -> Integrator:
-        return Integrator(self._weighted, limit=True)
-
     def _run(self, times: Array, weight: float | None = None) -> Segments:
         """Follow the disease-free orbit; with a `weight`, its variational equations too."""
-        integrator = self._integrator
-        code, model = integrator.code, self._weighted.with_parameters(**{WEIGHT: weight or 0.0})
+        system = System(self._weighted.with_parameters(**{WEIGHT: weight or 0.0}))
         starts = np.full((len(times) - 1, len(self._infected)), np.nan)
         starts[0] = self.rest.state
-        found = integrate(
-            Field(*(code.plain if weight is None else code.variational)),
-            integrator.season(model)[1], code.constants(model)[None], starts,
-            np.stack([times[:-1], times[1:]], axis=1), floors=1e-4 * integrator.typical,
-            roles=self._infected.astype(np.int64), tolerance=_TOLERANCE,
+        found = trajectory(
+            system, NO_FREE_VALUES, starts, times, "plain" if weight is None else "variational",
+            floors=1e-4 * typical_sizes(self._weighted), absent=self._infected,
+            tolerance=_TOLERANCE,
         )  # fmt: skip
         if found.status != DONE:
             raise ComputationError(

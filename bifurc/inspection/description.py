@@ -11,8 +11,8 @@ from bifurc.model import Model, forcing_of
 from bifurc.model.compartments import compartment_graph
 from bifurc.results.storage import Result
 from bifurc.systems.structure.faces import Faces
-from bifurc.systems.structure.invariants import conserved_totals, structure_of, total_text
-from bifurc.systems.structure.sampling import Sampler, period_of
+from bifurc.systems.structure.invariants import conserved_totals, total_text
+from bifurc.systems.system import NO_FREE_VALUES, System
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,17 +55,15 @@ def describe(model: Model) -> Description:
     def names(indices: Iterable[int]) -> tuple[str, ...]:
         return tuple(model.states[i] for i in indices)
 
-    forcing = forcing_of(model)
-    dynamics = forcing.limit or forcing.written
-    sampler = Sampler(model, forcing, dynamics, {})
-    structure = structure_of(model, dynamics, sampler)
+    system = System(model, as_written=forcing_of(model).limit is None)
+    forcing, sampler, structure = system.forcing, system.sampler, system.structure
     faces = Faces(sampler.changes, sampler.states, structure.nonnegative).all
     totals = conserved_totals(model, sampler, list(range(len(model.states))), structure.nonnegative)
     edges = compartment_graph(model).edges(data="rate")
     return Description(
         model=model,
         forcing=forcing.kind,
-        period=None if forcing.period is None else period_of(model, forcing, model.parameters),
+        period=system.period(NO_FREE_VALUES) if system.forced else None,
         nonnegative=names(np.flatnonzero(structure.nonnegative)),
         blocks=tuple(map(names, structure.blocks)),
         conserved=tuple(total_text(model.states, law) for law in totals.values()),

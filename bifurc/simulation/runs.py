@@ -8,24 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifurc.model import Model
 from bifurc.numerics.jit.decorators import interruptibly
-from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.field import Array, Field
 from bifurc.numerics.ode.long_run import NO_RETURN, REPEATED, run_legs
 from bifurc.numerics.ode.rescaling import END, HIGH, LOG_END, LOW, RECORD_ROWS
 from bifurc.numerics.ode.stepping import DONE
-from bifurc.systems.codegen.compilation import Program
-from bifurc.systems.integration import Integrator
 from bifurc.systems.structure.faces import Mask
+from bifurc.systems.system import System
 
 WINDOW = 4096  # the most legs that are remembered
 SMALLEST = 1e-300  # a positive value below this is reported as this
 _NO_SECTION = np.zeros(0)
 _STEPS_IN_A_CALL = 200_000  # roughly; a compiled call cannot be interrupted
+MOST_STEPS_IN_A_LEG = 3_000_000  # some seconds' work
+_MOST_COPIES = 8  # runs in one system: more share no more work, and all wait for the slowest
+_MOST_JOINT_STATES = 32  # beyond this, compiling the joint system costs more than it saves
+_MOST_JOINT_STEPS = 20_000  # in a leg: a run that needs more holds the others up
 
 
 class Legs(NamedTuple):
-    """Consecutive legs of a trajectory, and why they end. For `records`, see `numerics.rescaling`.
+    """Consecutive legs of a trajectory, and why they end. For `records`, see `Rescaling`.
 
     Where the status is a failure or `NO_RETURN`, the last leg is unfinished.
     """
@@ -50,9 +52,10 @@ class Legs(NamedTuple):
 
 
 class Run:
-    """A trajectory of `model`, which is the integrator's own but for the varied parameters.
+    """A trajectory of all the model's states, at given values of the system's free parameters.
 
     A leg is one forcing period, unless `times` or `section` is set. See `run_legs` for those.
+    `times` are in the system's unit, and the durations of legs in the model's.
 
     Attributes
     ----------
@@ -66,19 +69,16 @@ class Run:
         Called with `count` between compiled calls.
     """
 
-    def __init__(
-        self, integrator: Integrator, model: Model, state: Array, *, tolerance: float
-    ) -> None:
-        self.integrator, self.model, self.tolerance = integrator, model, tolerance
-        self.size, self.vector = len(state), state.copy()
-        self.constants = integrator.code.constants(model)
-        self.times, self.timetable = integrator.season(model)
-        self.section, self.most_steps, self.count = _NO_SECTION, 3_000_000, 0
-        self.layout = integrator.layout(state)
-        self.carries, self.floors = self.layout.carries.copy(), integrator.floors(self.layout)
+    def __init__(self, system: System, free: Array, state: Array, *, tolerance: float) -> None:
+        self.system, self.free, self.tolerance = system, free, tolerance
+        self.size, self.vector = len(state), np.array(state, float)
+        self.field, self.constants = system.field("plain"), system.constants(free)[0]
+        self.times, self.timetable = np.array([0.0, 1.0]), system.timetable(free)
+        self.section, self.most_steps, self.count = _NO_SECTION, MOST_STEPS_IN_A_LEG, 0
+        self.roles = system.roles.starting_at(state)
+        self.carries = self.roles.carries.copy()
+        self.floors = self.roles.floors(system.structure.typical)
         self.sizes, self.expansion = np.zeros(self.size), np.zeros((self.size, self.size))
-        self.code = integrator.code  # a program is only addresses, valid while its code is held
-        self.program: Program = self.code.plain
         self.recent = Legs(DONE, np.zeros((0, RECORD_ROWS, self.size)), np.zeros(0), 0.0)
         self.report: Callable[[int], None] | None = None
 
@@ -89,44 +89,47 @@ class Run:
 
     def copy(self, *, tangents: Array | None = None) -> Run:
         """An independent run from here, with these tangents as columns or with none."""
-        other, integrator = copy.copy(self), self.integrator
+        other, system = copy.copy(self), self.system
         other.carries = self.carries.copy()
-        other.floors = integrator.floors(self.layout, with_tangents=tangents is not None)
+        other.floors = self.roles.floors(
+            system.structure.typical, with_tangents=tangents is not None
+        )
         if tangents is None:
-            other.vector, other.program = self.state.copy(), integrator.code.plain
+            other.vector, other.field = self.state.copy(), system.field("plain")
         else:
             other.vector = np.append(self.state, tangents)
-            other.program = integrator.tangents(tangents.shape[1])
+            other.field = system.tangents(tangents.shape[1])
         return other
 
     def without(self, dead: Mask) -> Run:
         """A run from the nearest point on the boundary where these states are zero."""
         other = self.copy()
         other.state[dead] = 0.0
-        absent = self.layout.absent | (dead & self.integrator.layout(other.state).absent)
+        absent = self.roles.absent | (dead & self.system.roles.starting_at(other.state).absent)
         other.carries[dead] = -1
-        leaders = np.where(dead, -1, self.layout.leaders)
-        other.layout = self.layout._replace(absent=absent, leaders=leaders)
-        other.floors = self.integrator.floors(other.layout)
+        leaders = np.where(dead, -1, self.roles.leaders)
+        other.roles = self.roles._replace(absent=absent, leaders=leaders)
+        other.floors = other.roles.floors(self.system.structure.typical)
         return other
 
     def chunks(
         self, count: int, *, threshold: float = 0.0, normalize: bool = False
     ) -> Iterator[Legs]:
         """Run so many legs, a compiled call at a time. See `run_legs` for the options."""
-        status, program, layout = DONE, self.program, self.layout
+        status, field, roles = DONE, self.field, self.roles
+        unit = self.system.time_unit(self.free)
         while count > 0 and status == DONE:
             cost = max(self.recent.steps_each, 20) * (1 + len(self.vector) / 20)
             affordable = max(int(_STEPS_IN_A_CALL / cost), 16)
             asked = count if len(self.times) > 2 else min(count, WINDOW, affordable)
             status, finished, records, durations, steps = interruptibly(
-                run_legs, program.functions, program.pattern, program.columns, *self.timetable,
-                self.constants, self.floors, layout.absent.astype(np.int64), layout.leaders,
+                run_legs, field.functions, field.pattern, field.columns, *self.timetable,
+                self.constants, self.floors, roles.absent.astype(np.int64), roles.leaders,
                 self.carries, self.sizes, self.expansion, self.vector, self.times, self.section,
                 asked, normalize, threshold, self.tolerance, self.most_steps,
             )  # fmt: skip
             begun = finished + (status not in (DONE, REPEATED))
-            legs = Legs(status, records[:begun], durations[:begun], steps / begun)
+            legs = Legs(status, records[:begun], unit * durations[:begun], steps / begun)
             self.recent = self.recent.then(legs) if self.recent.are_whole else legs
             self.count, count = self.count + begun, count - begun
             if self.report:
@@ -147,9 +150,10 @@ class Run:
     def values(self, legs: Legs, row: int) -> Array:
         """A row of each record, with no false zero and no negative value that is only rounding."""
         values, noise = legs.records[:, row], 100 * self.tolerance * self.floors
-        values = np.where(self.integrator.nonnegative & (-noise < values), np.abs(values), values)
+        is_noise = self.system.structure.nonnegative & (-noise < values)
+        values = np.where(is_noise, np.abs(values), values)
         underflown = (np.abs(values) < SMALLEST) & np.isfinite(legs.records[:, LOG_END])
-        return np.where(underflown & (self.layout.leaders >= 0), SMALLEST, values)
+        return np.where(underflown & (self.roles.leaders >= 0), SMALLEST, values)
 
     def peaks(self, legs: Legs) -> Array:
         """Each state's greatest size on these legs, or its entry of `sizes` if that is more."""
@@ -158,32 +162,35 @@ class Run:
 
     def units(self, legs: Legs) -> Array:
         """What a change of each stored state is measured by: in a group, its present value."""
-        return np.where(self.layout.leaders >= 0, np.abs(self.state), self.peaks(legs))
+        return np.where(self.roles.leaders >= 0, np.abs(self.state), self.peaks(legs))
 
     def coordinates(self, legs: Legs, chosen: Mask) -> Array:
         """The ends of legs as points between which distances mean the same for every state."""
         scaled = legs.records[:, END] / np.maximum(self.peaks(legs), 1e-300)
-        points = np.where(self.layout.leaders >= 0, legs.records[:, LOG_END], scaled)
+        points = np.where(self.roles.leaders >= 0, legs.records[:, LOG_END], scaled)
         return np.maximum(points[:, chosen & (self.sizes > 0)], -1e300)
 
     def rates(self) -> tuple[Array, Array]:
         """The right-hand side of an autonomous model at the stored state, and its Jacobian."""
-        code, n = self.code, self.size
-        outputs = code.sparse[0](np.concatenate([[0.0], self.constants, self.state]))
-        rows, columns = code.plain.pattern[: len(outputs) - n].T
-        jacobian = np.zeros((n, n + len(self.integrator.varied)))
-        jacobian[rows, columns] = outputs[n:]
-        return outputs[:n], jacobian[:, :n]
+        rates, derivatives, _ = self.system.all_rates(self.state[None], self.free)
+        return rates[0], derivatives[0, :, : self.size]
+
+
+def copies_of(system: System) -> int:
+    """How many runs can share their steps, and so the work of evaluating the forcing."""
+    if system.timing_varies or not system.forced:
+        return 1
+    return max(1, min(_MOST_COPIES, _MOST_JOINT_STATES // len(system.model.states)))
 
 
 def go_together(runs: Sequence[Run], until: int, *, threshold: float) -> None:
-    """Bring runs of one integrator to `until` legs, or to where their ends repeat.
+    """Bring runs of one system to `until` legs, or to where their ends repeat.
 
     Where it pays, they are integrated as one system, each to at least its own accuracy.
     """
-    first, integrator = runs[0], runs[0].integrator
-    if len(runs) > 2 and integrator.copies >= len(runs) and len({r.count for r in runs}) == 1:
-        joint, n = _joined([*runs, *[runs[-1]] * (integrator.copies - len(runs))]), first.size
+    first, copies = runs[0], copies_of(runs[0].system)
+    if 2 < len(runs) <= copies and len({run.count for run in runs}) == 1:
+        joint, n = _joined([*runs, *[runs[-1]] * (copies - len(runs))]), first.size
         legs = joint.go(until - first.count, threshold=threshold)
         if legs.are_whole:  # otherwise one has failed, and each goes alone to see which
             for i, run in enumerate(runs):
@@ -197,19 +204,17 @@ def go_together(runs: Sequence[Run], until: int, *, threshold: float) -> None:
 
 
 def _joined(runs: Sequence[Run]) -> Run:
-    joint, n, integrator = copy.copy(runs[0]), runs[0].size, runs[0].integrator
+    joint, n = copy.copy(runs[0]), runs[0].size
     for name in ("vector", "carries", "floors", "sizes"):
         setattr(joint, name, np.concatenate([getattr(run, name) for run in runs]))
     leaders = [
-        np.where(r.layout.leaders < 0, -1, r.layout.leaders + i * n) for i, r in enumerate(runs)
+        np.where(r.roles.leaders < 0, -1, r.roles.leaders + i * n) for i, r in enumerate(runs)
     ]
-    absent = np.concatenate([run.layout.absent for run in runs])
-    joint.layout = joint.layout._replace(absent=absent, leaders=np.concatenate(leaders))
-    values = [run.model.parameters[name] for run in runs for name in integrator.varied]
-    joint.constants = np.append(joint.constants, values)
-    joint.size, joint.code = len(joint.vector), integrator.side_by_side
-    joint.program = joint.code.plain
+    absent = np.concatenate([run.roles.absent for run in runs])
+    joint.roles = joint.roles._replace(absent=absent, leaders=np.concatenate(leaders))
+    joint.constants = np.concatenate([joint.constants, *(run.free for run in runs)])
+    joint.size, joint.field = len(joint.vector), Field(*joint.system.side_by_side(len(runs)).plain)
     joint.tolerance /= len(runs) ** 0.5  # the error is a root mean square over all states
-    joint.most_steps = 20_000
+    joint.most_steps = _MOST_JOINT_STEPS
     joint.recent = Legs(DONE, np.zeros((0, RECORD_ROWS, joint.size)), np.zeros(0), 0.0)
     return joint

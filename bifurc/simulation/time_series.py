@@ -12,23 +12,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bifurc.errors import ComputationError, InputError
-from bifurc.model import Model
+from bifurc.model import Model, forcing_of
 from bifurc.model.names import finite_number, listed
-from bifurc.numerics.ode.field import Array, Field
+from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import END, LOG_END
-from bifurc.numerics.ode.segments import Segments, integrate
+from bifurc.numerics.ode.segments import Segments
 from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS
 from bifurc.progress import Progress
 from bifurc.results.branches import Point
 from bifurc.results.storage import Result
-from bifurc.simulation.runs import SMALLEST, Run
-from bifurc.systems.integration import Integrator, initial_state, notes_on_start
-from bifurc.systems.structure.sampling import typical_sizes
+from bifurc.simulation.runs import MOST_STEPS_IN_A_LEG, SMALLEST, Run
+from bifurc.simulation.start import initial_state, notes_on_start
+from bifurc.systems.flow import trajectory
+from bifurc.systems.system import NO_FREE_VALUES, Form, System, system_of
+from bifurc.systems.validation import check_model
 
-_TOLERANCE = 1e-11
-_PRODUCTS_UNDERFLOW = 1e-150
-_MOST_SAMPLES = 5_000_000
-_SAMPLES_AT_ONCE = 500
+_TOLERANCE = 1e-11  # relative, in each step: eight digits survive a run of thousands of steps
+_PRODUCTS_UNDERFLOW = 1e-150  # the square of a smaller number is lost
+_SAMPLES_IN_A_PERIOD = 50  # by default: enough to draw a season smoothly
+_DEFAULT_INTERVALS = (2000, 200_000)  # the fewest and the most between samples, by default
+_MOST_SAMPLES = 5_000_000  # 40 MB for each state
+_SAMPLES_AT_ONCE = 500  # between two reports of progress
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,35 +46,30 @@ class Trajectory(Result):
     warnings: tuple[str, ...] = ()
 
 
-def _failure(model: Model, status: int, times: Array, last: Array) -> ComputationError:
+def _failure(system: System, status: int, times: Array, last: Array) -> ComputationError:
     when = f"between t = {times[0]:.6g} and {times[1]:.6g}"
     if status == TOO_MANY_STEPS:
         return ComputationError(
             f"Integration needs too many steps {when}. The solution may oscillate very fast, "
             "or slide along a jump in the equations. Try a shorter time."
         )
-    worst = int(np.argmax(np.abs(last) / typical_sizes(model)))
+    worst = int(np.argmax(np.abs(last) / system.structure.typical))
     return ComputationError(
         f"The solution blows up, or the equations become undefined, {when}, where "
-        f"{model.states[worst]} = {last[worst]:.3g}."
+        f"{system.model.states[worst]} = {last[worst]:.3g}."
     )
 
 
-def _segments(
-    integrator: Integrator, starts: Array, times: Array, *, variational: bool = False
-) -> Segments:
+def _segments(system: System, starts: Array, times: Array, form: Form = "plain") -> Segments:
     """Integrate from each time to the next, restarting where `starts` is not NaN."""
-    model, code = integrator.model, integrator.code
-    layout = integrator.layout(np.nanmax(np.abs(starts), axis=0))
-    found = integrate(
-        Field(*(code.variational if variational else code.plain)),
-        integrator.timetable(model, times[0], times[-1]), code.constants(model)[None], starts,
-        np.stack([times[:-1], times[1:]], axis=1), roles=layout.absent.astype(np.int64),
-        floors=integrator.floors(layout, with_tangents=variational),
-        tolerance=_TOLERANCE, most_steps=3_000_000,
+    roles = system.roles.starting_at(np.nanmax(np.abs(starts), axis=0))
+    found = trajectory(
+        system, NO_FREE_VALUES, starts, times, form, absent=roles.absent,
+        floors=roles.floors(system.structure.typical, with_tangents=form != "plain"),
+        tolerance=_TOLERANCE, most_steps=MOST_STEPS_IN_A_LEG,
     )  # fmt: skip
     if found.status != DONE:
-        raise _failure(model, found.status, times[found.finished :], found.ends[found.finished])
+        raise _failure(system, found.status, times[found.finished :], found.ends[found.finished])
     return found
 
 
@@ -102,32 +101,36 @@ def simulate(
     start, until = finite_number(start, "The first time"), finite_number(until, "The last time")
     if not until > start:
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
-    integrator = Integrator(model)
+    check_model(model)
+    system = System(model, as_written=True)
+    unit = system.time_unit(NO_FREE_VALUES)
     if samples is None:
-        samples = int(np.clip(50 * (until - start) / integrator.period(model), 2000, 200_000)) + 1
+        seasonal = system.forced * _SAMPLES_IN_A_PERIOD * (until - start) / unit
+        samples = int(np.clip(seasonal, *_DEFAULT_INTERVALS)) + 1
     if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
         raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
     times, states = np.linspace(start, until, samples), np.empty((samples, len(model.states)))
     states[0], warnings = initial_state(model), []
-    run = Run(integrator, model, states[0], tolerance=_TOLERANCE)
+    run = Run(system, NO_FREE_VALUES, states[0], tolerance=_TOLERANCE)
     deepest = np.zeros(len(model.states))
     for first in range(0, samples - 1, _SAMPLES_AT_ONCE):
-        run.times = times[first : first + _SAMPLES_AT_ONCE + 1]
+        some = times[first : first + _SAMPLES_AT_ONCE + 1]
         try:
-            run.timetable = integrator.timetable(model, run.times[0], run.times[-1])
-            legs = run.go(len(run.times) - 1)
+            run.times = some / unit
+            run.timetable = system.timetable_between(NO_FREE_VALUES, some[0], some[-1])
+            legs = run.go(len(some) - 1)
             if run.has_failed:
-                failed = run.times[len(legs.records) - 1 :]
-                raise _failure(model, legs.status, failed, legs.records[-1, END])
-            states[first + 1 : first + len(run.times)] = run.values(legs, END)
+                failed = some[len(legs.records) - 1 :]
+                raise _failure(system, legs.status, failed, legs.records[-1, END])
+            states[first + 1 : first + len(some)] = run.values(legs, END)
             deepest = np.minimum(deepest, legs.records[:, LOG_END].min(axis=0))
             if progress:
-                progress(f"t = {run.times[-1]:.6g} of {until:.6g}")
+                progress(f"t = {some[-1]:.6g} of {until:.6g}")
         except KeyboardInterrupt:
             times, states = times[: first + 1], states[: first + 1]
             warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
             break
-    notes, names, carried = notes_on_start(model), np.array(model.states), run.layout.carries >= 0
+    notes, names, carried = notes_on_start(model), np.array(model.states), run.roles.carries >= 0
     if (tiny := carried & (deepest < math.log(SMALLEST)) & np.isfinite(deepest)).any():
         notes.append(
             f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "
@@ -157,7 +160,7 @@ def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajecto
     times = np.union1d(times[apart], nodes[:, 0])
     starts = np.full((len(times) - 1, len(model.states)), np.nan)
     starts[np.searchsorted(times, nodes[:, 0])] = nodes[:, 1:]
-    rows = np.vstack([starts[0], _segments(Integrator(model, limit=True), starts, times).ends])
+    rows = np.vstack([starts[0], _segments(System(model), starts, times).ends])
     states = {name: rows[:, i].copy() for i, name in enumerate(model.states) if name in point.state}
     return Trajectory(model=model, times=times, states=states)
 
@@ -181,10 +184,11 @@ def poincare_map(
         In the order of ``model.states``. The Jacobian's small eigenvalues are lost in rounding;
         `solve` gives all multipliers of an orbit accurately.
     """
-    integrator = Integrator(model, limit=True)
-    if not integrator.forced:
-        raise InputError(f"The model has no forcing period. {integrator.forcing.reason}")
-    if integrator.forcing.jumps_with_state:
+    check_model(model)
+    forcing = forcing_of(model)
+    if forcing.period is None:
+        raise InputError(f"The model has no forcing period. {forcing.reason}")
+    if forcing.jumps_with_state:
         raise InputError(
             "The equations jump when a state crosses a level, so the Jacobian is not computed."
         )
@@ -200,6 +204,7 @@ def poincare_map(
     first = np.array(
         [finite_number(x, f"The value of {k}") for k, x in zip(model.states, values, strict=True)]
     )
-    times = np.array([0.0, periods * integrator.period(model)])
-    found = _segments(integrator, first[None], times, variational=True)
+    system = system_of(model, {})
+    times = np.array([0.0, periods * system.period(NO_FREE_VALUES)])
+    found = _segments(system, first[None], times, "variational")
     return found.ends[0], found.columns[0]

@@ -1,4 +1,9 @@
-"""Integrating a system from its independent states."""
+"""The flow of a system: where x' = f(t, x, p) takes a state between two times.
+
+`Flow` serves the solvers: independent states, the system's unit of time, many segments at once.
+`trajectory` gives all the model's states at the model's own times. Both can carry the variational
+equations along. A run of any length, with bounded memory, is `bifurc.simulation.runs.Run`.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +17,46 @@ from bifurc.systems.structure.faces import Mask
 from bifurc.systems.system import Form, System
 
 _UNCONTROLLED = 1e100  # a floor that frees an accumulator from error control
+_SUBTRACTION_FLOOR = 1e-6  # of a state that a total determines: it is a difference of larger ones
+_DIFFERENCE_STEP = 1e-6  # of a range: about the cube root of rounding, as central differences want
+
+
+def trajectory(
+    system: System,
+    free: Array,
+    starts: Array,
+    times: Array,
+    form: Form = "plain",
+    *,
+    floors: Array,
+    absent: Mask,
+    tolerance: float,
+    most_steps: int = 200_000,
+) -> Segments:
+    """Integrate all the model's n states from each of m + 1 of its own times to the next.
+
+    Parameters
+    ----------
+    starts
+        Of shape (m, n). A row of NaN goes on from the end of the segment before it.
+    floors, absent
+        For each state: the size below which its error is absolute, and whether it stays at zero.
+    """
+    unit = system.time_unit(free)
+    found = integrate(
+        system.field(form), system.timetable_between(free, times[0], times[-1]),
+        system.constants(free), starts, np.column_stack([times[:-1], times[1:]]) / unit,
+        floors=floors, roles=absent.astype(np.int64), tolerance=tolerance, most_steps=most_steps,
+    )  # fmt: skip
+    return found._replace(slopes=found.slopes / unit)
 
 
 class Flow:
-    """Runs at one accuracy. The arguments are of the independent states; see `integrate`."""
+    """The flow at one accuracy, from independent states, with times in the system's unit.
+
+    Methods take m segments: `starts` of shape (m, size) and `times` of shape (m, 2), with the
+    meanings that they and `floors` have in `bifurc.numerics.ode.segments.integrate`.
+    """
 
     def __init__(self, system: System, floors: Array, absent: Mask, tolerance: float) -> None:
         self._system, self._tolerance, reduction = system, tolerance, system.reduction
@@ -50,14 +91,14 @@ class Flow:
             the logarithm of its duration.
         controlled
             How many columns are under error control, if not as many as usual.
-        abreast
-            False if the segments are one trajectory, which lanes do not speed up.
+        simd
+            False if the segments are one trajectory, which SIMD does not speed up.
         """
         system, floors = self._system, self._floors
         reduction, constants, field = system.reduction, system.constants(free), system.field(form)
         if not reduction.is_identity:
             starts = reduction.expand(starts, free)
-            floors = floors + 1e-6 * self._determined * np.abs(starts[0])
+            floors = floors + _SUBTRACTION_FLOOR * self._determined * np.abs(starts[0])
             jets = None if jets is None else reduction.matrix @ jets
         if jets is not None:
             starts = np.concatenate((starts, jets.reshape(len(starts), -1)), 1)
@@ -96,7 +137,7 @@ class Flow:
     def _either_side(self, free: Array, index: int) -> tuple[Array, Array]:
         """Nearby values for a difference quotient, inside the range."""
         low, high = self._system.ranges[self._system.free[index]]
-        step, down, up = 1e-6 * (high - low), free.copy(), free.copy()
+        step, down, up = _DIFFERENCE_STEP * (high - low), free.copy(), free.copy()
         down[index] = max(low, min(free[index], high - step) - step)
         up[index] = min(high, down[index] + 2 * step)
         return down, up

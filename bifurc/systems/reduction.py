@@ -26,25 +26,22 @@ class Reduction:
 
     def __init__(self, model: Model, structure: Structure, free: tuple[str, ...]) -> None:
         n, symbolic = len(model.states), model.symbolic
-        self.reported = np.array([i for i in range(n) if i not in structure.accumulators], int)
-        self.kept = np.array([i for i in self.reported if i not in structure.conserved], int)
+        self.reported = np.delete(np.arange(n), list(structure.accumulators))
+        self.kept, initial = np.flatnonzero(structure.independent), model.initial
         self.is_identity = len(self.kept) == n
-        self.matrix = np.eye(n)[:, self.kept]
+        self.matrix = structure.expansion[:, self.kept]
         self._symbols = [symbolic.parameters[name] for name in free]
         self._fixed = {symbol: model.parameters[k] for k, symbol in symbolic.parameters.items()}
         self._totals, self._constant = {}, np.zeros(n)
         for state, coefficients in structure.conserved.items():
             members = {model.states[i]: float(c) for i, c in enumerate(coefficients) if c}
-            given = [
-                c * model.initial_expression(k) for k, c in members.items() if k in model.initial
-            ]
+            given = [c * model.initial_expression(k) for k, c in members.items() if k in initial]
             if not given:
                 raise InputError(
                     f"{total_text(model.states, coefficients)} never changes, so the solutions "
                     "depend on its value. Give these states values under [initial]."
                 )
             total = sum(given[1:], given[0])
-            self.matrix[state] = -coefficients[self.kept]
             if total.free_symbols.isdisjoint(self._symbols):
                 self._constant[state] = value_of(total, self._fixed)
             else:

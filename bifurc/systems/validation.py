@@ -9,9 +9,7 @@ from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import finite_number
 from bifurc.settings import Settings, checked_settings
-from bifurc.systems.system import System, system_of
-
-Ranges = Mapping[str, tuple[float, float]]
+from bifurc.systems.system import Ranges, System, system_of
 
 
 def check_model(model: object) -> None:
@@ -60,4 +58,5 @@ def solvable_system(model: Model, ranges: Ranges, settings: Settings | None = No
             "not computed, so the model can only be simulated. A steep smooth step, such as "
             "tanh, works."
         )
+    _ = system.reduction  # raises if there is nothing to solve for, or a total has no value
     return system

@@ -8,23 +8,23 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import bifurc
-from bifurc.numerics.ode.field import Field
 from bifurc.numerics.ode.segments import integrate
-from bifurc.systems.integration import Integrator
+from bifurc.systems.system import NO_FREE_VALUES, System
 
 MODELS = Path(__file__).parents[1] / "models"
 
 
 def run(model, times, tolerance, longest_step=np.inf, floor=1e-12):
     """The kernel itself, since only it tells which method took the steps."""
-    integrator, size = Integrator(model), len(model.states)
-    timetable = integrator.timetable(model, times[0], times[-1])
+    system, size = System(model, as_written=True), len(model.states)
+    unit = system.time_unit(NO_FREE_VALUES)
+    timetable = system.timetable_between(NO_FREE_VALUES, times[0], times[-1])
     starts = np.full((len(times) - 1, size), np.nan)
     starts[0] = [model.initial[name] for name in model.states]
     return integrate(
-        Field(*integrator.code.plain), timetable._replace(longest_step=longest_step),
-        integrator.code.constants(model)[None], starts,
-        np.column_stack([times[:-1], times[1:]]),
+        system.field("plain"), timetable._replace(longest_step=longest_step / unit),
+        system.constants(NO_FREE_VALUES), starts,
+        np.column_stack([times[:-1], times[1:]]) / unit,
         floors=np.full(size, floor), roles=np.zeros(size, np.int64), tolerance=tolerance,
     )  # fmt: skip
 

@@ -30,7 +30,7 @@ def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
     """Follow the run for `count` more legs, and say what it moves on. Keep so many points."""
     latest = run.recent.last(len(run.recent.records) // 2 + 1)
     dying = tiny_groups(run, latest.records[:, HIGH].max(axis=0))
-    needed = 2 if run.integrator.forced else 3
+    needed = 2 if run.system.forced else 3
     growth = measure(run, count, max(wanted, needed), ~dying)
     if growth is None:
         return outcome_on(
@@ -91,7 +91,7 @@ def _is_chaotic(growth: Growth, points: Array) -> bool:
 def _contracts_onto_a_curve(growth: Growth) -> bool:
     """One neutral direction on the section, and no other. A slow spiral has two equal exponents."""
     exponents = growth.of_regular_motion()[0] * growth.times.sum()
-    neutral = 1 if growth.run.integrator.forced else 2
+    neutral = 1 if growth.run.system.forced else 2
     if len(exponents) <= neutral:
         return False
     contraction = -exponents[neutral]

@@ -53,11 +53,11 @@ def outcome_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Outc
     is_maximum = run.section[run.size : 2 * run.size] != 0
     if is_maximum.any():  # a leg between two maxima would hide the lower one
         highs[:, is_maximum] = ends[:, is_maximum]
-    negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.integrator.typical
-    findings = {"absent": run.layout.absent, "log10_trough": trough_on(run, legs)} | findings
+    negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.system.structure.typical
+    findings = {"absent": run.roles.absent, "log10_trough": trough_on(run, legs)} | findings
     return Outcome(
         attractor=attractor, ends=ends, lows=lows, highs=highs,
-        leaves_domain=bool((negative & run.integrator.nonnegative).any()),
+        leaves_domain=bool((negative & run.system.structure.nonnegative).any()),
         **findings,  # type: ignore[arg-type]
     )  # fmt: skip
 
@@ -66,7 +66,7 @@ def trough_on(run: Run, legs: Legs) -> float:
     """`Outcome.log10_trough`. The members' minima are added, though not quite simultaneous."""
     if not len(legs.records) or not legs.are_whole:
         return math.nan
-    sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.layout.groups]
+    sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.roles.groups]
     return float(np.min(sums)) / math.log(10) if sums else math.nan
 
 

@@ -47,7 +47,7 @@ class _Linear(NamedTuple):
 
 def classify_regular(run: Run, wanted: int) -> Outcome | None:
     """The equilibrium or orbit that the run has come near, with up to `wanted` exponents."""
-    if not run.integrator.forced:
+    if not run.system.forced:
         for start in _starts(run, run.recent.records[-1, END]):
             if outcome := _equilibrium(start):
                 return outcome
@@ -63,14 +63,14 @@ def classify_regular(run: Run, wanted: int) -> Outcome | None:
 def tiny_groups(run: Run, levels: Array) -> Mask:
     """The groups all of whose `levels` are too low to matter to the other states."""
     low = np.abs(levels) < DYING * run.sizes
-    return np.any([low & False, *(g for g in run.layout.groups if low[g].all())], axis=0)
+    return np.any([low & False, *(g for g in run.roles.groups if low[g].all())], axis=0)
 
 
 def _starts(run: Run, levels: Array) -> Iterator[Run]:
     """The boundary that the run may be approaching, and then the run itself."""
     if (tiny := tiny_groups(run, levels)).any():
         boundary = run.without(tiny)
-        if boundary.layout.absent[tiny].all():
+        if boundary.roles.absent[tiny].all():
             yield boundary
     yield run
 
@@ -107,12 +107,12 @@ def _newton(
         if not size <= allowed:
             return None
         trial.state[:] += run.expansion[:, measured] @ (linear.step * units[measured])
-        trial.state[run.layout.absent] = 0.0
+        trial.state[run.roles.absent] = 0.0
         has_converged = size < _NOISE * run.tolerance or 0.2 * previous < size < noise
         previous, distance = size, max(distance, size, 1e-300)
         if has_converged:
-            if run.layout.absent.any():
-                trial.state[run.layout.followers & (np.abs(trial.state) < noise * units)] = 0.0
+            if run.roles.absent.any():
+                trial.state[run.roles.followers & (np.abs(trial.state) < noise * units)] = 0.0
             return trial, linear, distance
     return None
 
@@ -179,10 +179,10 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
             return _orbit(run, shorter, wanted)
     swings = legs.records[:, HIGH].max(axis=0) - legs.records[:, LOW].min(axis=0)
     scales = np.where(
-        orbit.layout.leaders >= 0, legs.records[:, HIGH].max(axis=0), orbit.peaks(legs)
+        orbit.roles.leaders >= 0, legs.records[:, HIGH].max(axis=0), orbit.peaks(legs)
     )
     swing = (swings / np.maximum(scales, 1e-300))[run.sizes > 0].max()
-    if not run.integrator.forced and swing < max(10 * distance, noise):
+    if not run.system.forced and swing < max(10 * distance, noise):
         return None  # Newton's method has gone to the equilibrium in the middle of a spiral
     exponents, errors = linear.exponents[:wanted], linear.errors[:wanted]
     if len(exponents) < min(wanted, len(linear.step)):

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -20,8 +19,9 @@ from bifurc.simulation.classification.irregular import classify_irregular
 from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.classification.regular import classify_regular
 from bifurc.simulation.runs import Run, go_together
-from bifurc.systems.integration import Integrator, initial_state, notes_on_start
+from bifurc.simulation.start import initial_state, notes_on_start
 from bifurc.systems.structure.faces import Mask
+from bifurc.systems.system import Ranges, System, system_of
 from bifurc.systems.validation import check_model
 
 _THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
@@ -63,56 +63,51 @@ def checked_population(population: float | None) -> float | None:
     return None if population is None else float(population)
 
 
-def long_run_integrator(model: Model, ranges: Mapping[str, tuple[float, float]]) -> Integrator:
-    """The integrator of a model that has attractors to speak of."""
+def long_run_system(model: Model, ranges: Ranges) -> System:
+    """The system of a model that has a start, and attractors to speak of."""
     check_model(model)
-    return _long_run_integrator(model, tuple(ranges.items()))
-
-
-@lru_cache(maxsize=8)
-def _long_run_integrator(
-    model: Model, ranges: tuple[tuple[str, tuple[float, float]], ...]
-) -> Integrator:
     initial_state(model)
-    integrator = Integrator(model, dict(ranges), limit=True)
-    if integrator.forcing.limit is None:
-        raise InputError(f"{integrator.forcing.reason} Such a model can only be simulated.")
-    if integrator.forcing.jumps_with_state:
+    system = system_of(model, ranges)
+    if system.forcing.jumps_with_state:
         raise InputError(
             "The equations jump when a state crosses a level. Exponents across such a jump are "
             "not computed, so the model can only be simulated. A steep smooth step works."
         )
-    if not integrator.independent.any():
+    if not system.structure.independent.any():
         raise InputError("The model has no attractor: no state acts on its own rate of change.")
-    return integrator
+    return system
 
 
-def notes_on(integrator: Integrator) -> list[str]:
+def notes_on(system: System) -> list[str]:
     """What was done to the model and its start, in sentences."""
-    model, forcing = integrator.model, integrator.forcing
-    names = np.array(model.states)
+    model, forcing, independent = system.model, system.forcing, system.structure.independent
     notes = [] if forcing.limit is forcing.written else [forcing.reason]
     notes += notes_on_start(model)
-    if not integrator.independent.all():
+    if not independent.all():
         notes.append(
-            f"No exponent is given for {listed(names[~integrator.independent])}, which a conserved "
-            "total determines or on which no equation depends."
+            f"No exponent is given for {listed(np.array(model.states)[~independent])}, which a "
+            "conserved total determines or on which no equation depends."
         )
     return notes
 
 
-def start_run(integrator: Integrator, model: Model, state: Array, effort: Effort) -> Run:
-    """A run whose legs can be compared. Those of an autonomous model end at a state's maxima."""
-    run = Run(integrator, model, state, tolerance=effort.tolerance)
-    layout = run.layout
+def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
+    """A run whose legs can be compared. Those of an autonomous model end at a state's maxima.
+
+    Parameters
+    ----------
+    free
+        The values of the system's free parameters.
+    state
+        Of all the model's states, at t = 0. Exact zeros put the run on a boundary.
+    """
+    run = Run(system, free, state, tolerance=effort.tolerance)
+    model, structure, roles = system.model, system.structure, run.roles
     # What is zero from the start stays so however unstable that is, and is left out of account.
-    measured = integrator.independent & ~layout.absent
-    shares = np.where(layout.followers | (layout.leaders >= 0), 1.0, 1e-2)
-    run.sizes, run.expansion = (
-        measured * shares * integrator.typical,
-        integrator.expansion * measured,
-    )
-    if not integrator.forced:
+    measured = structure.independent & ~roles.absent
+    shares = np.where(roles.followers | (roles.leaders >= 0), 1.0, 1e-2)
+    run.sizes, run.expansion = measured * shares * structure.typical, structure.expansion * measured
+    if not system.forced:
         fastest = np.abs(np.diag(run.rates()[1])).max()
         run.times = np.array([0.0, 1e-3 / fastest if 0 < fastest < np.inf else 1e-3])
         run.most_steps = _STEPS_TO_A_RETURN
@@ -134,7 +129,7 @@ def _end_at_maxima(run: Run, state: int) -> None:
 
 
 def classify_runs(runs: Sequence[Run], effort: Effort) -> list[Outcome]:
-    """Follow runs of one integrator until each has a verdict.
+    """Follow runs of one system until each has a verdict.
 
     1. Let them settle, and confirm equilibria and periodic orbits.
     2. Measure the rest with tangents, for a torus or chaos.
@@ -174,7 +169,7 @@ def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Outcome | N
         go_together([runs[i] for i in going], until, threshold=threshold)
         for i in going:
             outcomes[i] = _failure(runs[i]) or classify_regular(runs[i], effort.exponents)
-            if not outcomes[i] and not runs[i].integrator.forced:
+            if not outcomes[i] and not runs[i].system.forced:
                 outcomes[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
     return outcomes
 
@@ -183,7 +178,7 @@ def _at_first_sight(run: Run) -> Outcome | None:
     """The verdict on a run that soon comes to rest, which would wait long for a return."""
     if not run.sizes.any():
         return outcome_on(run, run.go(1), "equilibrium", reason="Every state stays at zero.")
-    if run.integrator.forced:
+    if run.system.forced:
         return None
     scout = run.copy()
     scout.most_steps = _STEPS_TO_A_RETURN // 20
@@ -198,9 +193,9 @@ def _measured(run: Run, effort: Effort) -> Outcome:
 
 def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
-    sizes = np.abs(last) / run.integrator.typical * run.integrator.independent
+    sizes = np.abs(last) / run.system.structure.typical * run.system.structure.independent
     if not sizes.max() < (1e4 if run.has_failed else _ESCAPED):
-        name = run.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
+        name = run.system.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
         return outcome_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
     if run.recent.status == TOO_MANY_STEPS:
         return outcome_on(run, nothing, "unresolved", reason="Integration needs too many steps.")

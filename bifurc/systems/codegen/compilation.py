@@ -78,10 +78,12 @@ def compiled(
     return _compiled(model.symbolic, dynamics, period, tuple(free), exponents)
 
 
-def compiled_for_values(model: Model, dynamics: Dynamics, varied: Sequence[str]) -> Compiled:
+def compiled_for_values(
+    model: Model, dynamics: Dynamics, period: Expr | None, varied: Sequence[str]
+) -> Compiled:
     """Machine code that holds for all values of `varied`, with as few derivatives as can be."""
     free = [name for name in _exponents(model.symbolic, dynamics) if name in varied]
-    return compiled(model, dynamics, free=free)
+    return compiled(model, dynamics, period=period, free=free)
 
 
 @lru_cache(maxsize=64)

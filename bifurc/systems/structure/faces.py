@@ -80,11 +80,16 @@ class Faces:
             absent = absent & ~filled
         return absent
 
+    @cached_property
+    def largest_siphon(self) -> Mask:
+        """All the states that can vanish."""
+        return self.staying_absent(self._may_vanish)
+
     def face(self, absent: Mask) -> Face:
         """The face on which exactly these states are zero."""
         key = absent.tobytes()
         if key not in self._known:
-            self._known[key] = Face(absent, self._smallest_groups(absent))
+            self._known.setdefault(key, Face(absent, self._smallest_groups(absent)))
         return self._known[key]
 
     def is_affine(self, face: Face) -> bool:
@@ -96,7 +101,7 @@ class Faces:
         return bool((np.abs(bend) <= 1e-12 * (np.abs(first) + np.abs(last))).all())
 
     def _smallest_groups(self, absent: Mask) -> tuple[Mask, ...]:
-        everything, indices = self.staying_absent(self._may_vanish), np.arange(len(absent))
+        everything, indices = self.largest_siphon, np.arange(len(absent))
         groups: list[Mask] = []
         for state in np.flatnonzero(everything & ~absent):
             if any(group[state] for group in groups):
@@ -114,7 +119,7 @@ class Faces:
 
     def _with_leftovers(self, absent: Mask) -> Mask:
         """Add the states that are left to decay on their own, such as the recovered."""
-        candidates = self.staying_absent(self._may_vanish)
+        candidates = self.largest_siphon
         while True:
             one = np.where(absent, 0.0, self._samples)
             other = np.roll(one, 1, axis=0)
@@ -134,6 +139,6 @@ class Faces:
                 if len(found) <= MOST_FACES:
                     smaller = self.face(self._with_leftovers(face.absent | group))
                     found += [] if smaller in found else [smaller]
-        smallest = self.face(self.staying_absent(self._may_vanish))
+        smallest = self.face(self.largest_siphon)
         found += [] if smallest in found else [smallest]
         return sorted(found, key=lambda face: -face.absent.sum())

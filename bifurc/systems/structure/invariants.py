@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import networkx as nx
 import numpy as np
@@ -13,49 +13,66 @@ from symengine import Expr
 
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
-from bifurc.systems.structure.sampling import Floats, Sampler, typical_sizes
+from bifurc.systems.structure.sampling import Floats, Sampler
 
 Mask = NDArray[np.bool_]
 
 
-@dataclass(frozen=True, eq=False)
 class Structure:
-    """The structure of a model. States are given by index.
+    """The structure of all a model's states, which are given by index. Each part is lazy."""
 
-    Attributes
-    ----------
-    blocks
-        Groups of states that influence each other, each before the groups that it drives.
-    accumulators
-        States that only add up a flow, such as cumulative cases, and so never settle.
-    conserved
-        For each state that a conserved total determines, that total's coefficients.
-    nonnegative
-        The states whose negative values are outside the domain.
-    """
+    def __init__(self, model: Model, dynamics: Dynamics, sampler: Sampler) -> None:
+        self._model, self._dynamics, self._sampler = model, dynamics, sampler
 
-    blocks: tuple[tuple[int, ...], ...]
-    accumulators: tuple[int, ...]
-    conserved: dict[int, Floats]
-    nonnegative: Mask
+    @property
+    def typical(self) -> Floats:
+        """The typical size of each state."""
+        return self._sampler.sizes
 
+    @cached_property
+    def _graph(self) -> nx.DiGraph:
+        return influences(self._model, self._dynamics.rhs)
 
-def structure_of(model: Model, dynamics: Dynamics, sampler: Sampler) -> Structure:
-    graph = influences(model, dynamics.rhs)
-    condensed = nx.condensation(graph)
-    members = {block: tuple(sorted(condensed.nodes[block]["members"])) for block in condensed}
-    order = nx.lexicographical_topological_sort(condensed, key=members.get)
-    accumulators: list[int] = []
-    while sinks := [state for state in graph if graph.out_degree(state) == 0]:
-        accumulators += sinks
-        graph.remove_nodes_from(sinks)
-    nonnegative = nonnegative_states(model, sampler)
-    return Structure(
-        tuple(members[block] for block in order),
-        tuple(sorted(accumulators)),
-        conserved_totals(model, sampler, sorted(graph), nonnegative),
-        nonnegative,
-    )
+    @cached_property
+    def blocks(self) -> tuple[tuple[int, ...], ...]:
+        """Groups of states that influence each other, each before the groups that it drives."""
+        condensed = nx.condensation(self._graph)
+        members = {block: tuple(sorted(condensed.nodes[block]["members"])) for block in condensed}
+        order = nx.lexicographical_topological_sort(condensed, key=members.get)
+        return tuple(members[block] for block in order)
+
+    @cached_property
+    def accumulators(self) -> tuple[int, ...]:
+        """The states that only add up a flow, such as cumulative cases, and so never settle."""
+        graph, found = self._graph.copy(), []
+        while sinks := [state for state in graph if graph.out_degree(state) == 0]:
+            found += sinks
+            graph.remove_nodes_from(sinks)
+        return tuple(sorted(found))
+
+    @cached_property
+    def nonnegative(self) -> Mask:
+        """The states whose negative values are outside the domain."""
+        return nonnegative_states(self._model, self._sampler)
+
+    @cached_property
+    def conserved(self) -> dict[int, Floats]:
+        """For each state that a conserved total determines, that total's coefficients."""
+        live = sorted(set(self._graph) - set(self.accumulators))
+        return conserved_totals(self._model, self._sampler, live, self.nonnegative)
+
+    @cached_property
+    def independent(self) -> Mask:
+        """The states that neither only accumulate nor follow from a conserved total."""
+        return ~np.isin(np.arange(len(self.typical)), [*self.accumulators, *self.conserved])
+
+    @cached_property
+    def expansion(self) -> Floats:
+        """The n by n matrix from a change of the independent states to that of all."""
+        matrix = np.diag(self.independent.astype(float))
+        for state, coefficients in self.conserved.items():
+            matrix[state] = -coefficients * self.independent
+        return matrix
 
 
 def total_text(names: tuple[str, ...], coefficients: Floats) -> str:
@@ -87,7 +104,8 @@ def nonnegative_states(model: Model, sampler: Sampler) -> Mask:
         return np.array([name in model.nonnegative for name in model.states])
     if model.infected:
         return np.ones(len(model.states), bool)
-    kept = np.array([model.initial.get(name, 0.0) >= 0 for name in model.states])
+    initial = model.initial
+    kept = np.array([initial.get(name, 0.0) >= 0 for name in model.states])
     while True:
         before = kept.copy()
         for i in np.flatnonzero(before):
@@ -120,7 +138,8 @@ def conserved_totals(
 
     # A total should determine a large state that cannot die out: subtraction leaves it accurate,
     # and the states that do vanish keep their exact zeros.
-    sizes = typical_sizes(model) * [model.initial.get(name, 0.0) != 0 for name in model.states]
+    initial = model.initial
+    sizes = [abs(initial.get(name, 0.0)) for name in model.states]
     pivots: list[int] = []
     preference = sorted(
         range(len(live)) if len(null) else (),

@@ -20,7 +20,8 @@ SAMPLES = 48
 
 def typical_sizes(model: Model) -> Floats:
     """Each state's initial size; where that is zero or missing, the others' geometric mean."""
-    sizes = np.abs([model.initial.get(name, 0.0) for name in model.states])
+    initial = model.initial
+    sizes = np.abs([initial.get(name, 0.0) for name in model.states])
     known = sizes > 0
     return np.where(known, sizes, np.exp(np.log(sizes[known]).mean()) if known.any() else 1.0)
 
