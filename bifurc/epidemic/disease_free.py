@@ -102,7 +102,7 @@ def _attracts(solution: Solution) -> bool:
     exponents, infected = solution.exponents_by_part[0], solution.problem.system.infected
     if (solution.problem.coords.face.absent & ~infected).any():
         if isinstance(solution, Equilibrium):
-            exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected])
+            exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected]).astype(complex)
         elif isinstance(solution, ShootingSolution):
             exponents = floquet.exponents(solution.flow, Face(infected, ()), False)[0]
     return bool((exponents.real < 0).all())

@@ -13,9 +13,8 @@ EFFORT = Effort(periods=400)
 
 
 def outcome_of(system, free, state):
-    with np.errstate(all="ignore"):
-        run = start_run(system, np.array(free), np.array(state), EFFORT)
-        return classify_runs([run], EFFORT)[0]
+    run = start_run(system, np.array(free), np.array(state), EFFORT)
+    return classify_runs([run], EFFORT)[0]
 
 
 def test_runs_in_threads_follow_a_free_period_and_rate():

@@ -91,6 +91,7 @@ def notes_on(system: System) -> list[str]:
     return notes
 
 
+@np.errstate(all="ignore")
 def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
     """A run whose legs can be compared. Those of an autonomous model end at a state's maxima.
 
@@ -128,6 +129,7 @@ def _end_at_maxima(run: Run, state: int) -> None:
     run.section[run.size + state] = -1.0
 
 
+@np.errstate(all="ignore")
 def classify_runs(runs: Sequence[Run], effort: Effort) -> list[Outcome]:
     """Follow runs of one system until each has a verdict.
 
