@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 
 from bifurc.auditing import wording
-from bifurc.auditing.observing import is_disease_free
 from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.results.branches import Branch, Point
+from bifurc.results.infection import is_disease_free
 from bifurc.simulation.time_series import poincare_map
 from bifurc.systems.structure.invariants import influences
 

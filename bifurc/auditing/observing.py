@@ -15,12 +15,12 @@ from bifurc.diagrams.solve import solve
 from bifurc.epidemic import invasion_of
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model
-from bifurc.results.branches import Branch, Point
+from bifurc.results.branches import Point
 from bifurc.results.diagrams import Diagram
+from bifurc.results.infection import is_disease_free
 from bifurc.systems.validation import Ranges
 
 _NEUTRAL = 1e-9
-_ROUNDING = 1e-15
 
 
 @lru_cache(maxsize=64)
@@ -115,12 +115,6 @@ class Selector:
 
 def _oscillates(point: Point) -> bool:
     return any(high - point.minimum[k] > 1e-8 * abs(high) for k, high in point.maximum.items())
-
-
-def is_disease_free(model: Model, solution: Point | Branch) -> bool:
-    sizes = {name: np.abs(high).max() for name, high in solution.maximum.items()}
-    infected = [size for name, size in sizes.items() if name in model.infected]
-    return bool(infected) and max(infected) <= _ROUNDING * max(sizes.values())
 
 
 def is_neutral(point: Point) -> bool:

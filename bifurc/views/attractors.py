@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifurc.errors import InputError
+from bifurc.results.infection import is_disease_free
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures import scales
 from bifurc.views.quantities import Array
@@ -39,7 +40,7 @@ def regime(attractor: str, multiple: int | None) -> tuple[int, str, str]:
 def described(model: Model, found: Attractor) -> str:
     """``"period 3"``, ``"equilibrium, disease-free"`` and so on."""
     words = f"period {found.period_multiple}" if found.period_multiple else found.attractor
-    if model.infected and set(model.infected) <= set(found.absent):
+    if is_disease_free(model, found):
         return f"{words}, disease-free"
     return f"{words}, {' = '.join(found.absent[:4])} = 0" if found.absent else words
 

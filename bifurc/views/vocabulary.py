@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from bifurc.results.infection import is_disease_free
+
 if TYPE_CHECKING:
     from bifurc.model import Model
     from bifurc.results.branches import Branch, Point
@@ -87,11 +89,6 @@ def colour(solution: Branch | Point) -> str:
     return GREY if solution.absent and multiple == 1 else period_colour(multiple)
 
 
-def is_disease_free(model: Model, solution: Branch | Point) -> bool:
-    """Whether the model has infected states, and all of them are absent."""
-    return bool(model.infected) and set(model.infected or ()) <= set(solution.absent)
-
-
 def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | Point] = ()) -> str:
     """``"endemic equilibrium"``, ``"period-2 orbit"`` and so on.
 
@@ -99,10 +96,11 @@ def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | P
     """
     multiple = solution.period_multiple or 1
     noun = solution.on
-    if multiple > 1 or (noun == "orbit" and not solution.absent):
+    is_free = is_disease_free(model, solution)
+    if multiple > 1 or (noun == "orbit" and not (solution.absent or is_free)):
         noun = f"period-{multiple} {noun}"
     absent = solution.absent
-    if is_disease_free(model, solution):
+    if is_free:
         alike = [other.absent for other in among if is_disease_free(model, other)]
         absent = tuple(state for state in absent if any(state not in other for other in alike))
         noun = f"disease-free {noun}"

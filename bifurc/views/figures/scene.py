@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.results.infection import is_disease_free
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures import prominence, scales
 from bifurc.views.figures.smoothing import STEPS, smooth
@@ -194,7 +195,7 @@ def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
         }
     if branch.kind == "fold" and branch.on == "cycle":
         return {"name": "fold of cycles", "colour": vocabulary.COLOURS[2], "marker": None}
-    if branch.kind == "branch_point" and vocabulary.is_disease_free(diagram.model, branch):
+    if branch.kind == "branch_point" and is_disease_free(diagram.model, branch):
         return {"name": "branch point, disease-free", "colour": vocabulary.GREY, "marker": None}
     return {"name": kind.words, "colour": kind.colour, "marker": None}
 
