@@ -14,6 +14,7 @@ from bifurc.cli.output import Output, output_options
 
 if TYPE_CHECKING:
     from bifurc.model import Model
+    from bifurc.settings import Settings
 
 
 @click.command("diagram")
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 )
 @options.max_period_option
 @options.search_option
+@options.settings_options
 @options.axis_options
 @options.measure_option
 @output_options("diagram")
@@ -43,6 +45,7 @@ def command(
     points: int | None,
     max_period: int,
     search: bool,
+    settings: Settings,
     output: Output,
     **figure: Any,
 ) -> None:
@@ -58,6 +61,7 @@ def command(
             max_period=max_period,
             search=search,
             points=points,
+            settings=settings,
             progress=report,
         )
     output.deliver(result, **figure)

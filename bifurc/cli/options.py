@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bifurc.errors import InputError
+from bifurc.settings import Settings
 
 if TYPE_CHECKING:
     from bifurc.model import Model
@@ -49,6 +50,29 @@ measure_option = click.option(
     type=click.Choice(["max", "min", "both", "start"]),
     help="What to draw of an oscillation. [default: max of orbits, both for cycles]",
 )
+# For each field of `Settings`: the type of its flag, a name for the value, and the help.
+_SETTINGS = {
+    "tolerance": (float, "TOL", "The relative error of integration. [default: 1e-7; cycles 1e-8]"),
+    "longest_step": (float, "SHARE", "Shorten the longest continuation step. [default: 1]"),
+    "effort": (float, "FACTOR", "Multiply the starts that the search tries. [default: 1]"),
+    "work_limit": (float, "FACTOR", "Multiply the work before tracing gives up. [default: 1]"),
+    "seed": (int, "N", "The seed of the search's random starts. [default: 0]"),
+}
+
+
+def settings_options(function: Command) -> Command:
+    """Add a flag for each field of `Settings`, below `model_options`. The command gets them as
+    ``settings``."""
+
+    @functools.wraps(function)
+    def command(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _SETTINGS}
+        given = {name: value for name, value in flags.items() if value is not None}
+        function(settings=Settings(**given), **arguments)
+
+    for name, (kind, metavar, text) in reversed(_SETTINGS.items()):
+        click.option(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)(command)
+    return command
 
 
 def model_options(function: Command) -> Command:

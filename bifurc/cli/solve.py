@@ -13,16 +13,22 @@ from bifurc.cli.output import Output, output_options
 
 if TYPE_CHECKING:
     from bifurc.model import Model
+    from bifurc.settings import Settings
 
 
 @click.command("solve")
 @options.model_options
 @options.max_period_option
 @options.search_option
+@options.settings_options
 @options.axis_options
 @output_options("solutions")
-def command(model: Model, max_period: int, search: bool, output: Output, **figure: Any) -> None:
+def command(
+    model: Model, max_period: int, search: bool, settings: Settings, output: Output, **figure: Any
+) -> None:
     """Find equilibria or periodic orbits, with their stability."""
     with progress() as report:
-        result = bifurc.solve(model, max_period=max_period, search=search, progress=report)
+        result = bifurc.solve(
+            model, max_period=max_period, search=search, settings=settings, progress=report
+        )
     output.deliver(result, **figure)

@@ -102,6 +102,23 @@ def test_solve_lists_both_equilibria():
     assert files() == {"sis-solve.json", "sis-solve.png"}
 
 
+@pytest.mark.parametrize("command", ["diagram --vary beta=1:2", "solve"])
+def test_each_setting_has_a_flag(command, monkeypatch):
+    given = []
+
+    def record(*_, settings, **__):
+        given.append(settings)
+        return fold_diagram()
+
+    monkeypatch.setitem(vars(bifurc), command.split()[0], record)
+    values = {"tolerance": 1e-9, "longest_step": 0.5, "effort": 2, "work_limit": 3, "seed": 4}
+    assert set(values) == set(vars(bifurc.Settings()))
+    flags = " ".join(f"--{name.replace('_', '-')} {x}" for name, x in values.items())
+    run(f"{command} sis.toml --set gamma=2 --json {flags}")
+    run(f"{command} sis.toml --json")
+    assert given == [bifurc.Settings(**values), bifurc.Settings()]
+
+
 def test_models_and_show_write_nothing():
     names = [model["name"] for model in json.loads(run("models --json").stdout)["models"]]
     assert "measles-seasonal" in names
@@ -150,6 +167,7 @@ def test_plot_redraws_a_saved_result():
         ("diagram sis.toml --vary beta=0:1 --y J", "J"),
         ("diagram sis.toml --vary beta=0:1 --out a.docx", "only .json, .png"),
         ("diagram sis.toml --vary beta=0:1 --out sis.toml/a.png", "cannot write"),
+        ("diagram sis.toml --vary beta=0:1 --effort nan", "effort must be a number from"),
         ("diagram missing.toml --vary beta=0:1", "missing.toml"),
         ("diagram sis.toml", "--vary"),
         ("convert sis.toml --out ./sis.toml", "is the input file"),
