@@ -117,7 +117,8 @@ def test_each_kind_of_block_is_recognised(tmp_path):
 
 @pytest.mark.parametrize("name", bifurc.__all__)
 def test_the_api_page_has_each_export_with_its_arguments(name):
-    entry = re.search(rf"\| \[?`{name}(\(.*?\))?`", (ROOT / "docs/api.md").read_text("utf-8"))
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    entry = re.search(rf"\| (?:\[|`\w+`, )*`{name}(\(.*?\))?`", page)
     assert entry
     if inspect.isfunction(export := getattr(bifurc, name)):
         arguments = [key for key in inspect.signature(export).parameters if key != "progress"]

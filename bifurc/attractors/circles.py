@@ -17,6 +17,7 @@ from bifurc.model import Model
 from bifurc.problems.invariant_circle import first_circle
 from bifurc.progress import Progress, silent
 from bifurc.results.branches import End, Point
+from bifurc.results.record import Record
 from bifurc.results.storage import Result
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
@@ -25,7 +26,7 @@ _FEWEST_SHOWN = 129
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class InvariantCircle:
+class InvariantCircle(Record):
     """A closed curve that the map over the orbit's period carries onto itself.
 
     Attributes
@@ -53,7 +54,7 @@ class InvariantCircle:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CircleFamily:
+class CircleFamily(Record):
     """The circles from one torus point, in order.
 
     Attributes

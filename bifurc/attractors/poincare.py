@@ -16,6 +16,7 @@ from bifurc.model.names import listed, placed
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import HIGH, LOW
 from bifurc.progress import Progress
+from bifurc.results.record import Record
 from bifurc.results.storage import Result
 from bifurc.simulation.classification.outcome import Outcome, counted_in_persons
 from bifurc.simulation.classification.settling import (
@@ -40,7 +41,7 @@ LEAVES_DOMAIN = "A state that cannot be negative is negative on the attractor"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Attractor:
+class Attractor(Record):
     """What a trajectory settles on.
 
     Attributes

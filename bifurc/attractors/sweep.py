@@ -33,7 +33,7 @@ from bifurc.systems.validation import checked_ranges
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Sweep(Result):
+class Sweep(Result, shown="model vary periods attractor diagram notes warnings complete"):
     """An orbit diagram in one parameter, or a map of regimes in two.
 
     Attributes

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.results.diagrams import Diagram
+from bifurc.results.record import Record
 from bifurc.results.storage import Result
 
 Verdict = Literal["confirmed", "qualified", "refuted", "not_found", "untestable", "undecided"]
@@ -88,7 +89,7 @@ class Finding:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ClaimResult:
+class ClaimResult(Record):
     """The verdict on one claim.
 
     Attributes
@@ -118,7 +119,7 @@ class ClaimResult:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class StudyResult:
+class StudyResult(Record):
     """The verdicts on one paper. `settings` are the values that replaced the study's own."""
 
     name: str

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.results.diagrams import Diagram
+from bifurc.results.record import Record
 from bifurc.results.storage import Result
 
 
@@ -46,7 +47,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class AutoRun:
+class AutoRun(Record):
     """One run of AUTO, along one branch in one direction.
 
     Attributes

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.results.record import Record
+
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Point(Record, shown="label kind type on period_multiple parameters state stable"):
     """One solution: an equilibrium, an orbit of a forced model, or a cycle of an autonomous one.
 
     Attributes
@@ -98,7 +100,7 @@ class End:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Branch:
+class Branch(Record, shown="kind on period_multiple absent origin parameters"):
     """A curve of solutions, stored by column: every array has one entry for each solution.
 
     Special points are among the solutions, so a change of stability falls on one of them.

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from bifurc.errors import InputError
 from bifurc.results.encoding import decode, encode
 from bifurc.results.files import write_atomically
+from bifurc.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ RESULT_TYPES = {
 }
 
 
-class Result:
+class Result(Record):
     """The outcome of an analysis: plain data that can be saved, drawn and tabulated."""
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """How a model depends on time."""
 
+import threading
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
@@ -67,8 +68,13 @@ class _LongRun(NamedTuple):
     reason: str
 
 
-class _Memory:
-    """What has been worked out for one set of expressions."""
+class _ForcingCache:
+    """The classifications of one set of expressions, which all copies of a model share.
+
+    Each of `conclusions` holds the varied ranges, the parameter values that were consulted, and
+    the `Forcing` that follows for every copy with those. Equal equations get the same `Dynamics`
+    object, so that their compiled code is shared too.
+    """
 
     def __init__(self, symbolic: Symbolic) -> None:
         self.conclusions: deque[tuple[Ranges, dict[str, float], Forcing]] = deque(maxlen=32)
@@ -77,7 +83,8 @@ class _Memory:
         self.jumps = jumps_with_state(symbolic.marked_rhs, symbolic.states, typical)
 
 
-_MEMORIES: WeakKeyDictionary[Symbolic, _Memory] = WeakKeyDictionary()
+_CACHES: WeakKeyDictionary[Symbolic, _ForcingCache] = WeakKeyDictionary()
+_CACHE_LOCK = threading.Lock()
 
 
 def forcing_of(model: Model, *, varied: Ranges = MappingProxyType({})) -> Forcing:
@@ -96,19 +103,20 @@ def forcing_of(model: Model, *, varied: Ranges = MappingProxyType({})) -> Forcin
         If the stated period is wrong, or pulses have no period.
     """
     symbolic, values = model.symbolic, model.parameters
-    if (memory := _MEMORIES.get(symbolic)) is None:
-        memory = _MEMORIES[symbolic] = _Memory(symbolic)
     varied = {model.parameter_name(name): (low, high) for name, (low, high) in varied.items()}
-    for ranges, consulted, forcing in tuple(memory.conclusions):
-        if ranges == varied and consulted.items() <= values.items():
-            return forcing
-    region = ParameterBox(values, varied)
-    forcing = _classify(symbolic, Periods(region), memory)
-    memory.conclusions.appendleft((varied, region.consulted, forcing))
-    return forcing
+    with _CACHE_LOCK:
+        if (cache := _CACHES.get(symbolic)) is None:
+            cache = _CACHES[symbolic] = _ForcingCache(symbolic)
+        for ranges, consulted, forcing in cache.conclusions:
+            if ranges == varied and consulted.items() <= values.items():
+                return forcing
+        region = ParameterBox(values, varied)
+        forcing = _classify(symbolic, Periods(region), cache)
+        cache.conclusions.appendleft((varied, region.consulted, forcing))
+        return forcing
 
 
-def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
+def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> Forcing:
     stated, pulses = symbolic.stated_period, symbolic.marked_pulses
     if stated is not None:
         samples = periods.region.samples(stated)
@@ -119,9 +127,9 @@ def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
         if pulses and period is None:
             raise InputError("Pulses come once in each period, so the model must state a 'period'.")
         key = rhs, period if pulses else None
-        if key not in memory.dynamics:
-            memory.dynamics[key] = Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
-        return memory.dynamics[key]
+        if key not in cache.dynamics:
+            cache.dynamics[key] = Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
+        return cache.dynamics[key]
 
     try:
         run = _long_run(symbolic, periods)
@@ -133,7 +141,7 @@ def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
             ) from None
         reason = f"The equations have no period and no periodic or constant limit: {why}."
         written = dynamics(symbolic.marked_rhs, stated)
-        return Forcing("aperiodic", None, reason, memory.jumps, written, None)
+        return Forcing("aperiodic", None, reason, cache.jumps, written, None)
 
     period = run.period
     if stated is not None and period is not None:
@@ -149,7 +157,7 @@ def _classify(symbolic: Symbolic, periods: Periods, memory: _Memory) -> Forcing:
         kind = "asymptotically_periodic" if run.is_limit else "periodic"
         reason = f"The forcing has period {text_of(period)}."
         [period] = differentiable([period])
-    return Forcing(kind, period, run.reason or reason, memory.jumps, written, limit)
+    return Forcing(kind, period, run.reason or reason, cache.jumps, written, limit)
 
 
 def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:

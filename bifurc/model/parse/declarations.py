@@ -1,5 +1,6 @@
 """Checks what a user declares, and parses every expression in it."""
 
+import copy
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -90,9 +91,11 @@ class Declarations:
 
     def formula(self, text: str) -> Formula:
         """Parse a further expression in the model's names."""
-        self._indices.budget = trees.Budget()
-        self._trees.clear()
-        return self._formula(text, "The expression", {})
+        # The copies of a model share this object, perhaps between threads, so it is left as it is.
+        own = copy.copy(self)
+        own._trees, own._indices = {}, copy.copy(self._indices)
+        own._indices.budget = trees.Budget()
+        return own._formula(text, "The expression", {})
 
     def _formula(self, value: object, where: str, bound: Mapping[str, int]) -> Formula:
         text = value if isinstance(value, str) else repr(finite_number(value, where))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -34,11 +35,25 @@ _STYLE: Any = {
     "text.usetex": False,
 }
 _NO_DATE = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+_DRAWING = threading.RLock()
 
 
-def style() -> AbstractContextManager[None]:
-    """Apply the style for a while, leaving the user's own settings as they were."""
-    return matplotlib.rc_context(_STYLE)
+@contextmanager
+def style() -> Iterator[None]:
+    """Apply the style for a while, and leave the user's own settings as they were.
+
+    Matplotlib's settings, fonts and parser of mathematics belong to the whole process, so threads
+    take turns. Unlike ``rc_context``, this puts back only what it changed, and so does not undo
+    what another thread of the user's has set meanwhile.
+    """
+    settings: Any = matplotlib.rcParams
+    with _DRAWING:
+        found = {key: settings[key] for key in _STYLE}
+        try:
+            settings.update(_STYLE)
+            yield
+        finally:
+            settings.update(found)
 
 
 def pyplot_axes() -> Axes:
