@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from bifurc.errors import InputError as InputError
     from bifurc.inspection.conversion import convert as convert
     from bifurc.inspection.description import Description as Description
-    from bifurc.inspection.description import describe
+    from bifurc.inspection.description import show as show
     from bifurc.model import Model as Model
     from bifurc.model import builtin_models
     from bifurc.model import load as load
@@ -49,7 +49,6 @@ if TYPE_CHECKING:
     from bifurc.views import plot as plot
 
     models = builtin_models
-    show = describe
 
 _EXPORTS = {
     "Audit": "bifurc.auditing.results:Audit",
@@ -86,7 +85,7 @@ _EXPORTS = {
     "poincare_map": "bifurc.simulation.time_series:poincare_map",
     "r0": "bifurc.epidemic:r0",
     "read": "bifurc.results.storage:read",
-    "show": "bifurc.inspection.description:describe",
+    "show": "bifurc.inspection.description:show",
     "simulate": "bifurc.simulation.time_series:simulate",
     "solve": "bifurc.diagrams.solve:solve",
     "sweep": "bifurc.attractors.sweep:sweep",

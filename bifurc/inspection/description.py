@@ -49,7 +49,7 @@ class Description(Result):
 
 
 @np.errstate(all="ignore")
-def describe(model: Model) -> Description:
+def show(model: Model) -> Description:
     """Read a model's structure from its equations."""
 
     def names(indices: Iterable[int]) -> tuple[str, ...]:
