@@ -47,9 +47,12 @@ def succeeds(command):
     return subprocess.run(command, capture_output=True).returncode == 0
 
 
-def run(command, folder=None):
-    """Return the command's exit status, and leave Ctrl-C to it so that it can save its work."""
-    with subprocess.Popen(command, cwd=folder) as process:
+def run(command, folder=os.curdir):
+    """End with the command's exit status, and leave signals to it so that it can save its work."""
+    os.chdir(folder)
+    if os.name == "posix":
+        os.execv(command[0], command)
+    with subprocess.Popen(command) as process:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     return process.returncode
 

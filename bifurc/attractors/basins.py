@@ -19,6 +19,7 @@ from bifurc.model import Model
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import HIGH, LOW
 from bifurc.progress import Progress
+from bifurc.results.partial import keeping_part
 from bifurc.results.storage import Result
 from bifurc.simulation.classification.outcome import Outcome
 from bifurc.simulation.classification.settling import (
@@ -116,7 +117,8 @@ def basins(
     catalogue, total = _Catalogue(logarithmic, system), math.prod(survey.shape)
     labels: list[int] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=None)
-    with suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
+    part = keeping_part(lambda: _result(survey, catalogue, np.array(labels)) if labels else None)
+    with part, suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
         for batch in batches:
             labels += map(catalogue.label, batch)
             if progress:

@@ -6,7 +6,7 @@ The batches depend on the grid alone, so the results do not depend on who comput
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,8 +88,13 @@ class Survey:
         start_run(system, free, initial_state(self.model), self.effort).go(1)
 
     @np.errstate(all="ignore")
-    def outcomes(self, batch: range) -> list[Outcome | None]:
-        """The outcome at each of these points; None for a start outside the domain."""
+    def outcomes(
+        self, batch: range, report: Callable[[int], None] | None = None
+    ) -> list[Outcome | None]:
+        """The outcome at each of these points; None for a start outside the domain.
+
+        Every run calls `report` between compiled calls, and it may raise to end the batch.
+        """
         system, found = self.system, dict.fromkeys(batch)
         runs, models, copies = {}, {}, copies_of(system)
         for index in batch:
@@ -100,6 +105,7 @@ class Survey:
             state = _start(system, models[index], values)
             if not values or (state >= 0)[system.structure.nonnegative].all():
                 runs[index] = start_run(system, np.array([*free.values()]), state, self.effort)
+                runs[index].report = report
         indices = list(runs)
         for first in range(0, len(indices), copies):
             some = indices[first : first + copies]

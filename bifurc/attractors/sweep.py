@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.progress import Progress
 from bifurc.results.diagrams import Diagram
+from bifurc.results.partial import keeping_part
 from bifurc.results.storage import Result
 from bifurc.simulation.classification.outcome import Outcome
 from bifurc.simulation.classification.settling import (
@@ -75,6 +77,13 @@ class Sweep(Result, shown="model vary periods attractor diagram notes warnings c
     warnings: tuple[str, ...] = ()
     complete: bool = True
 
+    def _on_saved(self) -> None:
+        remove_checkpoint(self)
+
+
+# A result is plain data that may be copied anywhere, so its checkpoint is not one of its fields.
+_CHECKPOINTS: WeakKeyDictionary[Sweep, Checkpoint] = WeakKeyDictionary()
+
 
 def sweep(
     model: Model,
@@ -110,8 +119,8 @@ def sweep(
         In place of threads: a `concurrent.futures.Executor`, a Dask client, or the address of a
         Dask scheduler. The results are the same.
     checkpoint
-        A folder in which finished runs are kept until the sweep is complete. The same request
-        with the same folder goes on from them.
+        A folder in which finished runs are kept, until the complete result has been saved as JSON
+        with its `save` method. The same request with the same folder goes on from them.
     progress
         Called often with a line of text.
 
@@ -119,6 +128,15 @@ def sweep(
     -------
     Sweep
         After a KeyboardInterrupt, the runs that were finished, with ``complete`` false.
+
+    Examples
+    --------
+    The annual cycle of measles becomes biennial as the seasons grow stronger:
+
+    >>> import bifurc
+    >>> model = bifurc.load("measles-seasonal")
+    >>> bifurc.sweep(model, vary={"beta1": (0.02, 0.08, 2)}).period_multiple.tolist()
+    [1, 2]
     """
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise InputError("Vary one parameter or two, as in vary={'beta': (1, 6, 200)}.")
@@ -135,35 +153,46 @@ def sweep(
     saved = None if checkpoint is None else Checkpoint(checkpoint, survey)
     outcomes: list[Outcome] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=saved)
-    with suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
-        for batch in batches:
-            outcomes += [
-                outcome if len(grid) == 1 else _without_points(outcome)
-                for outcome in batch
-                if outcome
-            ]
-            if progress:
-                progress(f"{len(outcomes):,} of {total:,} runs")
-    warnings, over, complete = _warnings(outcomes), None, len(outcomes) == total
-    if branches and complete:
+
+    def result(complete: bool, over: Diagram | None = None, remarks: Sequence[str] = ()) -> Sweep:
+        warnings, resumed = [*_warnings(outcomes), *remarks], []
+        if saved and saved.resumed:
+            resumed.append(f"The first {saved.resumed:,} runs were read from {saved.path.name}.")
+        if not complete:
+            advice = f" The same request goes on from {saved.path}." if saved else ""
+            warnings.append(
+                f"The sweep was interrupted after {len(outcomes):,} of {total:,} runs.{advice}"
+            )
+        return Sweep(
+            model=model, vary=grid, periods=effort.periods, diagram=over, notes=(*notes, *resumed),
+            warnings=tuple(warnings), complete=complete, **_columns(survey, outcomes),
+        )  # fmt: skip
+
+    with keeping_part(lambda: result(False) if outcomes else None), suppress(KeyboardInterrupt):
+        with closing(batches):  # type: ignore[type-var]
+            for batch in batches:
+                outcomes += [
+                    outcome if len(grid) == 1 else _without_points(outcome)
+                    for outcome in batch
+                    if outcome
+                ]
+                if progress:
+                    progress(f"{len(outcomes):,} of {total:,} runs")
         try:
-            over = diagram(model, vary=ranges, progress=progress)
-            warnings, complete = warnings + list(over.warnings), over.complete
+            over = diagram(model, vary=ranges, progress=progress) if branches else None
+            found = result(over.complete, over, over.warnings) if over else result(True)
         except ComputationError as error:
-            warnings.append(f"No branches are drawn: {error}")
-    if saved and saved.resumed:
-        notes.append(f"The first {saved.resumed:,} runs were read from {saved.path.name}.")
-    if not complete:
-        advice = f" The same request goes on from {saved.path}." if saved else ""
-        warnings.append(
-            f"The sweep was interrupted after {len(outcomes):,} of {total:,} runs.{advice}"
-        )
-    elif saved:
-        saved.remove()
-    return Sweep(
-        model=model, vary=grid, periods=effort.periods, diagram=over, notes=tuple(notes),
-        warnings=tuple(warnings), complete=complete, **_columns(survey, outcomes),
-    )  # fmt: skip
+            found = result(True, None, [f"No branches are drawn: {error}"])
+        if saved and found.complete:
+            _CHECKPOINTS[found] = saved
+        return found
+    return result(False)
+
+
+def remove_checkpoint(result: Sweep) -> None:
+    """Remove the runs that were kept for a complete sweep, now that it is safely written."""
+    if checkpoint := _CHECKPOINTS.pop(result, None):
+        checkpoint.remove()
 
 
 def _without_points(outcome: Outcome) -> Outcome:

@@ -1,4 +1,4 @@
-"""Running a survey's batches on threads or on any executor, and keeping them on disk."""
+"""Handing a survey's batches to workers, collecting them in order, and keeping them on disk."""
 
 from __future__ import annotations
 
@@ -7,63 +7,22 @@ import json
 import os
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
-from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from bifurc.attractors.executors import opened_pool
 from bifurc.attractors.survey import Survey
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.results.encoding import decode, encode
 from bifurc.simulation.classification.outcome import Outcome
 
 _MOST_WAITING = 512  # batches that have been handed out and not yet collected
-_SECONDS_TO_CONNECT = 10
 _LAYOUT = 1  # of a checkpoint; a change of it, or of what an outcome means, must raise this
 
 Batch = list[Outcome | None]
-
-
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
-    """An executor on the Dask cluster whose scheduler has this address."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'bifurc[dask]'.") from None
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-@contextmanager
-def _executor(executor: Any, workers: int | None) -> Iterator[Executor]:
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        raise InputError(f"The number of workers must be a whole number from 1, not {workers!r}.")
-    if executor is not None and workers is not None:
-        raise InputError("Give a number of workers, or an executor or scheduler, but not both.")
-    if executor is None:
-        # Threads suffice, because the compiled kernel releases the interpreter's lock.
-        with ThreadPoolExecutor(workers or _available_cores()) as threads:
-            yield threads
-    elif isinstance(executor, str):
-        with _dask_executor(executor) as cluster:
-            yield cluster
-    elif hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
-    elif hasattr(executor, "submit"):
-        yield executor
-    else:
-        raise InputError(f"An executor needs a submit method, which {executor!r} lacks.")
 
 
 class Checkpoint:
@@ -123,8 +82,7 @@ def surveyed(
     batches, done = survey.batches(), 0
     waiting: deque[tuple[range, Future[Batch]]] = deque()
     with ExitStack() as stack:
-        pool = stack.enter_context(_executor(executor, workers))
-        stack.callback(lambda: [future.cancel() for _, future in waiting])
+        pool = stack.enter_context(opened_pool(executor, workers))
         if executor is None:
             survey.compile()
         if checkpoint:
@@ -139,7 +97,7 @@ def surveyed(
                 waiting.append((batch, pool.submit(survey.outcomes, batch)))
             batch, future = waiting.popleft()
             try:
-                outcomes = future.result()
+                outcomes = pool.result(future)
             except Exception as error:
                 if executor is None or isinstance(error, BifurcError):
                     raise

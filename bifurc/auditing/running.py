@@ -14,6 +14,7 @@ from bifurc.diagrams.diagram import run_to_interrupt
 from bifurc.model import unknown_name
 from bifurc.model.names import canonical, placed
 from bifurc.progress import Progress, silent
+from bifurc.results.partial import keeping_part
 
 
 @np.errstate(all="ignore")
@@ -59,7 +60,11 @@ def audit(
                     with placed(f"{study.source}: claim {claim.id}"):
                         done[study].append(_tested(study, claim))
 
-    complete = run_to_interrupt(work)
+    with keeping_part(lambda: _audit_of(done, complete=False) if any(done.values()) else None):
+        return _audit_of(done, complete=run_to_interrupt(work))
+
+
+def _audit_of(done: Mapping[Study, list[ClaimResult]], *, complete: bool) -> Audit:
     results = (
         StudyResult(
             name=study.name, citation=study.citation, reading=study.reading,

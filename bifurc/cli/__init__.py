@@ -15,8 +15,9 @@ from typing import Any
 import click
 
 import bifurc
-from bifurc.cli.messages import INTERRUPTED, say, show_log
+from bifurc.cli.messages import say, say_internal_error, show_log
 from bifurc.cli.painter import AS_PROGRAM
+from bifurc.cli.signals import handling_signals, interrupted_status
 from bifurc.errors import BifurcError, InputError
 
 COMMANDS = (
@@ -57,7 +58,8 @@ class _Commands(click.Group):
         # for garbage, on the way and again at exit, would take a sixth of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
-        return super().__call__(*arguments, **{"obj": AS_PROGRAM, **options})
+        with handling_signals():
+            return super().__call__(*arguments, **{"obj": AS_PROGRAM, **options})
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -71,7 +73,14 @@ class _Commands(click.Group):
             ctx.exit(1)
         except KeyboardInterrupt:
             say("Interrupted.")
-            ctx.exit(INTERRUPTED)
+            ctx.exit(interrupted_status())
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise  # click deals with these
+        except Exception as error:
+            if ctx.params["traceback"]:
+                raise
+            say_internal_error(error)
+            ctx.exit(1)
 
 
 @click.group(
@@ -80,7 +89,13 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(bifurc.__version__, prog_name="bifurc")
-def main() -> None:
+@click.option(
+    "--traceback",
+    is_flag=True,
+    envvar="BIFURC_TRACEBACK",
+    help="Print the traceback of an internal error.",
+)
+def main(traceback: bool) -> None:
     """Bifurcation and continuation analysis of ODE models.
 
     MODEL is a file or the name of a built-in model. For a first diagram, try

@@ -40,6 +40,7 @@ def command(
     for path in paths:
         for study in studies:
             check_writable(path, study)
-    with progress() as report:
+    output = Output(as_json=as_json, paths=paths)
+    with output.rescuing("audit"), progress() as report:
         result = bifurc.audit(*studies, claims=claims, parameters=parameters, progress=report)
-    Output(as_json=as_json, paths=paths).deliver(result)
+    output.deliver(result)

@@ -4,18 +4,34 @@ from __future__ import annotations
 
 import logging
 import sys
+import tempfile
 import time
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-INTERRUPTED = 130  # the shell's status for a command that Ctrl-C ended
 _SECONDS_BETWEEN_LINES = 5.0
+_LONGEST_CAUSE = 200  # characters; a compiler's message can run to pages
 
 
 def say(message: str) -> None:
     """Write a line to standard error."""
     # Looked up at each call, because the spinner redirects the stream to keep its own line.
     print(_printable(message), file=sys.stderr, flush=True)
+
+
+def say_internal_error(error: Exception) -> None:
+    """Name an error that was not raised on purpose, and keep its traceback in a file."""
+    cause = f"{type(error).__name__}: {error}".splitlines()[0][:_LONGEST_CAUSE]
+    say(f"Internal error: {cause}")
+    advice = "`bifurc --traceback COMMAND ...` prints the traceback."
+    with (
+        suppress(OSError),
+        tempfile.NamedTemporaryFile(prefix="bifurc-error-", suffix=".txt", delete=False) as file,
+    ):
+        file.write("".join(traceback.format_exception(error)).encode(errors="replace"))
+        advice = f"The traceback is in {file.name}; `bifurc --traceback COMMAND ...` prints it."
+    say(f"This is a fault in bifurc. {advice}")
 
 
 @contextmanager

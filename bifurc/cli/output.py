@@ -7,16 +7,18 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from bifurc.cli.messages import INTERRUPTED, say
+from bifurc.cli.messages import say
 from bifurc.cli.options import SOURCE, Command
 from bifurc.cli.painter import AS_PROGRAM, Painter
+from bifurc.cli.signals import deferring_signals, interrupted_status
 from bifurc.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,24 +55,43 @@ class Output:
 
     def deliver(self, result: Result, **figure: Any) -> None:
         """Print the result and write its files, passing on the `figure` options that were given."""
+        self._print_and_write(result, **figure)
+        if not getattr(result, "complete", True):
+            say("Interrupted: the result holds what was computed until then.")
+            click.get_current_context().exit(interrupted_status())
+
+    @contextmanager
+    def rescuing(self, result_type: str) -> Iterator[None]:
+        """If the block fails, print and write what it had computed before the error goes on."""
+        try:
+            yield
+        except Exception as error:
+            from bifurc.results.partial import part_of
+            from bifurc.results.storage import type_name
+
+            part = part_of(error)
+            if part is not None and type_name(part) == result_type:
+                with suppress(Exception):  # the first error is the one to report
+                    self._print_and_write(part)
+            raise
+
+    @deferring_signals()
+    def _print_and_write(self, result: Result, **figure: Any) -> None:
         from bifurc import views
         from bifurc.results.storage import json_text
         from bifurc.views.text.tables import terminal_text
 
-        complete = getattr(result, "complete", True)
         try:
             if self.as_json:
-                click.echo(json_text(result), nl=False)
+                echo(json_text(result).removesuffix("\n"))
             else:
                 echo(terminal_text(views.report(result)))
         finally:
             # The work is kept even if the reader of standard output has gone.
-            for warning in getattr(result, "warnings", ()):
-                say(f"Warning: {warning}")
+            with suppress(OSError):
+                for warning in getattr(result, "warnings", ()):
+                    say(f"Warning: {warning}")
             self.write(result, **figure)
-        if not complete:
-            say("Interrupted: the result holds what was computed until then.")
-            click.get_current_context().exit(INTERRUPTED)
 
     def write(self, result: Result, **figure: Any) -> None:
         """Write the files, the data first so that a fault in a figure loses nothing."""
@@ -124,7 +145,9 @@ def output_options(
                 result_type=result_type,
                 source=source,
             )
-            function(output=Output(as_json=as_json, paths=paths), **others)
+            output = Output(as_json=as_json, paths=paths)
+            with output.rescuing(result_type):
+                function(output=output, **others)
 
         return command
 
@@ -190,4 +213,9 @@ def check_writable(path: Path, source: str) -> None:
 def echo(text: str) -> None:
     """Write a line to standard output, also where its encoding lacks a letter such as β."""
     encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    except BrokenPipeError:
+        raise  # the reader has seen enough, and click ends quietly
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None

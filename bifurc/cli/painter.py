@@ -1,8 +1,9 @@
 """A second process that gets ready to draw while the first computes.
 
-Loading Matplotlib and its fonts takes a third of a short command. A thread would not help, since
+Loading Matplotlib and its fonts takes a fifth of a short command. A thread would not help, since
 imports hold the interpreter's lock. The painter only saves time: if it cannot draw a figure without
-a word, the program draws it and says whatever there is to say.
+a word, the program draws it and says whatever there is to say. It is forked before the work
+begins, while the program has one thread.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ import signal
 import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
+
+from bifurc.cli.signals import STOPPING
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -52,7 +55,8 @@ class Painter:
 
 
 def _serve(line: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # an interrupted result is drawn too
+    for number in STOPPING:
+        signal.signal(number, signal.SIG_IGN)  # an interrupted result is drawn too
     nowhere = os.open(os.devnull, os.O_RDWR)
     for stream in range(3):  # so that no reader of the program's output waits for this process
         os.dup2(nowhere, stream)

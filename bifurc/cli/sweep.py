@@ -53,6 +53,7 @@ def command(
     model: Model, vary: Sequence[str], checkpoint: str | None, output: Output, **request: Any
 ) -> None:
     """Simulate at many parameter values: an orbit diagram, or a map of regimes."""
+    from bifurc.attractors.sweep import remove_checkpoint
     from bifurc.views.quantities import moves
 
     figure = {name: request.pop(name) for name in ("y", "log", "measure", "view")}
@@ -63,3 +64,4 @@ def command(
     with progress() as report:
         result = bifurc.sweep(model, vary=grid, checkpoint=folder, progress=report, **request)
     output.deliver(result, **figure)
+    remove_checkpoint(result)  # all that was asked for is written, though it may not be JSON

@@ -15,6 +15,7 @@ from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.model import Model
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Diagram
+from bifurc.results.partial import keeping_part
 from bifurc.settings import Settings
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
@@ -82,7 +83,8 @@ def diagram(
         branch_set = OneParameterDiagram(system, np.zeros(1), window, max_period, progress)
     else:
         branch_set = TwoParameterDiagram(system, window, max_period, progress)
-    complete = run_to_interrupt(lambda: branch_set.explore(finder, search=search))
+    with keeping_part(lambda: diagram_from(branch_set, system, max_period, "", complete=False)):
+        complete = run_to_interrupt(lambda: branch_set.explore(finder, search=search))
     if complete and not branch_set.has_isolated_solutions(finder):
         raise finder.explain_nothing()
     branch_set.warnings += finder.warnings()

@@ -58,7 +58,10 @@ class Result(Record):
             For a figure or a page, those of `plot`.
         """
         if Path(path).suffix.lower() == ".json":
-            return write_atomically(path, json_text(self))
+            written = write_atomically(path, json_text(self))
+            if written.is_file():
+                self._on_saved()
+            return written
         from bifurc import views
 
         return write_atomically(path, views.render(self, Path(path).suffix, **options))
@@ -88,6 +91,9 @@ class Result(Record):
         from bifurc import views
 
         return views.data_frame(self)
+
+    def _on_saved(self) -> None:
+        """Called once a file holds the whole result."""
 
     def _repr_html_(self) -> str:
         from bifurc import views

@@ -135,7 +135,12 @@ def test_an_interrupted_sweep_goes_on_from_what_it_saved(alone, tmp_path):
     whole = bifurc.sweep(seasonal_sir(), **request)
     assert "The first 32 runs were read" in whole.notes[-1]
     assert numbers(whole) == numbers(alone)
-    assert not list(tmp_path.iterdir())
+    with pytest.raises(bifurc.InputError, match="cannot write"):
+        whole.save(tmp_path / "missing" / "sweep.json")
+    kept = {saved, part.save(tmp_path / "part.json"), whole.save(tmp_path / "sweep.csv")}
+    assert kept <= set(tmp_path.iterdir())
+    whole.save(tmp_path / "sweep.json")
+    assert not saved.exists()
 
 
 def test_measles_has_basins_of_period_two_and_three():

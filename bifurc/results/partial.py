@@ -1,0 +1,27 @@
+"""The work that was done before an error, carried by the error to whoever can save it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from bifurc.results.storage import Result
+
+
+@contextmanager
+def keeping_part(build: Callable[[], Result | None]) -> Iterator[None]:
+    """Give any error that leaves the block the attribute ``partial_result``, made by `build`.
+
+    The error goes on unchanged otherwise, also if `build` fails in its turn.
+    """
+    try:
+        yield
+    except Exception as error:
+        with suppress(Exception):
+            vars(error)["partial_result"] = build()
+        raise
+
+
+def part_of(error: Exception) -> Result | None:
+    """The incomplete result that an error carries, if any."""
+    return getattr(error, "partial_result", None)
