@@ -29,15 +29,15 @@ class Leading(NamedTuple):
     """A leading term. A coefficient of zero means that the expression is of lower order."""
 
     coefficient: Expr
-    order: NDArray[np.float64]  # rows: rate and power; columns: the samples of the region
+    order: NDArray[np.float64]  # rows: rate and power; columns: the samples of the box
 
 
 class Asymptotics:
-    """Takes limits that hold throughout a region of parameter values."""
+    """Takes limits that hold throughout a box of parameter values."""
 
     def __init__(self, periods: Periods) -> None:
         self.periods = periods
-        self.region = periods.region
+        self.box = periods.box
         # The rules try several ways in turn, which would take exponential time if they forgot.
         self.limit = _remembering(self._limit)
         self._leading = _remembering(self._by_rule)
@@ -45,7 +45,7 @@ class Asymptotics:
     def _limit(self, expression: Expr) -> Expr:
         """Return a trend plus a periodic part, from which `expression` differs ever less."""
         with suppress(IrregularForcing):
-            self.periods.drift(expression)
+            self.periods.split(expression)
             return expression
         moving = [argument for argument in expression.args if TIME in argument.free_symbols]
         if expression.is_Add or (expression.is_Mul and len(moving) == 1):
@@ -77,7 +77,7 @@ class Asymptotics:
         if name in ("step", "kink", "stairs", *_ENDS):
             coefficient, order = self._leading(arguments[0])
             is_step = name in ("step", "kink")
-            if _growth(order) > 0 or (is_step and self.region.is_constant(coefficient)):
+            if _growth(order) > 0 or (is_step and self.box.is_constant(coefficient)):
                 ends = _ENDS.get(name) or ((0, 1) if is_step else treads(expression)[1])
                 return self._term(ends[-1 if self._strict_sign(coefficient) > 0 else 0])
             if is_step:
@@ -91,42 +91,42 @@ class Asymptotics:
         if TIME in exponent.free_symbols:
             return self._exponential(exponent * se.log(base))
         coefficient, order = self._leading(base)
-        if self.region.is_constant(exponent) and np.all(self.region.samples(exponent) > 0):
-            return Leading(coefficient**exponent, order * self.region.samples(exponent))
-        if self.region.is_constant(coefficient):
+        if self.box.is_constant(exponent) and np.all(self.box.samples(exponent) > 0):
+            return Leading(coefficient**exponent, order * self.box.samples(exponent))
+        if self.box.is_constant(coefficient):
             self._strict_sign(coefficient)
         if not order.any():
             return self._bounded(coefficient**exponent)
         if TIME in coefficient.free_symbols:
             raise IrregularForcing(_UNSETTLED)  # a periodic divisor may pass through zero
-        return Leading(coefficient**exponent, order * self.region.samples(exponent))
+        return Leading(coefficient**exponent, order * self.box.samples(exponent))
 
     def _exponential(self, exponent: Expr) -> Leading:
         with suppress(IrregularForcing):
             limit = self.limit(exponent)
-            slope = self.periods.drift(limit).slope
+            slope = self.periods.split(limit).slope
             rest = se.expand(limit - slope * TIME) if slope != 0 else limit
-            return self._term(se.exp(rest), rate=self.region.samples(slope))
+            return self._term(se.exp(rest), rate=self.box.samples(slope))
         coefficient, order = self._leading(exponent)
         if _growth(order) <= 0:
             raise IrregularForcing(_UNSETTLED)
         beyond_all = self._strict_sign(coefficient) * np.inf
         against_time = _growth(order - self._leading(TIME).order)
         if against_time == 0:
-            return self._term(1, rate=self.region.samples(coefficient), power=np.nan)
+            return self._term(1, rate=self.box.samples(coefficient), power=np.nan)
         return (
             self._term(1, rate=beyond_all) if against_time > 0 else self._term(1, power=beyond_all)
         )
 
     def _strict_sign(self, coefficient: Expr) -> int:
-        if not self.region.is_constant(coefficient) or not (sign := self.region.sign(coefficient)):
+        if not self.box.is_constant(coefficient) or not (sign := self.box.sign(coefficient)):
             raise IrregularForcing(_UNSETTLED)
         return sign
 
     def _bounded(self, expression: Expr) -> Leading:
         self.periods.period([expression])
-        if self.region.is_constant(expression):
-            if not np.all(np.isfinite(self.region.samples(expression))):
+        if self.box.is_constant(expression):
+            if not np.all(np.isfinite(self.box.samples(expression))):
                 raise IrregularForcing(_UNSETTLED)
         elif any(not number.is_finite for number in expression.atoms(se.Number)):
             raise IrregularForcing(_UNSETTLED)
@@ -135,7 +135,7 @@ class Asymptotics:
     def _term(
         self, coefficient: Expr | float, *, rate: NDArray[np.float64] | float = 0, power: float = 0
     ) -> Leading:
-        order = np.empty((2, self.region.size))
+        order = np.empty((2, self.box.size))
         order[0], order[1] = rate, power
         return Leading(se.Add(coefficient), order)
 

@@ -110,16 +110,16 @@ def forcing_of(model: Model, *, varied: Ranges = MappingProxyType({})) -> Forcin
         for ranges, consulted, forcing in cache.conclusions:
             if ranges == varied and consulted.items() <= values.items():
                 return forcing
-        region = ParameterBox(values, varied)
-        forcing = _classify(symbolic, Periods(region), cache)
-        cache.conclusions.appendleft((varied, region.consulted, forcing))
+        box = ParameterBox(values, varied)
+        forcing = _classify(symbolic, Periods(box), cache)
+        cache.conclusions.appendleft((varied, box.consulted, forcing))
         return forcing
 
 
 def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> Forcing:
     stated, pulses = symbolic.stated_period, symbolic.marked_pulses
     if stated is not None:
-        samples = periods.region.samples(stated)
+        samples = periods.box.samples(stated)
         if not np.all((samples > 0) & np.isfinite(samples)):
             raise InputError(f"The period must be positive and finite, but is {samples.min():g}.")
 
@@ -145,7 +145,7 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
 
     period = run.period
     if stated is not None and period is not None:
-        period = _checked_period(stated, period, periods.region)
+        period = _checked_period(stated, period, periods.box)
     elif pulses and period is None:
         period = stated
     written, limit = dynamics(symbolic.marked_rhs, period), dynamics(run.rhs, period)
@@ -162,14 +162,14 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
 
 def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
     """Find the periodic or autonomous equations that hold in the long run."""
-    rhs, region = symbolic.marked_rhs, periods.region
+    rhs, box = symbolic.marked_rhs, periods.box
     try:
         return _settled(rhs, symbolic, periods)
     except IrregularForcing:
         # A trend or a second frequency may be switched off by a coefficient of zero.
         timed = set().union(*(rate.free_symbols for rate in rhs if TIME in rate.free_symbols))
         zeros = [s for s in symbolic.parameters.values() if s in timed]
-        zeros = [s for s in zeros if not np.any(region.of_symbol(s))]
+        zeros = [s for s in zeros if not np.any(box.of_symbol(s))]
         for chosen in [[symbol] for symbol in zeros] + [zeros] * (len(zeros) > 1):
             with suppress(IrregularForcing):
                 run = _settled(_without(rhs, chosen), symbolic, periods)
@@ -180,6 +180,7 @@ def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
 
 
 def _without(rhs: tuple[Expr, ...], symbols: list[Expr]) -> tuple[Expr, ...]:
+    """The equations with these parameters set to zero."""
     zeroed = [rate.xreplace(dict.fromkeys(symbols, 0)) for rate in rhs]
     if any(not number.is_finite for rate in zeroed for number in rate.atoms(se.Number)):
         raise IrregularForcing("they are not finite")
@@ -187,6 +188,7 @@ def _without(rhs: tuple[Expr, ...], symbols: list[Expr]) -> tuple[Expr, ...]:
 
 
 def _settled(rhs: tuple[Expr, ...], symbolic: Symbolic, periods: Periods) -> _LongRun:
+    """The equations with their period, or else their limit for large t with its period."""
     jumps = [value for pulse in symbolic.marked_pulses for value in pulse.after]
     is_limit, reason = False, ""
     try:
@@ -218,19 +220,19 @@ def _describe_limit(symbolic: Symbolic, asymptotics: Asymptotics) -> str:
     )
 
 
-def _checked_period(stated: Expr, found: Expr, region: ParameterBox) -> Expr:
+def _checked_period(stated: Expr, found: Expr, box: ParameterBox) -> Expr:
     """Return the period to use, given that the forcing repeats after `found`."""
-    ratios = region.samples(stated / found)
+    ratios = box.samples(stated / found)
     multiple = np.round(ratios[0])
     if multiple >= 1 and np.allclose(ratios, multiple, rtol=_ROUNDED, atol=0):
         is_exact = np.allclose(ratios, multiple, rtol=1e-14, atol=0)
         return stated if is_exact else int(multiple) * found
     if np.ptp(ratios) > _ROUNDED * ratios[0]:
         raise InputError(
-            f"The stated period {text_of(stated)} does not hold as {listed(region.varied)} "
+            f"The stated period {text_of(stated)} does not hold as {listed(box.varied)} "
             f'varies. Write period = "{text_of(found)}", or leave it out.'
         )
-    value = "" if found.is_Integer else f" = {region.samples(found)[0]:.12g}"
+    value = "" if found.is_Integer else f" = {box.samples(found)[0]:.12g}"
     raise InputError(
         f"The stated period {text_of(stated)} is wrong: the forcing repeats after "
         f"{text_of(found)}{value}. State that or a whole multiple of it, or leave the period out."

@@ -40,11 +40,13 @@ def monotone_segments(
     """
     pieces = np.arange(len(breaks) - 1)
     counts = np.full(len(pieces), max(_FIRST_SAMPLES, 1024 // len(pieces)))
-    segments = _divided(breaks[:-1], breaks[1:], pieces, counts)
+    segments = _subdivided(breaks[:-1], breaks[1:], pieces, counts)
     for argument, its_slope in inner:
         left, right, piece = _cut_at_extrema(*segments, its_slope)
         change = np.nan_to_num(np.abs(argument(right, piece) - argument(left, piece)))
-        segments = _divided(left, right, piece, 1 + np.floor(_FIRST_SAMPLES * change / (2 * np.pi)))
+        segments = _subdivided(
+            left, right, piece, 1 + np.floor(_FIRST_SAMPLES * change / (2 * np.pi))
+        )
     return _cut_at_extrema(*segments, slope)
 
 
@@ -75,7 +77,7 @@ def crossing_times(
     ends = np.array([np.minimum(at_left, at_right), np.maximum(at_left, at_right)])
     ends[:, np.isnan(ends[0])] = 0  # undefined here, as in the unused branch of a conditional
     passed = np.floor(ends) + 1 if thresholds is None else thresholds.searchsorted(ends, "right")
-    segment, rank = _repeated(passed[1] - passed[0])
+    segment, rank = _repeats_with_ranks(passed[1] - passed[0])
     number = passed[0][segment] + rank
     target = number if thresholds is None else thresholds[number]
     left, right, piece = left[segment], right[segment], piece[segment]
@@ -96,7 +98,7 @@ def bisect(function: Callable[[Floats], Floats], left: Floats, right: Floats) ->
     return np.where(starts_above, left, right)
 
 
-def _repeated(counts: NDArray) -> tuple[Integers, Integers]:
+def _repeats_with_ranks(counts: NDArray) -> tuple[Integers, Integers]:
     """Repeat each position by its count, and number the repeats from zero."""
     check_count(counts.sum())
     counts = counts.astype(np.intp)
@@ -104,7 +106,8 @@ def _repeated(counts: NDArray) -> tuple[Integers, Integers]:
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
-def _divided(left: Floats, right: Floats, piece: Integers, counts: NDArray) -> Segments:
-    owner, rank = _repeated(counts)
+def _subdivided(left: Floats, right: Floats, piece: Integers, counts: NDArray) -> Segments:
+    """Cut each of these adjoining segments into its count of equal parts."""
+    owner, rank = _repeats_with_ranks(counts)
     starts = left[owner] + (right - left)[owner] * rank / counts[owner]
     return starts, np.append(starts[1:], right[-1]), piece[owner]

@@ -18,46 +18,51 @@ def jumps_with_state(
 ) -> bool:
     """Tell whether `marked_rhs` may be discontinuous in the states.
 
-    The two sides of each seam are compared at random points on it, for parameters near their
-    `typical` values. Where continuity cannot be shown, the answer is True.
+    Each ``step(g)`` switches on the surface g = 0. The formulas of its two sides are compared at
+    random points on it, for parameters near their `typical` values.
+
+    Where continuity cannot be shown, the answer is True.
     """
     for rate in marked_rhs:
         for jump in rate.atoms(se.FunctionSymbol):
             if mark_of(jump) in ("kink", "choose") or jump.free_symbols.isdisjoint(states):
                 continue
-            if mark_of(jump) != "step" or not _sides_meet(rate, jump, states, typical):
+            if mark_of(jump) != "step" or not _is_continuous_across(rate, jump, states, typical):
                 return True
     return False
 
 
-def _sides_meet(
+def _is_continuous_across(
     rate: Expr, jump: Expr, states: Sequence[Symbol], typical: Mapping[Symbol, float]
 ) -> bool:
-    seam = jump.args[0]
-    mirror = se.function_symbol("step", -seam)
-    gap = rate.xreplace({jump: 1, mirror: 0}) - rate.xreplace({jump: 0, mirror: 1})
+    """Whether `rate` has the same value with the step `jump` on and off, where it switches."""
+    surface = jump.args[0]
+    mirror = se.function_symbol("step", -surface)
+    difference = rate.xreplace({jump: 1, mirror: 0}) - rate.xreplace({jump: 0, mirror: 1})
     random = np.random.default_rng(0)
 
     def anywhere() -> Floats:
         return random.choice([-1, 1, 1], _TRIALS) * 10 ** random.uniform(-6, 9, _TRIALS)
 
-    symbols = sorted(gap.free_symbols | seam.free_symbols, key=str)
+    symbols = sorted(difference.free_symbols | surface.free_symbols, key=str)
     values = {
         symbol: (typical.get(symbol) or 1) * random.uniform(0.5, 1.5, _TRIALS) for symbol in symbols
     }
-    state = next(symbol for symbol in states if symbol in seam.free_symbols)
+    state = next(symbol for symbol in states if symbol in surface.free_symbols)
 
     def along(expression: Expr, position: Floats) -> Floats:
         return np.full(_TRIALS, value_of(expression, {**values, state: position}))
 
     first, second = anywhere(), anywhere()
-    crosses = np.sign(along(seam, first)) * np.sign(along(seam, second)) < 0
+    crosses = np.sign(along(surface, first)) * np.sign(along(surface, second)) < 0
     # Twice, because the second bracket is narrow enough to reach the last digit.
-    root = bisect(lambda x: along(seam, x), first, second)
+    root = bisect(lambda x: along(surface, x), first, second)
     margin = 1e-15 * np.abs(first - second)
-    root = bisect(lambda x: along(seam, x), root - margin, root + margin)
+    root = bisect(lambda x: along(surface, x), root - margin, root + margin)
     offset = 1e-3 * np.maximum(np.abs(root), 1e-6)
-    on_seam = np.abs(along(gap, root))
-    beside = np.fmax(np.abs(along(gap, root - offset)), np.abs(along(gap, root + offset)))
-    judged = crosses & np.isfinite(on_seam)
-    return bool(judged.any() and np.all(on_seam[judged] <= 1e-6 * beside[judged]))
+    on_surface = np.abs(along(difference, root))
+    beside = np.fmax(
+        np.abs(along(difference, root - offset)), np.abs(along(difference, root + offset))
+    )
+    judged = crosses & np.isfinite(on_surface)
+    return bool(judged.any() and np.all(on_surface[judged] <= 1e-6 * beside[judged]))

@@ -20,7 +20,7 @@ from bifurc.model.symbolic.evaluation import Values, value_of
 from bifurc.model.symbolic.nonsmooth import JUMPS, differentiable, mark_of, rebuilt, rewriter
 
 _ROUNDING = 8 * np.finfo(float).eps
-_LONGEST_REMEMBERED = 10_000
+_MOST_CACHED_BREAKS = 10_000
 
 
 class Schedule(NamedTuple):
@@ -66,9 +66,9 @@ class Dynamics:
     ) -> None:
         self._states = frozenset(states)
         self._switches: dict[Expr, Switch] = {}
-        self._moving = {TIME}
+        self._time_dependent = {TIME}
         self._pulse_timing: tuple[Expr, ...] = (pulse_period, *pulse_times) if pulse_times else ()
-        switched = rewriter(self._through_switch)
+        switched = rewriter(self._with_switch_symbol)
         self.rhs = differentiable(
             switched(rate) if rate.atoms(se.FunctionSymbol) else rate for rate in marked_rhs
         )
@@ -77,9 +77,9 @@ class Dynamics:
         timing = set().union(
             *(part.free_symbols for part in (*self._switches, *self._pulse_timing))
         )
-        self._inputs = {name_of(symbol): symbol for symbol in timing - self._moving}
+        self._inputs = {name_of(symbol): symbol for symbol in timing - self._time_dependent}
         self.schedule_parameters = frozenset(self._inputs)
-        self._remembered = lru_cache(maxsize=64)(self._schedule)
+        self._cached_schedule = lru_cache(maxsize=64)(self._schedule)
 
     def schedule(self, values: Mapping[str, float], start: float, stop: float) -> Schedule:
         """Cut the time from `start` to `stop` at every switch and pulse.
@@ -90,20 +90,21 @@ class Dynamics:
         if not -np.inf < start <= stop < np.inf:
             raise InputError(f"Time must run forwards over a finite span, not {start} to {stop}.")
         inputs = tuple(float(values[name]) for name in self._inputs)
-        schedule = self._remembered(inputs, float(start), float(stop))
-        if len(schedule.breaks) > _LONGEST_REMEMBERED:
-            self._remembered.cache_clear()
+        schedule = self._cached_schedule(inputs, float(start), float(stop))
+        if len(schedule.breaks) > _MOST_CACHED_BREAKS:
+            self._cached_schedule.cache_clear()
         return schedule
 
-    def _through_switch(self, marked: Expr, arguments: list[Expr]) -> Expr | None:
+    def _with_switch_symbol(self, marked: Expr, arguments: list[Expr]) -> Expr | None:
+        """Replace a jump that depends on time but not on the states; None keeps any other."""
         symbols = arguments[0].free_symbols
-        if symbols & self._states or not symbols & self._moving:
+        if symbols & self._states or not symbols & self._time_dependent:
             return None
         if mark_of(marked) in JUMPS:
             jump = rebuilt(marked, arguments)
             if jump not in self._switches:
                 self._switches[jump] = Switch(Symbol(f"#switch{len(self._switches)}"), jump)
-                self._moving.add(self._switches[jump].symbol)
+                self._time_dependent.add(self._switches[jump].symbol)
             return self._switches[jump].symbol
         indicator, chosen, otherwise = arguments
         # A weighted sum shows the flows to the analysis of structure, but would let an

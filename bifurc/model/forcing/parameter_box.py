@@ -54,7 +54,7 @@ class ParameterBox:
         return np.full(self.size, value_of(expression, values), dtype=float)
 
     def sign(self, expression: Expr) -> int:
-        """Return the sign that an expression of parameters has throughout the region."""
+        """Return the sign that an expression of parameters has throughout the box."""
         signs = np.sign(self.samples(expression))
         if not np.all(signs == signs[0]):
             names = listed(sorted(map(name_of, expression.free_symbols)))

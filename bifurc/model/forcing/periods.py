@@ -1,4 +1,9 @@
-"""Reads the period of the forcing from the form of the expressions."""
+"""The period of the forcing, read from the form of the expressions.
+
+Each subexpression is split as ``slope*t + p(t)`` with p periodic. A sine of such an argument has
+the common period of p and of ``2*pi/slope``; two periods have a common one if their ratio is
+rational. Periods are expressions in the parameters, so that they can be varied.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,8 +23,8 @@ _LARGEST_MULTIPLE = 1500  # lets a week and a year of 365.25 days have a common 
 _CYCLES = {"sin": 2 * se.pi, "cos": 2 * se.pi, "tan": se.pi, "cot": se.pi, "whole": se.Integer(1)}
 
 
-class Drift(NamedTuple):
-    """An expression seen as ``slope*t`` plus something of this period, or constant if None."""
+class TrendAndPeriod(NamedTuple):
+    """An expression as ``slope*t + p(t)``, where p has this period or, if None, is constant."""
 
     slope: Expr
     period: Expr | None
@@ -28,59 +33,61 @@ class Drift(NamedTuple):
 class Periods:
     """Finds periods by one rule for each operation, from the leaves of an expression up."""
 
-    def __init__(self, region: ParameterBox) -> None:
-        self.region = region
-        self._known: dict[Expr, Drift] = {}
+    def __init__(self, box: ParameterBox) -> None:
+        self.box = box
+        self._known: dict[Expr, TrendAndPeriod] = {}
 
     def period(self, expressions: Iterable[Expr]) -> Expr | None:
         """Return a period common to `expressions`, or None if they do not depend on time."""
-        drifts = list(map(self.drift, expressions))
-        if any(drift.slope != 0 for drift in drifts):
+        splits = list(map(self.split, expressions))
+        if any(split.slope != 0 for split in splits):
             raise IrregularForcing("they depend on t in a way that neither repeats nor settles")
-        return self._common(drift.period for drift in drifts)
+        return self._common(split.period for split in splits)
 
-    def drift(self, expression: Expr) -> Drift:
+    def split(self, expression: Expr) -> TrendAndPeriod:
         """Split `expression` into a trend and a periodic part, or raise `IrregularForcing`."""
         if expression == TIME:
-            return Drift(se.Integer(1), None)
+            return TrendAndPeriod(se.Integer(1), None)
         if TIME not in expression.free_symbols:
-            return Drift(_ZERO, None)
+            return TrendAndPeriod(_ZERO, None)
         if expression not in self._known:
-            self._known[expression] = self._drift(expression)
+            self._known[expression] = self._split(expression)
         return self._known[expression]
 
-    def _drift(self, expression: Expr) -> Drift:
+    def _split(self, expression: Expr) -> TrendAndPeriod:
         arguments = expression.args
         if expression.is_Add:
-            drifts = list(map(self.drift, arguments))
-            slope = se.expand(se.Add(*(drift.slope for drift in drifts)))
-            return Drift(slope, self._common(drift.period for drift in drifts))
+            splits = list(map(self.split, arguments))
+            slope = se.expand(se.Add(*(split.slope for split in splits)))
+            return TrendAndPeriod(slope, self._common(split.period for split in splits))
         if expression.is_Mul:
             moving = [factor for factor in arguments if TIME in factor.free_symbols]
             if len(moving) == 1:
-                slope, period = self.drift(moving[0])
-                return Drift(slope * se.Mul(*(f for f in arguments if f != moving[0])), period)
+                slope, period = self.split(moving[0])
+                return TrendAndPeriod(
+                    slope * se.Mul(*(f for f in arguments if f != moving[0])), period
+                )
         name = mark_of(expression) or type(expression).__name__
-        if name in _CYCLES and (inner := self.drift(arguments[0])).slope != 0:
-            direction = self.region.sign(inner.slope)
+        if name in _CYCLES and (inner := self.split(arguments[0])).slope != 0:
+            direction = self.box.sign(inner.slope)
             if direction == 0:
                 raise IrregularForcing("the frequency of the forcing is zero")
             period = self._common([direction * _CYCLES[name] / inner.slope, inner.period])
-            return Drift(inner.slope if name == "whole" else _ZERO, period)
-        return Drift(_ZERO, self.period(arguments))
+            return TrendAndPeriod(inner.slope if name == "whole" else _ZERO, period)
+        return TrendAndPeriod(_ZERO, self.period(arguments))
 
     def _common(self, periods: Iterable[Expr | None]) -> Expr | None:
         distinct = list(dict.fromkeys(period for period in periods if period is not None))
         if len(distinct) < 2:
             return distinct[0] if distinct else None
-        common, *others = sorted(distinct, key=lambda period: -self.region.samples(period)[0])
+        common, *others = sorted(distinct, key=lambda period: -self.box.samples(period)[0])
         for period in others:
-            ratios = self.region.samples(common / period)
+            ratios = self.box.samples(common / period)
             if not np.all(np.isfinite(ratios)):
                 raise IrregularForcing("a period of the forcing is not finite")
             ratio = Fraction(ratios[0]).limit_denominator(_LARGEST_MULTIPLE)
             if not np.allclose(ratios, float(ratio), rtol=1e-12, atol=0):
-                first, second = (self.region.samples(p)[0] for p in (common, period))
+                first, second = (self.box.samples(p)[0] for p in (common, period))
                 if np.ptp(ratios) > 1e-12 * ratios[0]:
                     raise IrregularForcing(
                         "the ratio of two of their periods changes over the range"
@@ -98,14 +105,14 @@ class Periods:
 
     def _parity(self, expression: Expr, shift: Expr) -> int:
         """Return 1 if `shift` in time keeps `expression`, -1 if it negates it, and else 0."""
-        slope, period = self.drift(expression)
+        slope, period = self.split(expression)
         if slope != 0:
             return 0
         if period is None or self._is_whole(shift / period):
             return 1
         arguments = expression.args
         is_wave = isinstance(expression, se.sin | se.cos)
-        if is_wave and (phase := self.drift(arguments[0])).slope != 0:
+        if is_wave and (phase := self.split(arguments[0])).slope != 0:
             is_steady = phase.period is None or self._is_whole(shift / phase.period)
             return -1 if is_steady and self._is_whole((phase.slope * shift / se.pi + 1) / 2) else 0
         if mark_of(expression) == "choose" and expression == absolute(arguments[1]):
@@ -122,5 +129,5 @@ class Periods:
         )
 
     def _is_whole(self, ratio: Expr) -> bool:
-        samples = self.region.samples(ratio)
+        samples = self.box.samples(ratio)
         return bool(np.allclose(samples, np.round(samples[0]), rtol=1e-12, atol=1e-12))

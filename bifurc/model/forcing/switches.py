@@ -15,13 +15,19 @@ _SATURATION = se.Integer(40)  # beyond this, exp and tanh are monotone or flat t
 
 
 class Switch:
-    """A jump whose argument is smooth in time once the switches before it are known."""
+    """A step, staircase or floor of g(t), which is constant between its switching times.
+
+    The argument g may hold earlier switches, and is smooth between their times. The switching
+    times are the roots of g(t) = threshold; for a floor, the thresholds are all integers.
+    """
 
     def __init__(self, symbol: Symbol, jump: Expr) -> None:
         self.symbol, self.jump, self.argument = symbol, jump, jump.args[0]
         self.thresholds = None if mark_of(jump) == "whole" else np.array(treads(jump)[0])
         self.slope = _time_derivative(self.argument)
-        self.inner = [(part, _time_derivative(x)) for part, x in _inner(self.argument).items()]
+        self.inner = [
+            (part, _time_derivative(x)) for part, x in _nested_arguments(self.argument).items()
+        ]
 
     def times(self, breaks: Floats, values: Values, levels: Mapping[Symbol, Floats]) -> Floats:
         """Find the jumps, given the `levels` of earlier switches between the `breaks`."""
@@ -42,13 +48,17 @@ class Switch:
         return crossing_times(argument, segments, self.thresholds, slope=None)
 
 
-def _inner(expression: Expr) -> dict[Expr, Expr]:
-    """Map what sampling should follow to the argument that it stands for, innermost first."""
+def _nested_arguments(expression: Expr) -> dict[Expr, Expr]:
+    """The arguments of the sines, exponentials and the like in `expression`, innermost first.
+
+    The search for roots samples densely where these change fast. Each key is the argument clipped
+    to where its function still varies, and each value the argument itself.
+    """
     found: dict[Expr, Expr] = {}
     if TIME not in expression.free_symbols:
         return found
     for argument in expression.args:
-        found |= _inner(argument)
+        found |= _nested_arguments(argument)
     last = (expression.args or [expression])[-1]
     if isinstance(expression, se.sin | se.cos | se.tan | se.cot):
         found[last] = last

@@ -7,7 +7,7 @@ uninterpreted functions:
 ``step(g)``
     1 where g >= 0, else 0.
 ``kink(g)``
-    The same, at a seam where the expression is known to be continuous.
+    The same, where the whole expression is known to be continuous at g = 0, as in ``abs``.
 ``whole(g)``
     The floor of g.
 ``stairs(g, *thresholds, *levels)``
