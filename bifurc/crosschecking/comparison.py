@@ -51,10 +51,21 @@ def crosscheck(
     folder
         Where to keep AUTO's files, with a script that repeats its runs.
 
+    Returns
+    -------
+    Crosscheck
+        Each special point as both programs found it, and whether they agree.
+
     Raises
     ------
     InputError
         If AUTO is not installed, or the model has pulses, switches or jumps.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> bifurc.crosscheck(bifurc.load("rubella-seir-ir"), vary={"beta": (1, 6)}).agree
+    True
     """
     ranges, progress = checked_ranges(model, vary), progress or silent
     check_request(model, ranges, intervals)

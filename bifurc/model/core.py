@@ -62,7 +62,8 @@ class Model:
 
     Examples
     --------
-    >>> model = Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": "1/2"})
+    >>> import bifurc
+    >>> model = bifurc.Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": "1/2"})
     >>> model.with_parameters(r=2).parameters["r"]
     2.0
     """
@@ -142,7 +143,19 @@ class Model:
         return MappingProxyType(initial)
 
     def parameter_name(self, text: str) -> str:
-        """Return the parameter that `text` names, or raise an error that suggests the nearest."""
+        """Return the parameter that `text` names, or raise an error that suggests the nearest.
+
+        Returns
+        -------
+        str
+            The name as the model spells it.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> bifurc.load("sir").parameter_name(" beta ")
+        'beta'
+        """
         if name := self._find(text, self.parameters):
             return name
         if name := self._find(text, self.derived_parameters) or self._find(text, self.definitions):
@@ -155,13 +168,38 @@ class Model:
         raise unknown_name(text, self.parameters, "parameter")
 
     def state_name(self, text: str) -> str:
-        """Return the state that `text` names, or raise an error that suggests the nearest."""
+        """Return the state that `text` names, or raise an error that suggests the nearest.
+
+        Returns
+        -------
+        str
+            The name as the model spells it. ``S[2]`` is spelt ``S_2``.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> bifurc.Model(equations={"S_2": "-S_2"}).state_name("S[2]")
+        'S_2'
+        """
         if name := self._find(text, self.equations):
             return name
         raise unknown_name(text, self.states, "state")
 
     def with_parameters(self, /, **values: float) -> "Model":
-        """Return a copy with other parameter values."""
+        """Return a copy with other parameter values.
+
+        Returns
+        -------
+        Model
+            It shares the compiled code of this one, which is unchanged.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> model = bifurc.Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": 2})
+        >>> model.with_parameters(r=3).parameters["r"], model.parameters["r"]
+        (3.0, 2.0)
+        """
         changes = {
             self.parameter_name(name): finite_number(value, f"Parameter {name}")
             for name, value in values.items()
@@ -169,13 +207,37 @@ class Model:
         return self._replaced(parameters=MappingProxyType(self.parameters | changes))  # type: ignore[operator]
 
     def initial_expression(self, name: str) -> Expr:
-        """A state's initial value in terms of the parameters' symbols; zero if it has none."""
+        """A state's initial value in terms of the parameters' symbols; zero if it has none.
+
+        Returns
+        -------
+        symengine.Expr
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> model = bifurc.Model(equations={"x": "-x", "y": "x"}, initial={"x": "1/4"})
+        >>> model.initial_expression("x"), model.initial_expression("y")
+        (1/4, 0)
+        """
         if name in self._set_initial:
             return RealDouble(self._set_initial[name])
         return self.symbolic.initial.get(name, Integer(0))
 
     def with_initial(self, /, **values: float) -> "Model":
-        """Return a copy with other initial values."""
+        """Return a copy with other initial values.
+
+        Returns
+        -------
+        Model
+            States that are not named keep their values.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> bifurc.load("sir").with_initial(I=5).initial["I"]
+        5.0
+        """
         changes = {
             self.state_name(name): finite_number(value, f"The initial value of {name}")
             for name, value in values.items()
@@ -203,6 +265,13 @@ class Model:
         -------
         ndarray
             Of the shape to which all the arguments broadcast; NaN where undefined.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> model = bifurc.Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": 2})
+        >>> model.evaluate("r*x", states={"x": [1, 2]}).tolist()
+        [2.0, 4.0]
         """
         given = {"t": t} | {self.state_name(name): x for name, x in states.items()}
         given |= {self.parameter_name(name): x for name, x in parameters.items()}
@@ -218,7 +287,20 @@ class Model:
         return np.full(shape, value_of(expression, values), dtype=float)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the whole model as JSON data, laid out as in a model file."""
+        """Return the whole model as JSON data, laid out as in a model file.
+
+        Returns
+        -------
+        dict
+            A copy, with the present values of the parameters and initial states.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> model = bifurc.Model(equations={"x": "r*x*(1 - x)"}, parameters={"r": 2})
+        >>> model.with_parameters(r=3).to_dict()["parameters"]
+        {'r': 3.0}
+        """
         data = {"format": limits.FILE_FORMAT, **copy.deepcopy(self._data)}
         defaults = self.symbolic.defaults
         changed = {name: x for name, x in self.parameters.items() if x != defaults[name]}
@@ -230,7 +312,19 @@ class Model:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Model":
-        """Build a model from the output of `to_dict`."""
+        """Build a model from the output of `to_dict`.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> model = bifurc.load("sir")
+        >>> bifurc.Model.from_dict(model.to_dict()) == model
+        True
+        """
         return cls(**check_keys(data))
 
     def _find(self, text: str, names: Iterable[str]) -> str | None:

@@ -18,7 +18,19 @@ from bifurc.model.parse.schema import check_keys
 
 
 def builtin_models() -> dict[str, Path]:
-    """Return the file of each built-in model, by name."""
+    """Return the file of each built-in model, by name.
+
+    Returns
+    -------
+    dict
+        From the name that `load` accepts to the path of its TOML file, in alphabetical order.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> bifurc.models()["sir"].name
+    'sir.toml'
+    """
     return dict(sorted((path.stem, path) for path in data_folder("models").glob("*.toml")))
 
 
@@ -39,10 +51,21 @@ def load(
     infected, period, nonnegative
         As in a model file. They supply what the other formats lack, and override a model file.
 
+    Returns
+    -------
+    Model
+        Named after the file, unless the file gives a name.
+
     Raises
     ------
     InputError
         If the file is missing or wrong, or holds something other than ODEs.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> bifurc.load("measles-seasonal").states
+    ('S', 'E', 'I')
     """
     path = _located(model)
     options = {"infected": infected, "period": period, "nonnegative": nonnegative}

@@ -43,7 +43,20 @@ class Result(Record):
     """The outcome of an analysis: plain data that can be saved, drawn and tabulated."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the document that ``--json`` prints, made of strict JSON values."""
+        """Return the document that ``--json`` prints, made of strict JSON values.
+
+        Returns
+        -------
+        dict
+            The keys ``format`` and ``result``, and one for each field that applies.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+        >>> result.to_dict()["times"]
+        [0.0, 5.0, 10.0]
+        """
         return {"format": FORMAT, "result": type_name(self), **encode(self)}
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> Path:
@@ -56,6 +69,18 @@ class Result(Record):
             else the JSON document that `read` brings back.
         **options
             For a figure or a page, those of `plot`.
+
+        Returns
+        -------
+        Path
+            The file that was written. If writing fails, an earlier file of that name is unharmed.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+        >>> result.save("epidemic.svg", y="I").name
+        'epidemic.svg'
         """
         if Path(path).suffix.lower() == ".json":
             written = write_atomically(path, json_text(self))
@@ -75,19 +100,56 @@ class Result(Record):
             The axes to draw on; by default those of a new figure.
         **options
             They depend on the result. Most take ``y``: a state, definition or expression.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            To which more can be added.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+        >>> result.plot(y="I").lines[0].get_xdata().tolist()
+        [0.0, 5.0, 10.0]
         """
         from bifurc import views
 
         return views.plot(self, ax=ax, **options)
 
     def to_csv(self, path: str | os.PathLike[str]) -> Path:
-        """Write the result's numbers as a CSV table with a header row."""
+        """Write the result's numbers as a CSV table with a header row.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+        >>> result.to_csv("epidemic.csv").read_text().splitlines()[0]
+        't,S,I,R'
+        """
         from bifurc import views
 
         return write_atomically(path, views.render(self, ".csv"))
 
     def to_pandas(self) -> DataFrame:
-        """Return the table of `to_csv` as a data frame. Needs pandas."""
+        """Return the table of `to_csv` as a data frame. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+        >>> result.to_pandas()["t"].tolist()
+        [0.0, 5.0, 10.0]
+        """
         from bifurc import views
 
         return views.data_frame(self)
@@ -136,6 +198,13 @@ def read(path: str | os.PathLike[str]) -> Any:
     ------
     InputError
         If the file is missing, damaged, or of a later format than this release knows.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> path = bifurc.show(bifurc.load("sir")).save("sir.json")
+    >>> bifurc.read(path).model.states
+    ('S', 'I', 'R')
     """
     try:
         document = json.loads(Path(path).read_bytes())

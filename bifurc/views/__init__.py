@@ -71,6 +71,18 @@ def plot(
         The axes to draw on; by default those of a new pyplot figure.
     **options
         They depend on the result. Most take ``y``: a state, definition or expression.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        To which more can be added.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
+    >>> bifurc.plot(result.save("epidemic.json"), y="I").lines[0].get_xdata().tolist()
+    [0.0, 5.0, 10.0]
     """
     from bifurc.views.figures import style as figures
 
