@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
-from symengine import Expr, Symbol
+import numpy as np
+from symengine import Expr, FunctionSymbol, Symbol
 
 from bifurc.auditing.wording import assignments, sentence
 from bifurc.epidemic import invasion_of
@@ -18,6 +21,7 @@ from bifurc.model import Model, name_of, unknown_name
 from bifurc.model.names import finite_number, listed, shown
 from bifurc.model.parse.syntax import COMPARISONS, Node, Source, parse
 from bifurc.model.symbolic.evaluation import value_of
+from bifurc.model.symbolic.nonsmooth import mark_of
 from bifurc.model.symbolic.translation import Translator
 from bifurc.systems.validation import checked_ranges
 
@@ -25,6 +29,8 @@ from bifurc.systems.validation import checked_ranges
 COMPUTED = {name: Symbol(f"#{name}") for name in ("R0", "R0_averaged")}
 
 _MOST_NESTED = 50
+_TIE = 1e-10  # two sides of a comparison that differ by less than this share of them are equal
+_STATED_DIGITS = 12  # enough to type again a counterexample at the edge of a condition
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +48,10 @@ class Case:
         The study's abbreviations, and the ranges from which it has parameters drawn.
     fixed
         The parameters that keep their values when the others are drawn.
+    named
+        The words of the check's own formulas.
+    convention
+        What the name R0 stands for.
     """
 
     model: Model
@@ -52,6 +62,8 @@ class Case:
     definitions: Mapping[str, str]
     ranges: Mapping[str, tuple[float, float]]
     fixed: frozenset[str]
+    named: frozenset[str] = frozenset()
+    convention: Callable[[Model], float] = lambda model: invasion_of(model).r0
 
     def at(self, values: Mapping[str, float]) -> Case:
         """The case at other parameter values."""
@@ -70,8 +82,8 @@ class Case:
 
     def _described(self, changes: Mapping[str, float]) -> str:
         if changes.keys() >= self.model.parameters.keys():
-            return assignments(changes)
-        return " with ".join(filter(None, (self.name, assignments(changes))))
+            return assignments(changes, _STATED_DIGITS)
+        return " with ".join(filter(None, (self.name, assignments(changes, _STATED_DIGITS))))
 
     def formula(self, text: object, where: str, *, constant: bool = False) -> Expr:
         """Translate a formula. If `constant`, it may not use time or the states."""
@@ -107,7 +119,7 @@ class Case:
         symbols = self.model.symbolic.parameters
         values = {symbols[name]: value for name, value in self.model.parameters.items()}
         if COMPUTED["R0"] in expression.free_symbols:
-            values[COMPUTED["R0"]] = invasion_of(self.model).r0
+            values[COMPUTED["R0"]] = self.convention(self.model)
         if COMPUTED["R0_averaged"] in expression.free_symbols:
             if (averaged := invasion_of(self.model).averaged) is None:
                 raise ComputationError("Pulses act on the infected, so there is no averaged R0.")
@@ -115,7 +127,18 @@ class Case:
         return values
 
     def value(self, expression: Expr, others: Mapping[Symbol, Any] | None = None) -> Any:
-        return value_of(expression, {**self.constants(expression), **(others or {})})
+        """The value of a formula. In a comparison, sides that differ by rounding are equal."""
+        values = {**self.constants(expression), **(others or {})}
+        ties: dict[Expr, Symbol] = {}
+        for step in _steps(expression):
+            gap, size = (measure(step.args[0], values) for measure in (value_of, size_of))
+            ties[step] = Symbol(f"#comparison{len(ties)}")
+            values[ties[step]] = np.heaviside(gap + _TIE * size, 1.0)
+        return value_of(expression.xreplace(ties) if ties else expression, values)
+
+    def meets(self, condition: Expr) -> bool:
+        """Whether a condition on the parameters holds. One that is not defined does not."""
+        return bool(self.value(condition) == 1)
 
     def value_on(self, expression: Expr, states: Mapping[str, Any], times: Any = 0.0) -> Any:
         """The value at a state, or along a time series."""
@@ -183,6 +206,30 @@ def names_of(model: Model) -> list[str]:
     return [
         *model.states, *model.parameters, *model.derived_parameters, *model.definitions, "t", "pi"
     ]  # fmt: skip
+
+
+def comparisons(condition: Expr) -> list[Expr]:
+    """The differences whose signs decide a condition, each once."""
+    differences: list[Expr] = []
+    for difference in (step.args[0] for step in _steps(condition)):
+        if all((difference + other).expand() != 0 for other in differences):
+            differences.append(difference)
+    return differences
+
+
+def size_of(
+    expression: Expr, values: Mapping[Symbol, Any], evaluate: Callable[..., Any] = value_of
+) -> Any:
+    """The value that an expression would have if nothing in it cancelled."""
+    if expression.is_Add or expression.is_Mul:
+        sizes = [size_of(argument, values, evaluate) for argument in expression.args]
+        return sum(sizes) if expression.is_Add else math.prod(sizes)
+    return np.abs(evaluate(expression, values))
+
+
+@lru_cache(maxsize=1024)
+def _steps(expression: Expr) -> list[Expr]:
+    return sorted((x for x in expression.atoms(FunctionSymbol) if mark_of(x) == "step"), key=str)
 
 
 def _names(node: Node) -> Iterator[Node]:

@@ -9,7 +9,7 @@ import numpy as np
 from bifurc.auditing import describing, observing
 from bifurc.auditing.cases import Case
 from bifurc.auditing.results import Curve, Figure, Finding, Panel
-from bifurc.auditing.wording import number
+from bifurc.auditing.wording import is_wide, number
 from bifurc.model import Model
 from bifurc.results.branches import Branch, Point
 from bifurc.results.diagrams import Diagram
@@ -54,11 +54,6 @@ def along(case: Case, slices: Mapping[str, Diagram]) -> Finding:
     panel = Panel(x=across, y=leading, log="x" * is_wide(low, high), curves=(*curves, edge))
     caption = f"The {subject}, along the branches of the shortest period."
     return Finding(evidence=evidence, figures=[Figure(caption=caption, panels=(panel,))])
-
-
-def is_wide(low: float, high: float) -> bool:
-    """Whether a range is better spaced logarithmically."""
-    return 0 < 20 * low <= high
 
 
 def _main_branches(found: Diagram) -> Iterator[Branch]:

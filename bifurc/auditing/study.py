@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ from bifurc.auditing.cases import COMPUTED, Case, names_of
 from bifurc.auditing.kinds import CHECKS, EXHIBITS
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.tables import Keys
+from bifurc.auditing.totals import with_totals_tied
 from bifurc.errors import InputError
 from bifurc.model import Model, builtin_models, data_folder, load, read_toml, unknown_name
+from bifurc.model.latex import name_latex
 from bifurc.model.names import canonical, checked_name, placed, shown
 from bifurc.model.parse.syntax import Source, parse
 
@@ -23,6 +27,7 @@ _STUDY_KEYS = "format citation reading model parameters sets definitions ranges 
 _CLAIM_KEYS = ("id", "statement", "reading", "checks", "show")
 _SHARED_KEYS = ("model", "at", "fixed")  # a claim hands these down to its checks and exhibits
 _MOST_SPELT_OUT = 3  # a larger set is called by its name
+_ZERO = re.compile(r"(\w+)\s*=\s*0(?![.,]?\d)")  # as in "for d = 0"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +62,7 @@ class Study:
         self.name = self._path.stem
         self.settings: dict[str, str] = {}  # those that applied, as they were given
         self.models: dict[str, Model] = {}
+        self._tied = cache(with_totals_tied)  # so that cases share their compiled code
         self._given = {canonical(name): value for name, value in settings.items()}
         data = read_toml(self._path)
         with placed(self.source):
@@ -87,13 +93,14 @@ class Study:
         own = {k: x for k, x in entry.items() if k in _CLAIM_KEYS or not is_single}
         keys = Keys(own, (*_CLAIM_KEYS, *_SHARED_KEYS))
         shared = {key: entry[key] for key in _SHARED_KEYS if key in entry}
-        checks = []
+        checks, zeros = [], _ZERO.findall(str(entry.get("statement")))
         if is_single:
-            checks.append(self._check({k: x for k, x in entry.items() if k not in own}, {}, CHECKS))
+            part = {k: x for k, x in entry.items() if k not in own}
+            checks.append(self._check(part, {}, CHECKS, zeros))
         for key, kinds in (("checks", CHECKS), ("show", EXHIBITS)):
             for position, part in enumerate(keys.get(key, list) if key in keys else [], start=1):
                 with placed(f"[[claims.{key}]] number {position}"):
-                    checks.append(self._check(part, shared, kinds))
+                    checks.append(self._check(part, shared, kinds, zeros))
         name = keys.get("id", str)
         if any(claim.id == name for claim in self.claims):
             raise InputError("Another claim has this id.")
@@ -102,7 +109,9 @@ class Study:
             checks=tuple(checks),
         )  # fmt: skip
 
-    def _check(self, part: Any, shared: dict[str, Any], kinds: Mapping[str, type[Check]]) -> Check:
+    def _check(
+        self, part: Any, shared: dict[str, Any], kinds: Mapping[str, type[Check]], zeros: list[str]
+    ) -> Check:
         if not isinstance(part, dict):
             raise InputError(f"Expected a table of keys and values, not {shown(part)}.")
         if "kind" not in part:
@@ -113,7 +122,18 @@ class Study:
         keys = Keys(shared | part, (*kind.keys, "kind", *_SHARED_KEYS))
         source = keys.get("model", str, "") or self._keys.get("model", str)
         fixed = keys.texts("fixed", required=False)
-        return kind(keys, [self._case(source, at, fixed) for at in keys.one_or_more("at") or [{}]])
+        named = frozenset(self._words(str(list(part.values()))))
+        cases = [self._case(source, at, fixed) for at in keys.one_or_more("at") or [{}]]
+        return kind(keys, [replace(_with_zeros_fixed(c, zeros), named=named) for c in cases])
+
+    def _words(self, text: str) -> set[str]:
+        """Those of a text, and of the definitions that it uses."""
+        words, pending = set[str](), [text]
+        while pending:
+            new = set(map(canonical, re.findall(r"\w+", pending.pop()))) - words
+            words |= new
+            pending += [self._definitions[word] for word in new & self._definitions.keys()]
+        return words
 
     def _case(self, source: str, at: object, fixed: list[str]) -> Case:
         """The model's values, then the study's, then the set's, then the user's."""
@@ -121,12 +141,12 @@ class Study:
             source = str(self._path.parent / os.path.expanduser(source))
         if source not in self.models:
             self.models[source] = load(source)
-        model = self.models[source]
+        model = self._tied(self.models[source])
         own = names_of(model)
         if clashes := [name for name in self._definitions if name in own]:
             raise InputError(f"{clashes[0]} is under [definitions], but the model has that name.")
         case = Case(
-            model=model, source=source, original=model, definitions=self._definitions,
+            model=model, source=source, original=self.models[source], definitions=self._definitions,
             ranges={}, fixed=frozenset(map(model.parameter_name, fixed)),
         )  # fmt: skip
         with placed("[parameters]"):
@@ -145,7 +165,10 @@ class Study:
         with placed("[ranges]"):
             for name, ends in self._keys.get("ranges", dict, {}).items():
                 ranges |= case.varied({name: ends}, 1) if self._is_for(name, model) else {}
-        return replace(case, changes=values | applied, ranges=ranges, fixed=case.fixed | {*applied})
+        return replace(
+            case, model=self._tied(case.model), changes=values | applied, ranges=ranges,
+            fixed=case.fixed | {*applied},
+        )  # fmt: skip
 
     @staticmethod
     def _is_for(name: str, model: Model) -> bool:
@@ -172,6 +195,14 @@ def _with_values(case: Case, given: Mapping[str, object]) -> tuple[Case, dict[st
         change = model.with_initial if canonical(name) in model.states else model.with_parameters
         case = replace(case, model=change(**{name: value}))
     return case, values
+
+
+def _with_zeros_fixed(case: Case, stated: list[str]) -> Case:
+    """A claim that itself sets a parameter to zero is about the model without that flow."""
+    values = case.model.parameters
+    spelt = {name_latex(name): name for name in values}  # under which δ and delta are alike
+    names = [*case.changes, *(spelt.get(name_latex(word), word) for word in stated)]
+    return replace(case, fixed=case.fixed | {name for name in names if values.get(name) == 0})
 
 
 def _definitions(given: Mapping[str, object]) -> dict[str, str]:

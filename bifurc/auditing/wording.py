@@ -97,6 +97,11 @@ def spans(ranges: Mapping[str, tuple[float, float]]) -> str:
     return joined(f"{name} from {low:.7g} to {high:.7g}" for name, (low, high) in ranges.items())
 
 
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range is better spaced logarithmically."""
+    return 0 < 20 * low <= high
+
+
 def joined(words: Iterable[str], last: str = "and") -> str:
     *others, final = list(words) or [""]
     return f"{', '.join(others)} {last} {final}" if others else final

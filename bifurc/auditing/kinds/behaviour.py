@@ -13,7 +13,7 @@ from bifurc.auditing.cases import Case
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.results import Curve, Figure, Finding, Panel, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import assignments, joined, number, spans
+from bifurc.auditing.wording import assignments, is_wide, joined, number, spans
 from bifurc.errors import InputError
 from bifurc.model import unknown_name
 from bifurc.numerics.ode.field import Array, Integers
@@ -173,4 +173,4 @@ def _stable_steps(branch: Branch) -> Integers:
 
 
 def _spaced(low: float, high: float, count: int) -> Array:
-    return (np.geomspace if margins.is_wide(low, high) else np.linspace)(low, high, count)
+    return (np.geomspace if is_wide(low, high) else np.linspace)(low, high, count)

@@ -1,0 +1,241 @@
+"""The search for a counterexample to what is claimed for all parameter values.
+
+It goes from the plain to the remote, and stops at the first set at which the claim fails:
+
+1. the study's own values;
+2. seeded sets near them, and then far from them;
+3. sets just inside the edge of the claim's condition, where a wrong bound shows;
+4. descents of the claim's margin from the closest calls, by the (1+1) evolution strategy with
+   Rechenberg's one-fifth rule. It needs no derivative, and takes a boundary as a failed step.
+
+A set counts only if it is a valid model, and if a second computation agrees. It is then moved back
+towards the study's values and rounded, so that a reader can see what matters and type it again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from symengine import Expr
+
+from bifurc.auditing.cases import Case, comparisons
+from bifurc.auditing.domain import ParameterDomain
+from bifurc.errors import BifurcError, ComputationError
+from bifurc.numerics.ode.field import Array
+
+T = TypeVar("T")
+Margin = Callable[[Case], bool | float | None]
+
+_SETS = 60  # seeded sets that are judged
+_MOST_DRAWS = 5 * _SETS  # in search of those, where few meet the condition
+_FEWEST = 10  # judged sets, below which the search decides nothing
+_SPREADS = (0.1, 1 / 3, 2 / 3, 1.0)  # of the coordinates: factors of 2, 10, 100 and 1000
+_DRAWN_DIGITS = 3
+_EDGES = 16
+_DEPTHS = (1e-2, 1e-6)  # how far inside an edge, as a share of the way between two draws
+_DESCENTS = 5
+_FIRST_STRIDE, _LAST_STRIDE = 0.15, 1e-3  # in coordinates
+_ROUNDINGS = (1, 2, 3, 4, 6, 8, 10)  # digits, tried in turn on a counterexample
+
+
+class Hunted(NamedTuple):
+    """A counterexample or None, and words that say how far the search went."""
+
+    counterexample: Case | None
+    scope: str = ""
+
+
+class _Site(NamedTuple):
+    domain: ParameterDomain
+    place: Array
+
+    def case(self, digits: int = 15) -> Case | None:
+        return self.domain.at(self.domain.values(self.place, digits))
+
+
+class _Caught(Exception):
+    """Ends the search. Its argument is the counterexample."""
+
+
+def hunt(
+    cases: Sequence[Case],
+    margin: Margin,
+    *,
+    when: Expr | None = None,
+    confirm: Callable[[Case], bool] | None = None,
+    steps: int = 600,
+) -> Hunted:
+    """Look for valid parameter values that meet `when`, and at which a claim fails.
+
+    Parameters
+    ----------
+    margin
+        True or positive where the claim holds, and False or negative where it fails. None, or a
+        `BifurcError`, where that cannot be told. Numbers are minimised, so they should be
+        continuous and free of units.
+    confirm
+        Whether a separate computation also finds that the claim fails at a case.
+    steps
+        The most evaluations to spend on minimising the margin.
+
+    Raises
+    ------
+    ComputationError
+        If too few sets could be judged for the lack of a counterexample to mean anything.
+    """
+    hunter = _Hunter(cases, margin, when, confirm or (lambda _: True))
+    try:
+        return Hunted(None, hunter.search(steps))
+    except _Caught as caught:
+        return Hunted(caught.args[0])
+
+
+def drawn(cases: Sequence[Case]) -> Iterator[Case]:
+    """Seeded valid parameter sets around the cases, near and far in turn."""
+    sites = _sites([ParameterDomain(case) for case in cases], np.random.default_rng(0))
+    return filter(None, (site.case(_DRAWN_DIGITS) for site in islice(sites, _SETS)))
+
+
+def outcomes(cases: Iterable[Case], test: Callable[[Case], T | None]) -> Iterator[tuple[Case, T]]:
+    """The result of a test at each case at which it applies and can be computed."""
+    for case in cases:
+        with suppress(BifurcError):
+            if (result := test(case)) is not None:
+                yield case, result
+
+
+def _sites(domains: list[ParameterDomain], random: np.random.Generator) -> Iterator[_Site]:
+    for index in range(_MOST_DRAWS):
+        domain = domains[index // len(_SPREADS) % len(domains)]
+        yield _Site(domain, domain.draw(random, _SPREADS[index % len(_SPREADS)]))
+
+
+class _Hunter:
+    def __init__(
+        self,
+        cases: Sequence[Case],
+        margin: Margin,
+        when: Expr | None,
+        confirm: Callable[[Case], bool],
+    ) -> None:
+        self._domains = [ParameterDomain(case) for case in cases]
+        self._margin, self._when, self._confirm = margin, when, confirm
+        self._random = np.random.default_rng(0)
+        self._judged = 0
+        self._close_calls: list[tuple[float, _Site]] = []
+
+    def search(self, steps: int) -> str:
+        """Raise `_Caught`, or return the words for how far the search went."""
+        for domain in self._domains:
+            self._judge(domain, domain.case)
+        is_free = any(domain.names for domain in self._domains)
+        sites = []
+        for site in _sites(self._domains, self._random) if is_free else ():
+            sites.append(site)
+            self._visit(site)
+            if self._judged >= _SETS:
+                break
+        inside = self._judged
+        for site in self._near_edges(sites):
+            self._judge(site.domain, site.case())
+        if self._judged < (_FEWEST if is_free else 1):
+            raise ComputationError(
+                f"It could be evaluated at only {self._judged} of the parameter sets tried. Give "
+                "[ranges] in which it applies."
+            )
+        aims = ["to the edge of the condition"] * (self._judged > inside)
+        if starts := sorted(self._close_calls, key=lambda call: call[0])[: _DESCENTS * bool(steps)]:
+            aims.append("by minimising the margin by which the claim holds")
+        for margin, site in starts:
+            self._descend(site, margin, steps // len(starts))
+        moved = f". Some were moved {', and some '.join(aims)}" if aims else ""
+        return f"at {self._judged} parameter set{'s' * is_free}, with {self._domains[0]}{moved}"
+
+    def _margin_at(self, case: Case | None) -> bool | float | None:
+        with suppress(BifurcError):
+            if case and (self._when is None or case.meets(self._when)):
+                margin = self._margin(case)
+                return None if margin is None or math.isnan(margin) else margin
+        return None
+
+    def _judge(self, domain: ParameterDomain, case: Case | None) -> float:
+        """The margin; infinite if the case is of no use to a descent."""
+        if case is None or (margin := self._margin_at(case)) is None:
+            return math.inf
+        if margin > 0:
+            self._judged += 1
+            return math.inf if isinstance(margin, bool | np.bool_) else margin
+        if self._is_counterexample(domain, case):
+            raise _Caught(case if case is domain.case else self._simplest(domain, case))
+        return math.inf
+
+    def _is_counterexample(self, domain: ParameterDomain, case: Case) -> bool:
+        with suppress(BifurcError):
+            return domain.keeps_its_populations(case) and self._confirm(case)
+        return False
+
+    def _visit(self, site: _Site) -> None:
+        if (margin := self._judge(site.domain, site.case(_DRAWN_DIGITS))) < math.inf:
+            self._close_calls.append((margin, site))
+
+    def _near_edges(self, sites: list[_Site]) -> Iterator[_Site]:
+        """Sites on both sides of where a comparison of the condition is an equality."""
+        differences = [] if self._when is None else comparisons(self._when)
+        for difference in differences:
+            for site, way in islice(_crossings(difference, sites), _EDGES):
+                for offset in (side * depth for depth in _DEPTHS for side in (1, -1)):
+                    yield site._replace(place=site.place + offset * way)
+
+    def _descend(self, site: _Site, margin: float, steps: int) -> None:
+        stride = _FIRST_STRIDE
+        for _ in range(steps):
+            step = stride * self._random.standard_normal(len(site.place))
+            trial = site._replace(place=np.clip(site.place + step, -1, 1))
+            if (found := self._judge(site.domain, trial.case())) < margin:
+                site, margin, stride = trial, found, min(1.5 * stride, 2 * _FIRST_STRIDE)
+            elif (stride := stride * 1.5**-0.25) < _LAST_STRIDE:
+                return
+
+    def _simplest(self, domain: ParameterDomain, found: Case) -> Case:
+        def fails(values: dict[str, float]) -> bool:
+            margin = self._margin_at(case := domain.at(values))
+            return bool(
+                case and margin is not None and margin <= 0 and domain.keeps_its_populations(case)
+            )
+
+        values = {name: found.model.parameters[name] for name in domain.names}
+        for name in domain.names:
+            if fails(trial := values | {name: domain.case.model.parameters[name]}):
+                values = trial
+        for name, value in list(values.items()):
+            if value != domain.case.model.parameters[name]:
+                trials = (values | {name: float(f"{value:.{n}g}")} for n in _ROUNDINGS)
+                values = next(filter(fails, trials), values)
+        simpler = domain.at(values)
+        return simpler if simpler and self._is_counterexample(domain, simpler) else found
+
+
+def _crossings(difference: Expr, sites: list[_Site]) -> Iterator[tuple[_Site, Array]]:
+    """Where `difference` is zero between two draws, and the way from the one to the other."""
+    from scipy.optimize import brentq
+
+    def level(share: float, site: _Site, way: Array) -> float:
+        if (case := site._replace(place=site.place + share * way).case()) is None:
+            raise ComputationError("The way between two valid sets leaves the domain.")
+        value = float(case.value(difference))
+        return math.asinh(value)  # it may span many decades
+
+    last: dict[tuple[ParameterDomain, bool], _Site] = {}
+    for site in sites:
+        with suppress(BifurcError, ValueError):
+            is_above = level(0.0, site, 0 * site.place) > 0
+            last[site.domain, is_above] = site
+            if other := last.get((site.domain, not is_above)):
+                way = other.place - site.place
+                share = brentq(level, 0, 1, (site, way), xtol=_DEPTHS[-1] / 10, disp=False)
+                yield site._replace(place=site.place + share * way), way
