@@ -15,6 +15,7 @@ PACKAGE = CHECKOUT / "bifurc"
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text("utf-8"))
 LAYERS = [
     "errors",
+    "lazy",
     "settings",
     "progress",
     "model",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +12,15 @@ from numpy.typing import NDArray
 from bifurc.continuation import ContinuationPoint, NoSolution
 from bifurc.diagrams.diagram import diagram, run_to_interrupt
 from bifurc.diagrams.to_results import problem_for
-from bifurc.diagrams.tracing.circle_family import CircleTrace
+from bifurc.diagrams.tracing.circle_family import CircleDetector, CircleTermination
+from bifurc.diagrams.tracing.ending import Ending
+from bifurc.diagrams.tracing.half_branch import HalfBranch
+from bifurc.diagrams.tracing.tracer import Tracer
 from bifurc.diagrams.tracing.window import Marks, checked_window
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
-from bifurc.problems.invariant_circle import first_circle
+from bifurc.problems.invariant_circle import Circle, first_circle
+from bifurc.problems.solution import Solution
 from bifurc.progress import Progress, silent
 from bifurc.results.branches import End, Point
 from bifurc.results.record import Record
@@ -22,7 +28,8 @@ from bifurc.results.storage import Result
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
 
-_FEWEST_SHOWN = 129
+_FEWEST_SHOWN = 129  # points on a circle, so that it looks smooth
+_FIRST_STEP = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +92,12 @@ class Circles(Result):
     complete: bool = True
 
 
+class _TracedFamily(NamedTuple):
+    origin: Point
+    path: HalfBranch
+    termination: CircleTermination
+
+
 @np.errstate(all="ignore")
 def circles(
     model: Model,
@@ -112,7 +125,7 @@ def circles(
     if len(ranges) != 1:
         raise InputError("Circles are continued in one parameter.")
     max_period = checked_max_period(max_period)
-    values = [value for _, value in checked_window(model, ranges, marks).marks]
+    window = checked_window(model, ranges, marks)
     if point is not None:
         if not isinstance(point, Point) or point.kind != "torus":
             raise InputError("A circle starts from a torus point of a diagram.")
@@ -125,28 +138,40 @@ def circles(
             "Circles are continued for forced models only. `poincare` shows a torus of any model."
         )
     warnings: list[str] = []
-    traces: list[tuple[Point, CircleTrace]] = []
+    traces: list[_TracedFamily] = []
+
+    def tick(circle: Solution) -> None:
+        report(f"Circle {len(traces[-1].path.samples)} at {system.where(circle.parameters)}")
 
     def work() -> None:
         for origin in [point] if point else _torus_points(model, ranges, report):
             try:
-                traces.append(
-                    (origin, CircleTrace(_first(system, origin), values, max_period, report))
-                )
+                first = _first(system, origin)
             except NoSolution as failure:
                 warnings.append(f"No circle could be started at {origin.label}: {failure}.")
+                continue
+            termination = CircleTermination(first, window, max_period)
+            tracer = Tracer(first, CircleDetector(), window, tick, termination=termination)
+            traces.append(_TracedFamily(origin, tracer.path, termination))
+            if window.holds(first.u[-1:]):
+                tracer.run(_FIRST_STEP)
             else:
-                traces[-1][1].run()
+                message = "The circles lie outside the range."
+                tracer.path.finish = Ending("range", message, first.u[-1:])
 
     complete = run_to_interrupt(work)
     if complete and not traces:
         raise ComputationError(" ".join(warnings) or "No torus point was found in this range.")
-    warnings += [f"From {p.label}: {t.message}" for p, t in traces if t.reason == "failure"]
-    reached = {trace.points[i].u[-1] for _, trace in traces for i in trace.marked}
-    warnings += [f"No circle was found at the mark {x:g}." for x in values if x not in reached]
+    families = tuple(_family(system, *trace) for trace in traces)
+    failed = [family for family in families if family.end.reason == "failure"]
+    warnings += [f"From {family.origin.label}: {family.end.message}" for family in failed]
+    reached = {mark.solution.parameters[0] for trace in traces for mark in trace.path.marks}
+    warnings += [
+        f"No circle was found at the mark {x:g}." for _, x in window.marks if x not in reached
+    ]
     return Circles(
         model=model, vary=ranges, max_period=max_period, notes=system.notes, complete=complete,
-        families=tuple(_family(system, *pair) for pair in traces), warnings=tuple(warnings),
+        families=families, warnings=tuple(warnings),
     )  # fmt: skip
 
 
@@ -165,23 +190,39 @@ def _first(system: System, point: Point) -> ContinuationPoint:
     )  # fmt: skip
 
 
-def _family(system: System, origin: Point, trace: CircleTrace) -> CircleFamily:
-    found = tuple(_circle(system, s, i in trace.marked) for i, s in enumerate(trace.points))
+def _family(
+    system: System, origin: Point, path: HalfBranch, termination: CircleTermination
+) -> CircleFamily:
+    found = tuple(_circle(system, *pair) for pair in _in_order(path))
+    ending, locked = path.ending, termination.locked
     return CircleFamily(
         origin=origin, circles=found,
-        end=End(reason=trace.reason, message=trace.message, parameters=found[-1].parameters),
-        locked=None if trace.locked is None else trace.locked.as_integer_ratio(),
+        end=End(reason=ending.reason, message=ending.message, parameters=found[-1].parameters),
+        locked=None if locked is None else locked.as_integer_ratio(),
     )  # fmt: skip
 
 
-def _circle(system: System, point: ContinuationPoint, marked: bool) -> InvariantCircle:
-    problem, circle, free = point.problem, point.linearization, point.u[-1:]
-    curve = problem.curve(point.u, max(problem.count, _FEWEST_SHOWN))
+def _in_order(path: HalfBranch) -> list[tuple[Circle, bool]]:
+    """The circles of the steps and of the marks, each with whether it is marked."""
+    steps = [cast(Circle, sample.solution) for sample in path.samples]
+    ordered = [(steps[0], False)]
+    for index, (before, after) in enumerate(pairwise(steps)):
+        marked = [cast(Circle, mark.solution) for mark in path.marks if mark.interval == index]
+        marked.sort(key=lambda circle: circle.u[-1], reverse=bool(after.u[-1] < before.u[-1]))
+        ordered += [(circle, True) for circle in marked]
+        if not (marked and marked[-1].u[-1] == after.u[-1]):
+            ordered.append((after, False))
+    return ordered
+
+
+def _circle(system: System, circle: Circle, marked: bool) -> InvariantCircle:
+    problem, free = circle.problem, circle.parameters
+    curve = problem.curve(circle.u, max(problem.count, _FEWEST_SHOWN))
     states, rotation = system.reduction.expand(curve, free), circle.map.rotation
     exponent = circle.normal_exponent() / (problem.multiple * system.period(free))
     return InvariantCircle(
         parameters={system.free[0]: float(free[0])}, marked=marked,
         rotation_number=abs(rotation - round(rotation)), exponent=exponent, stable=exponent < 0,
-        error=max(problem.roughness(point.u), problem.precision),
+        error=max(circle.roughness, problem.precision),
         points={system.model.states[i]: states[:, i].copy() for i in system.reduction.reported},
     )  # fmt: skip

@@ -19,9 +19,9 @@ from bifurc.continuation import NoSolution, norm
 from bifurc.numerics.linalg.lu import factored
 from bifurc.numerics.linalg.matrices import SingularError
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.periodic.base import PeriodicSolution
 from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
-from bifurc.problems.periodic.shooting import ShootingSolution
-from bifurc.problems.setup import coordinates_on, pose, starts_of
+from bifurc.problems.setup import coordinates_on, pose
 from bifurc.problems.solution import SolutionProblem
 
 _FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
@@ -129,7 +129,7 @@ def _invasion(point: BifurcationPoint, amplitude: float) -> Guess:
     )
     problem, u = pose(
         system, coordinates_on(system, face, typical), solution.parameters, states,
-        starts_of(solution), varying=old.varying, multiple=old.multiple or 1,
+        solution.starts, varying=old.varying, multiple=old.multiple or 1,
     )  # fmt: skip
     direction = np.zeros(len(u))
     problem.coordinates(direction)[:] = new & face.logarithmic
@@ -143,14 +143,15 @@ def _from_centre(problem: SolutionProblem, u: Array, change: Array) -> Guess:
 
 
 def _doubling(point: BifurcationPoint, amplitude: float) -> Guess:
-    solution, old, starts = point.solution, point.solution.problem, starts_of(point.solution)
-    assert starts is not None and isinstance(solution, ShootingSolution)
+    solution = point.solution
+    assert isinstance(solution, PeriodicSolution)
+    old, starts = solution.problem, solution.starts
     vector = amplitude * point.form.vector
     change = np.vstack([old.coordinates(vector), -old.coordinates(vector)])
     states = old.coords.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
-    stretch = vector[solution.states.size :] if old.on == "cycle" else 0.0
+    stretch = old.stretches(vector)
     durations = np.append(np.diff(starts) * np.exp(stretch), np.diff(starts) * np.exp(-stretch))
-    velocities = np.tile(np.roll(solution.flow.slopes, 1, axis=0), (2, 1))
+    velocities = np.tile(solution.velocities, (2, 1))
     problem, u = pose(
         old.system, old.coords, solution.parameters, states, np.append(0.0, np.cumsum(durations)),
         varying=old.varying, multiple=2 * (old.multiple or 1), velocities=velocities,

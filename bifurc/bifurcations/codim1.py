@@ -12,54 +12,38 @@ import cmath
 import math
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
+from bifurc.bifurcations.detector import Detector, Event, parameter_speed
 from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import ContinuationPoint, Located, NoSolution, StepInterval, StepTooLong
 from bifurc.numerics.ode.field import Array
-from bifurc.problems.solution import Solution, solution_at
-from bifurc.problems.stability import UnstableCounts, crossing_kind, margins, pairs_traded_places
+from bifurc.problems.solution import solution_at
+from bifurc.problems.stability import Stability
 
 _NARROWEST = 1e-7  # the length of interval within which crossings count as simultaneous
 _VERTICAL = 1e-5  # below this scaled speed, the direction in which the parameter moves is noise
 _JUMP = "its stability changes with a jump"
 
 
-class Event(NamedTuple):
-    """Something within a step: a special point, a turn of a parameter, or both."""
-
-    place: float
-    point: ContinuationPoint
-    special: BifurcationPoint | None = None
-    turns: bool = False
-
-
-def parameter_speed(point: ContinuationPoint, index: int = -1) -> float:
-    return point.speeds[index]
+def stability_at(point: ContinuationPoint) -> Stability:
+    """On a curve of bifurcations, that of the exponents other than the critical ones."""
+    return point.linearization.stability
 
 
 def growth_test(index: int, level: float = 0.0) -> Callable[[ContinuationPoint], float]:
-    return lambda point: point.linearization.spectrum[index].real - level
+    return lambda point: stability_at(point).spectrum[index].real - level
 
 
-class Codim1Detector:
+class Codim1Detector(Detector):
     """The detector for branches in one parameter."""
 
-    kind = "regular"
+    def __init__(self) -> None:
+        super().__init__("regular")
 
-    def margins(self, point: ContinuationPoint) -> Array:
-        return margins(point.linearization.exponents, point.linearization)
-
-    def describe(self, point: ContinuationPoint) -> tuple[int, str]:
-        return point.linearization.unstable_counts.unstable, ""
-
-    def longest_step(self, point: ContinuationPoint) -> float:
-        return np.inf
-
-    def terminus(self, interval: StepInterval) -> BifurcationPoint | None:
-        return None
+    def test_functions(self, point: ContinuationPoint) -> Array:
+        return stability_at(point).test_functions()
 
     def events(self, interval: StepInterval) -> list[Event]:
         vertical = max(abs(interval.start.speeds[-1]), abs(interval.end.speeds[-1])) < _VERTICAL
@@ -71,14 +55,14 @@ class Codim1Detector:
 
 
 def _events(interval: StepInterval, vertical: bool) -> list[Event]:
-    first, last = interval.start.linearization, interval.end.linearization
-    before, after = first.unstable_counts, last.unstable_counts
+    first, last = stability_at(interval.start), stability_at(interval.end)
+    before, after = first.counts, last.counts
     turns = not vertical and parameter_speed(interval.start) * parameter_speed(interval.end) < 0
     crossed = range(*sorted((before.unstable, after.unstable)))
     index, found = crossed.start, []
     match (*after.change_from(before), turns):
         case (0, False, False, False):
-            if before.unstable < 2 or not pairs_traded_places(first, last):
+            if before.unstable < 2 or not last.pairs_traded_places(first):
                 return []
         case (0, False, False, True):
             found = _pitchfork_from_its_side(interval)
@@ -95,7 +79,8 @@ def _events(interval: StepInterval, vertical: bool) -> list[Event]:
             ):  # nothing moves: this is noise
                 return []
             # The parameter gives no second opinion here, so the exponents must be beyond doubt.
-            if first.sharp_exponents()[index].real * last.sharp_exponents()[index].real > 0:
+            ends = (interval.start, interval.end)
+            if math.prod(end.linearization.sharp_exponents()[index].real for end in ends) > 0:
                 raise StepTooLong("its multipliers cannot be resolved")
             found = [_event("fold", interval, _locate(interval, index), index)]
         case (count, _, flipping, False) if (
@@ -109,10 +94,10 @@ def _rise(interval: StepInterval, index: int) -> float:
     return growth_test(index)(interval.end) - growth_test(index)(interval.start)
 
 
-def _in_step(solution: Solution, indices: range) -> bool:
+def _in_step(stability: Stability, indices: range) -> bool:
     """Whether these exponents have one real part, as a pair has, or as symmetry can make them."""
-    highest, lowest = solution.exponents[[indices[0], indices[-1]]].real
-    return bool(highest - lowest <= 1e-9 * abs(highest) + 10 * solution.neutral_band)
+    highest, lowest = stability.exponents[[indices[0], indices[-1]]].real
+    return bool(highest - lowest <= 1e-9 * abs(highest) + 10 * stability.neutral_band)
 
 
 def _locate(interval: StepInterval, index: int) -> Located:
@@ -144,18 +129,11 @@ def _determinant_test(
     interval: StepInterval, index: int, flipping: bool
 ) -> Callable[[ContinuationPoint], float]:
     """For a single real crossing, a test that stays smooth where two exponents collide."""
-    periodic = interval.start.linearization.period is not None
     unit = abs(_rise(interval, index))
-
-    def factor(exponent: complex) -> complex:
-        if not periodic:
-            return exponent / math.hypot(abs(exponent), unit)
-        multiplier = cmath.rect(math.exp(min(exponent.real, 30.0)), exponent.imag)
-        return (1 + multiplier if flipping else 1 - multiplier) / math.hypot(1.0, abs(multiplier))
 
     @cache
     def logarithm(point: ContinuationPoint) -> complex:
-        factors = map(factor, point.linearization.spectrum)
+        factors = stability_at(point).determinant_factors(flipping, unit)
         return sum(cmath.log(value) if value else -math.inf for value in factors)
 
     # Relative to the ends, or the product of many factors could underflow.
@@ -169,10 +147,11 @@ def _crossing_together(interval: StepInterval, crossed: range, flipping: bool) -
     if len(crossed) == 1:
         real, test = not flipping, _determinant_test(interval, index, flipping)
     else:
-        real = all(crossing_kind(s.exponents[index], s) == "branch_point" for s in (first, last))
+        kinds = {s.stability.crossing_kind(s.exponents[index]) for s in (first, last)}
+        real = kinds == {"branch_point"}
         test = growth_test(index)
     # With absent states pinned, the equations stay regular where one of them invades.
-    across = [UnstableCounts.of(s.exponents_by_part[1].tolist(), s).unstable for s in (first, last)]
+    across = [s.stability.of(s.exponents_by_part[1]).counts.unstable for s in (first, last)]
     try:
         if real and across[0] == across[1]:
             located = interval.locate_singular(test)
@@ -201,11 +180,11 @@ def _events_at(
     interval: StepInterval, located: Located, indices: Iterable[int], *, turns: bool = False
 ) -> list[Event]:
     """One event for each distinct critical exponent, marked as multiple if it is repeated."""
-    solution, events = located.point.linearization, list[Event]()
+    stability, events = stability_at(located.point), list[Event]()
     for index in indices:
-        exponent = solution.exponents[index]
-        kind = crossing_kind(exponent, solution)
-        if exponent.imag < 0 and kind in ("hopf", "torus"):
+        exponent = stability.exponents[index]
+        kind = stability.crossing_kind(exponent)
+        if exponent.imag < 0 and kind == stability.rotation_kind:
             continue
         event = _event(kind, interval, located, index, turns=turns)
         twins = [
@@ -253,12 +232,11 @@ def _in_halves(interval: StepInterval, vertical: bool, turns: bool) -> list[Even
 
 def _inseparable(interval: StepInterval, turns: bool) -> list[Event]:
     """Whatever happens within an interval that cannot be cut further, as degenerate points."""
-    first, last = interval.start.linearization, interval.end.linearization
-    crossed = range(*sorted((first.unstable_counts.unstable, last.unstable_counts.unstable)))
+    first, last = stability_at(interval.start), stability_at(interval.end)
+    crossed = range(*sorted((first.counts.unstable, last.counts.unstable)))
     indices = list(crossed) or [int(np.abs(last.exponents.real).argmin())]
     # Real parts that truly cross within so short an interval are tiny at its ends.
-    rest = np.abs(np.delete(first.exponents, indices))
-    usual = 1.0 if first.period else rest.max() if len(rest) else 0.0
+    usual = first.of(np.delete(first.exponents, indices)).typical_rate
     growth = growth_test(indices[0])
     if (
         max(abs(growth(interval.start)), abs(growth(interval.end)))

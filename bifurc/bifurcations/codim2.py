@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from operator import mul
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bifurc.bifurcations.codim1 import Event, parameter_speed
-from bifurc.bifurcations.minimal_augmentation import CurvePoint
+from bifurc.bifurcations.detector import Detector, Event, parameter_speed
+from bifurc.bifurcations.minimal_augmentation import CurvePoint, CurveProblem
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import ContinuationPoint, Located, NoSolution, StepInterval, correct
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import solution_at
-from bifurc.problems.stability import crossing_kind, margins
 
 # What a curve meets when another exponent crosses; a fold counts as a branch point.
 # A second exponent of the curve's own real kind
@@ -61,20 +61,22 @@ def _cubic(point: CurvePoint) -> float:
 
 def _cubic_without_poles(point: CurvePoint) -> float:
     """Times whatever vanishes at its poles, so that a zero beside a pole is not hidden by it."""
-    others = point.others
+    others = point.stability.spectrum
     nearest = min([1.0, *(abs(other.real) for other in others if not other.imag)])
-    value = _cubic(point) * (-1) ** point.unstable_counts.real * nearest
+    value = _cubic(point) * (-1) ** point.stability.counts.real * nearest
     if point.problem.kind == "torus":
         return value * (point.exponent.imag - 2 * math.pi / 3)
     return value if point.problem.rotates else value * _doubleness(point)
 
 
-class Codim2Detector:
+class Codim2Detector(Detector):
     """The detector for the curve through a bifurcation in one parameter."""
 
     def __init__(self, seed: BifurcationPoint) -> None:
-        self.kind, self._type = seed.kind, seed.type
-        self._periodic = seed.solution.period is not None
+        super().__init__(seed.kind)
+        self._type = seed.type
+        self._stability = seed.solution.stability
+        self._rotates = seed.kind == self._stability.rotation_kind
         self._by_cubic = bool(seed.exponent) or seed.type == "pitchfork"
         self._tests: dict[str, Test] = {}
         if seed.type != "degenerate":
@@ -84,59 +86,48 @@ class Codim2Detector:
             for order in (3, 4):
                 self._tests[f"resonance_1_{order}"] = partial(_angle_from, 2 * math.pi / order)
         elif self.kind != "hopf":
-            self._tests[self._double_kind(seed.exponent)] = _doubleness
+            self._tests[self._stability.double_kind(seed.exponent.imag)] = _doubleness
         self._known: WeakKeyDictionary[CurvePoint, list[float]] = WeakKeyDictionary()
 
-    def _double_kind(self, exponent: complex) -> str:
-        if not self._periodic:
-            return "bogdanov_takens"
-        return "resonance_1_2" if exponent.imag > math.pi / 2 else "resonance_1_1"
+    def _values(self, curve: CurvePoint) -> list[float]:
+        if curve not in self._known:
+            self._known[curve] = [test(curve) for test in self._tests.values()]
+        return self._known[curve]
 
-    def _values(self, current: ContinuationPoint) -> list[float]:
-        point = current.linearization
-        if point not in self._known:
-            self._known[point] = [test(point) for test in self._tests.values()]
-        return self._known[point]
+    def test_functions(self, point: ContinuationPoint) -> Array:
+        curve = point.linearization
+        values = curve.stability.test_functions()
+        return np.concatenate((values, [_cubic(curve)])) if self._by_cubic else values
 
-    def margins(self, current: ContinuationPoint) -> Array:
-        point = current.linearization
-        deciding = _cubic(point) if self._by_cubic else None
-        return margins(np.array(point.others, complex), point.solution, deciding)
-
-    def describe(self, current: ContinuationPoint) -> tuple[int, str]:
-        point = current.linearization
-        unstable = point.unstable_counts.unstable
+    def describe(self, point: ContinuationPoint) -> tuple[int, str]:
+        curve = point.linearization
+        unstable = curve.stability.counts.unstable
         if self._type in ("supercritical", "subcritical"):
-            return unstable, "supercritical" if _cubic(point) < 0 else "subcritical"
+            return unstable, "supercritical" if _cubic(curve) < 0 else "subcritical"
         return unstable, self._type or ""
 
+    def critical_exponent(self, point: ContinuationPoint) -> complex:
+        return point.linearization.exponent
+
     def events(self, interval: StepInterval) -> list[Event]:
-        events = [*self._zeros(interval), *self._meetings(interval)]
-        for index in (-2, -1):
-            speed = partial(parameter_speed, index=index)
-            if (
-                speed(interval.start) * speed(interval.end) < 0
-                and abs(speed(interval.start) - speed(interval.end)) > 1e-4
-            ):
-                turn = interval.bracket(speed, width=1e-3)
-                events.append(Event(turn.place, turn.point, None, True))
-        return events
+        return [*self._zeros(interval), *self._meetings(interval), *super().events(interval)]
 
     def _zeros(self, interval: StepInterval) -> Iterator[Event]:
-        signs = map(mul, self._values(interval.start), self._values(interval.end))
+        first, last = interval.start.linearization, interval.end.linearization
+        signs = map(mul, self._values(first), self._values(last))
         for (kind, test), sign in zip(self._tests.items(), signs, strict=True):
             if not sign < 0:
                 continue
-            measure = partial(_at_station, test)
+            measure = partial(_measured, test)
             rough = interval.bracket(measure)
-            deciding = partial(_at_station, _cubic) if test is _cubic_without_poles else measure
+            deciding = partial(_measured, _cubic) if test is _cubic_without_poles else measure
             ends = [abs(deciding(point)) for point in (interval.start, interval.end)]
             if abs(deciding(rough.point)) <= min(0.01 * max(ends), min(ends)):
                 yield _event(kind, interval.sharpen(measure, rough))
 
     def _meetings(self, interval: StepInterval) -> Iterator[Event]:
         first, last = interval.start.linearization, interval.end.linearization
-        before, after = first.unstable_counts, last.unstable_counts
+        before, after = first.stability.counts, last.stability.counts
         own = "branch_point" if self.kind == "fold" else self.kind
         count, real, flipping = after.change_from(before)
         index, stop = sorted((before.unstable, after.unstable))
@@ -145,26 +136,27 @@ class Codim2Detector:
         if count == 1 and own == "branch_point" and real:
             # Unless the eigenvalue is double, an independent one crosses: a second strain invades.
             if _doubleness(first) * _doubleness(last) > 0:
-                growth = partial(_at_station, partial(_other_growth, index))
+                growth = partial(_measured, partial(_other_growth, index))
                 with suppress(NoSolution):
                     yield _event("branch_point", interval.locate_singular(growth))
             return
         while index < stop:
-            growth = partial(_at_station, partial(_other_growth, index))
+            growth = partial(_measured, partial(_other_growth, index))
             rough = interval.bracket(growth)
-            point = rough.point.linearization
-            other = crossing_kind(point.others[index], point.solution)
+            others = rough.point.linearization.stability
+            other = others.crossing_kind(others.spectrum[index])
             if (own, other) in _MEETINGS:
                 yield _event(_MEETINGS[own, other], interval.sharpen(growth, rough))
-            index += 2 if other in ("hopf", "torus") else 1
+            index += 2 if other == others.rotation_kind else 1
 
     def _gap(self, point: ContinuationPoint) -> tuple[float, float] | None:
         """On a Hopf or torus curve, the end of the frequency's range ahead, and the distance."""
-        if not point.problem.rotates or not point.tangent[-3]:
+        if not self._rotates or not point.tangent[-3]:
             return None
         if point.tangent[-3] < 0:
             return 0.0, point.u[-3]
-        return (math.pi, math.pi - point.u[-3]) if self._periodic else None
+        end = self._stability.flip_frequency
+        return (end, end - point.u[-3]) if end < math.inf else None
 
     def longest_step(self, point: ContinuationPoint) -> float:
         gap = self._gap(point)
@@ -178,7 +170,8 @@ class Codim2Detector:
         end, gap = interval.end, self._gap(interval.end)
         if gap is None or gap[1] > _LAST_GAP * end.scale[-3] or abs(parameter_speed(end, -3)) < 0.9:
             return None
-        problem, border, solved = end.problem.tightened(), np.zeros(len(end.u)), []
+        problem = cast(CurveProblem, end.problem).tightened()
+        border, solved = np.zeros(len(end.u)), []
         border[-3] = 1.0
         slope = end.tangent / end.tangent[-3] * (end.u[-3] - gap[0])
         for share in (1.0, math.sqrt(0.6), math.sqrt(0.2)):
@@ -190,19 +183,19 @@ class Codim2Detector:
             end.scale
         )
         return BifurcationPoint(
-            self._double_kind(1j * gap[0]), problem.base.linearize(u), float(error[-2:].max())
+            self._stability.double_kind(gap[0]), problem.base.linearize(u), float(error[-2:].max())
         )
 
 
 def _other_growth(index: int, point: CurvePoint) -> float:
-    return float(point.others[index].real)
+    return float(point.stability.spectrum[index].real)
 
 
 def _angle_from(angle: float, point: CurvePoint) -> float:
     return point.exponent.imag - angle
 
 
-def _at_station(test: Test, point: ContinuationPoint) -> float:
+def _measured(test: Test, point: ContinuationPoint) -> float:
     value = test(point.linearization)
     if not math.isfinite(value):
         raise NoSolution("its normal form cannot be computed")

@@ -1,6 +1,6 @@
 """Curves of bifurcations in two parameters, as problems for the continuation loop.
 
-The equations of the solution are joined by the `defect` of its bordered operator at the critical
+The equations of the solution are joined by the `g` of its bordered operator at the critical
 exponent, which is zero exactly where that operator is singular (Govaerts's minimal augmentation).
 The same few lines therefore serve every kind of bifurcation, on every kind of solution.
 """
@@ -15,11 +15,11 @@ import numpy as np
 from bifurc.bifurcations.normal_forms import Bordered, NormalForm, critical_mode
 from bifurc.bifurcations.points import BifurcationPoint, entering_states
 from bifurc.continuation import ContinuationPoint, NoSolution, correct, norm
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution, SolutionProblem, adapted
-from bifurc.problems.stability import UnstableCounts
+from bifurc.problems.stability import Stability
 
 _AT_REST = np.zeros(2)  # the parameters
 
@@ -44,18 +44,14 @@ class CurvePoint:
         return NormalForm(self.mode)
 
     @lazy
-    def others(self) -> list[complex]:
-        """The exponents without the critical ones."""
-        others, flips = list(self.solution.spectrum), self.problem.kind == "period_doubling"
+    def stability(self) -> Stability:
+        """Of the exponents other than the critical ones."""
+        whole, flips = self.solution.stability, self.problem.kind == "period_doubling"
+        others = list(whole.spectrum)
         for target in [self.exponent, -self.exponent] if self.problem.rotates else [self.exponent]:
             gaps = [abs((complex(z.real, abs(z.imag)) if flips else z) - target) for z in others]
             del others[gaps.index(min(gaps))]
-        return others
-
-    @lazy
-    def unstable_counts(self) -> UnstableCounts:
-        """Of the `others`."""
-        return UnstableCounts.of(self.others, self.solution)
+        return whole.of(np.array(others, complex))
 
     def moved(self, u: Array) -> CurvePoint:
         solution = self.solution.moved(self.problem.inner(u))
@@ -137,19 +133,19 @@ class CurveProblem:
         jacobian = CooMatrix(rows, columns, values, (size, len(u)))
         if self.rotates:
             gradient = self._outer(gradient, 1j * mode.slope)
-            defects, below = [mode.defect.real, mode.defect.imag], [gradient.real, gradient.imag]
+            tests, below = [mode.g.real, mode.g.imag], [gradient.real, gradient.imag]
         elif self.crossing is None:
-            defects, below = [mode.defect], [gradient]
+            tests, below = [mode.g], [gradient]
         else:  # at a branch point, a change of parameter can be answered by a change of state
             answer = mode.solve(-(solution.jacobian @ np.append(np.zeros(size), self.crossing)))
             second = self._gradient(whole, mode, np.append(answer[:-1], self.crossing))
-            defects = [mode.defect, answer[-1]]
+            tests = [mode.g, answer[-1]]
             below = [self._outer(gradient, 0), self._outer(second, 0)]
             residual = residual + u[-3] * self.column
             jacobian = jacobian.with_column(self.column, size)
         for row in below:
             jacobian = jacobian.with_row(row)
-        return CurvePoint(self, u, np.concatenate((residual, defects)), jacobian, solution, mode)
+        return CurvePoint(self, u, np.concatenate((residual, tests)), jacobian, solution, mode)
 
     def _gradient(self, solution: Solution, mode: Bordered, right: Vector) -> Vector:
         """Of a defect, by all unknowns of `base`.
@@ -163,7 +159,7 @@ class CurveProblem:
         length = norm(right, mode.whole_scale)
         if length == 0:
             return 0 * right
-        step = (1e-6 if self.base.on == "equilibrium" else 1e-4) / length
+        step = self.base.difference_step / length
         ahead, behind = self._released.linearize(solution.u + step * right), solution
         if self.base.accuracy == "tight":
             behind, step = self._released.linearize(solution.u - step * right), 2 * step
@@ -213,5 +209,4 @@ def start_curve(point: BifurcationPoint) -> ContinuationPoint:
     u = problem._outer(u, point.exponent.imag)
     border = np.zeros(len(u))
     border[-1 - varied] = 1.0
-    current = correct(problem, u, border, problem.scale(u))
-    return problem.adapt(current)
+    return problem.adapt(correct(problem, u, border, problem.scale(u)))

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.linalg.lu import factored
 from bifurc.numerics.linalg.matrices import SingularError, Vector, last_unit_vector
 from bifurc.numerics.ode.field import Array
@@ -48,7 +48,7 @@ def natural_scale(solution: Solution) -> Array:
 class Bordered:
     """A nearly singular operator, made regular by one more column and row.
 
-    `right` and `left` are its null vectors where it is singular, and `defect` is zero just there.
+    `right` and `left` are its null vectors where it is singular, and `g` is zero just there.
     Both vectors vary smoothly with the operator, and `left` is meant for products without
     conjugation.
     """
@@ -65,9 +65,9 @@ class Bordered:
             raise NoSolution("the critical eigenvalue is not simple") from None
         last = last_unit_vector(len(row) + 1)
         answer = self._factors.solve(last)
-        self.right, self.defect = answer[:-1], answer.item(-1)
+        self.right, self.g = answer[:-1], answer.item(-1)
         self.left = self._factors.solve(last, transposed=True)[:-1]
-        if not cmath.isfinite(self.defect):
+        if not cmath.isfinite(self.g):
             raise NoSolution("the critical eigenvalue is not simple")
 
     def solve(self, right: Vector) -> Vector:
@@ -76,8 +76,8 @@ class Bordered:
 
     @lazy
     def slope(self) -> complex:
-        """The derivative of `defect` by the exponent."""
-        return self.left.dot(self.solution.drift(self.exponent, self.right)).item()
+        """The derivative of `g` by the exponent."""
+        return self.left.dot(self.solution.exponent_derivative(self.exponent, self.right)).item()
 
     def borders(self) -> tuple[Vector, Vector]:
         """The best column and row for this operator, which keep the vectors' orientation."""

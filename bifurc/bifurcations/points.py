@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurc.bifurcations.normal_forms import Coefficient, NormalForm, critical_mode, generic_vector
 from bifurc.continuation import NoSolution
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution
 from bifurc.systems.structure.faces import Mask
@@ -65,7 +65,8 @@ class BifurcationPoint:
         gap = np.abs(self.solution.parameters - other.solution.parameters)
         slack = 30 * (self.error + other.error) + 1e-7 * self.solution.problem.system.widths
         alike = abs(self.exponent - other.exponent) <= 1e-3 * abs(self.exponent)
-        return bool((gap <= slack).all()) and alike and self.solution.distance(other.solution) < 30
+        near = alike and bool((gap <= slack).all())
+        return near and self.solution.is_same(other.solution, singular=True)
 
 
 def entering_states(form: NormalForm) -> Mask:
@@ -134,8 +135,7 @@ def classify(point: BifurcationPoint) -> None:
 
 def _classify(point: BifurcationPoint, form: NormalForm) -> None:
     solution = point.solution
-    usual = float(np.abs(solution.exponents).max()) if solution.period is None else 1.0
-    usual = max(usual, abs(point.speed))
+    usual = max(solution.stability.typical_rate, abs(point.speed))
     deciding = None
     if solution.period is not None and solution.problem.system.has_kinks and _crosses_kink(form):
         if point.kind == "fold":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, norm
 from bifurc.numerics.ode.field import Array
 
@@ -55,7 +55,7 @@ class Problem(Protocol):
 class ContinuationPoint:
     """A solution on a branch, with a tangent of unit length in the units of `scale`."""
 
-    problem: Any
+    problem: Problem
     u: Array
     tangent: Array
     scale: Array

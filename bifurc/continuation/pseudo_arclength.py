@@ -1,6 +1,16 @@
 """The one pseudo-arclength loop.
 
-Lengths are measured in the units of the problem's scale, in which the longest step is about 1.
+From a solution u0 of F(u) = 0 with the unit tangent t, a step of length h predicts a point by
+extrapolation, and corrects it by Newton's method on
+
+    F(u) = 0,    <t, u - prediction> = 0.
+
+Lengths and products are in the units of the problem's scale, in which the longest step is about 1.
+The step length is steered by the angle between one tangent and the next.
+
+References
+----------
+Allgower and Georg, Numerical Continuation Methods: An Introduction (1990).
 """
 
 from __future__ import annotations
@@ -21,12 +31,17 @@ from bifurc.numerics.linalg.matrices import norm
 from bifurc.numerics.ode.field import Array
 
 _LONGEST = 0.9871  # not round, so that steps do not land on bifurcations at round values
-_SHORTEST = 1e-8
+_SHORTEST = 1e-8  # below this, a step is as small as the corrector's own error
+_SHORTENING = 0.47  # after a refusal; not a half, so that a retry does not land on an old guess
+_MOST_GROWTH = 2.0  # of the step, from one to the next
 _AIMED_TURN = 0.22  # radians between one tangent and the next
-_SHARPEST_TURN = 0.55
+_SHARPEST_TURN = 0.55  # a step that turns more may have changed branches
+_REACH = 0.6  # of the step: a longer correction may be heading for another branch
 _NOISY = 1e-3  # a step that fails although it is this short may have failed from noise
-_MOST_STEPS = 5000
-_MOST_CRAWLING_STEPS = 80
+MOST_STEPS = 5000  # a hundred times what an ordinary branch takes
+_MOST_CRAWLING_STEPS = 80  # noisy ones, on balance; each ordinary step pays off three
+_CORNER_REACHES = (1e-5, 1e-4)  # how far ahead of a stall a kink may lie
+_STRAIGHT = 0.98  # the cosine that shows that the branch goes on along the tangent beyond a kink
 
 Bounds = Mapping[int, tuple[float, float]]
 
@@ -72,16 +87,34 @@ class _Trail(NamedTuple):
 
 
 def follow(
-    start: ContinuationPoint, observer: Observer, bounds: Bounds, *, step: float = 0.3
+    start: ContinuationPoint,
+    observer: Observer,
+    bounds: Bounds,
+    *,
+    step: float = 0.3,
+    share: float = 1.0,
+    most_steps: int = MOST_STEPS,
 ) -> None:
     """Follow a branch in the direction of its tangent until the observer stops.
 
-    `bounds` gives intervals for some unknowns, by negative index. A step lands exactly on a bound
-    and never passes it, since the equations may mean nothing beyond.
+    Parameters
+    ----------
+    bounds
+        Intervals for some unknowns, by negative index. A step lands exactly on a bound and never
+        passes it, since the equations may mean nothing beyond.
+    step, share
+        The first step, and the longest as a share of the usual one.
+    most_steps
+        Refused steps count too.
+
+    Raises
+    ------
+    Stalled
+        If no step succeeds, or there have been too many.
     """
     here, trail, may_grow, crawling = start, None, True, 0
-    for _ in range(_MOST_STEPS):
-        step = min(step, _LONGEST, observer.longest_step(here))
+    for _ in range(most_steps):
+        step = min(step, share * _LONGEST, observer.longest_step(here))
         try:
             interval, turn, miss = _take_step(here, trail, step, bounds)
             if not observer.accept(interval):
@@ -90,13 +123,13 @@ def follow(
             if isinstance(refusal, TooRough) and (sharper := _tightened(here)) is not here:
                 here = sharper
                 continue
-            step, may_grow = 0.47 * step, False
+            step, may_grow = _SHORTENING * step, False
             if step < _SHORTEST:
                 raise Stalled(refusal, here) from None
             if step < _NOISY:
                 here = _tightened(here)
             continue
-        crawling = crawling + 1 if step < _NOISY else max(crawling - 3, 0)
+        crawling = crawling + 1 if step < share * _NOISY else max(crawling - 3, 0)
         if crawling > _MOST_CRAWLING_STEPS:
             raise Stalled("only very short steps converge", here)
         try:
@@ -109,9 +142,9 @@ def follow(
             if is_same
             else None
         )
-        step *= min(2.0 if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
+        step *= min(_MOST_GROWTH if may_grow else 1.0, _AIMED_TURN / max(turn, 1e-3))
         may_grow = True
-    raise Stalled(f"it has not ended after {_MOST_STEPS} steps", here)
+    raise Stalled(f"it has not ended after {most_steps} steps, the limit of work", here)
 
 
 def past_corner(here: ContinuationPoint) -> ContinuationPoint | None:
@@ -121,7 +154,7 @@ def past_corner(here: ContinuationPoint) -> ContinuationPoint | None:
     in whichever sense leads to a solution that has that tangent too.
     """
     problem, scale = here.problem, here.scale
-    for reach in (1e-5, 1e-4):
+    for reach in _CORNER_REACHES:
         across = here.u + reach * here.tangent
         for sense in (1, -1):
             with suppress(NoSolution):
@@ -130,7 +163,8 @@ def past_corner(here: ContinuationPoint) -> ContinuationPoint | None:
                 guess = here.u + 30 * reach * tangent
                 there = correct(problem, guess, tangent / scale**2, scale, reach=10 * reach)
                 onward = (there.u - here.u) / norm(there.u - here.u, scale)
-                if min(there.tangent @ (tangent / scale**2), onward @ (tangent / scale**2)) > 0.98:
+                normal = tangent / scale**2
+                if min(there.tangent @ normal, onward @ normal) > _STRAIGHT:
                     return problem.adapt(there)
     return None
 
@@ -164,6 +198,7 @@ def _extrapolate(
     u: Array, tangent: Array, old_u: Array, old_tangent: Array, scale: Array, step: float,
     cubic: bool, guess: Array,
 ) -> None:  # fmt: skip
+    """Hermite extrapolation from two points and their tangents, unless they are too close."""
     for i in range(len(u)):
         guess[i] = u[i] - old_u[i]
     distance, old_speed = norm(guess, scale), norm(old_tangent, scale)
@@ -171,12 +206,13 @@ def _extrapolate(
     for i in range(len(u)):
         bend = distance * tangent[i] - guess[i]
         turn = distance * (tangent[i] - old_tangent[i] / old_speed)
-        twist = (1 + ratio) * (2 * bend - turn) if cubic else 0.0
-        guess[i] = u[i] + step * tangent[i] + ratio * ratio * (bend + twist)
+        third = (1 + ratio) * (2 * bend - turn) if cubic else 0.0
+        guess[i] = u[i] + step * tangent[i] + ratio * ratio * (bend + third)
 
 
 @small_kernel
 def _turn(tangent: Array, next_tangent: Array, chord: Array, scale: Array) -> float:
+    """The larger of the angles from a tangent to the next one and to the chord."""
     cosine = along = 0.0
     for i in range(len(scale)):
         weight = tangent[i] / scale[i] ** 2
@@ -201,7 +237,7 @@ def _take_step(
             step *= (bound - here.u[index]) / (guess[index] - here.u[index])
             guess, border = _predict(here, trail, step), np.zeros(len(guess))
             guess[index], border[index], pinned = bound, np.sign(here.tangent[index]), index
-    there = correct(here.problem, guess, border, here.scale, reach=0.6 * step + 1e-5)
+    there = correct(here.problem, guess, border, here.scale, reach=_REACH * step + 1e-5)
     if pinned is not None:
         there.u[pinned] = guess[pinned]
     interval = StepInterval(here, there)

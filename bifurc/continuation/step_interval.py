@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurc.continuation.newton import correct
 from bifurc.continuation.problem import ContinuationPoint, NoSolution
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import norm
 from bifurc.numerics.ode.field import Array
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bifurc.bifurcations.detector import Detector
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import ContinuationPoint
+from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
-from bifurc.diagrams.tracing.termination import Ending
-from bifurc.diagrams.tracing.tracer import Detector, Tracer
+from bifurc.diagrams.tracing.tracer import Tracer
 from bifurc.diagrams.tracing.window import Window
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress, silent
-from bifurc.results.branches import Point
 
 
 @dataclass(eq=False)
@@ -83,15 +83,12 @@ class BranchSet:
     ----------
     specials
         The distinct special points, in the order in which they were found.
-    described
-        Those of them that came from another result, as it gives them.
     """
 
     def __init__(self, window: Window, progress: Progress) -> None:
         self.window, self.progress = window, progress
         self.traces: list[TracedBranch] = []
         self.specials: list[BifurcationPoint] = []
-        self.described: dict[BifurcationPoint, Point] = {}
         self.warnings: list[str] = []
 
     def covers(self, solution: Solution, index: int, kind: str = "regular") -> bool:

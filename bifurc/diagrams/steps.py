@@ -9,10 +9,9 @@ import numpy as np
 from bifurc.bifurcations.codim2 import KINDS_ON_CURVES
 from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import NoSolution, norm
-from bifurc.diagrams.branch_set import BranchSet
 from bifurc.diagrams.diagram import diagram_from, run_to_interrupt
 from bifurc.diagrams.one_parameter import OneParameterDiagram
-from bifurc.diagrams.to_results import comes_from, problem_for
+from bifurc.diagrams.to_results import problem_for
 from bifurc.diagrams.tracing.window import Marks, Window, checked_window
 from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.errors import ComputationError, InputError
@@ -55,20 +54,17 @@ def _prepare(
         raise ComputationError(f"The point cannot be evaluated: {failure}.") from None
 
     def stops_at(special: BifurcationPoint) -> bool:
-        found = special.solution
-        is_start = (
-            point.kind == until and found.family == guess.family and found.distance(guess) < 100
-        )
+        is_start = point.kind == until and special.solution.is_same(guess, singular=True)
         return special.kind == until and not is_start
 
     return system, replace(window, stops_at=stops_at) if until else window, guess
 
 
-def _relocated(point: Point, guess: Solution, branch_set: BranchSet) -> BifurcationPoint:
+def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoint:
     """The special point again, with what it takes to leave it or to follow it."""
     if point.kind not in _BIFURCATIONS:
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
-    system, window = guess.problem.system, branch_set.window
+    system = guess.problem.system
     turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
     rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
     at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
@@ -79,15 +75,12 @@ def _relocated(point: Point, guess: Solution, branch_set: BranchSet) -> Bifurcat
         [name] = point.parameters
         if name in system.free:
             problem, u = guess.problem.freeing((system.free.index(name),), guess.u)
-            known = comes_from(point, system.model)
-            solution = (problem if known else problem.tightened()).linearize(u)
+            solution = problem.tightened().linearize(u)
             special = BifurcationPoint(
                 point.kind, solution, point.error or 0.0, 1j * turn, speed=rate
             )
-            if known:
-                branch_set.described[special] = point
             # A simple normal form must not overrule a point where several exponents cross.
-            if known or point.type == "degenerate":
+            if point.type == "degenerate":
                 special.type, special.coefficients = point.type, point.coefficients
             else:  # other parameters can change its type and leave it where it is
                 classify(special)
@@ -100,7 +93,7 @@ def _relocated(point: Point, guess: Solution, branch_set: BranchSet) -> Bifurcat
         line = OneParameterDiagram(system, guess.parameters, short, _ANY_PERIOD, silent)
         line.trace_across(guess, onward=False)
         for special in line.specials:
-            if special.kind == point.kind and special.solution.distance(guess) < 100:
+            if special.kind == point.kind and special.solution.is_same(guess, singular=True):
                 return special
     raise ComputationError(
         f"No {point.kind.replace('_', ' ')} was found at {system.where(guess.parameters)}. "
@@ -162,7 +155,7 @@ def switch_branch(
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
     line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
-    line.specials.append(_relocated(point, guess, line))
+    line.specials.append(_relocated(point, guess, window))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
     longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)
     return diagram_from(line, system, longest, "", complete)
@@ -187,6 +180,6 @@ def follow_curve(
     """
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 2)
     plane = TwoParameterDiagram(system, window, _ANY_PERIOD, progress or silent)
-    special = _relocated(point, guess, plane)
+    special = _relocated(point, guess, window)
     complete = run_to_interrupt(lambda: plane.trace_through(special))
     return diagram_from(plane, system, point.period_multiple or 1, "", complete)

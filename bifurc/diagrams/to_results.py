@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import weakref
 from collections import Counter
-from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -14,13 +12,15 @@ from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import NoSolution
 from bifurc.diagrams.branch_set import BranchSet, TracedBranch
 from bifurc.diagrams.densify import filled
+from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample
-from bifurc.diagrams.tracing.termination import Ending
 from bifurc.errors import InputError
-from bifurc.model import Model
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.equilibrium import EquilibriumProblem
+from bifurc.problems.periodic.base import PeriodicProblem
 from bifurc.problems.setup import coordinates_on, pose
-from bifurc.problems.solution import Exponents, Solution, SolutionProblem, by_falling_real_part
+from bifurc.problems.solution import Solution, SolutionProblem
+from bifurc.problems.stability import Exponents, by_falling_real_part
 from bifurc.results.branches import Branch, End, Point, multipliers_from
 from bifurc.systems.system import System
 
@@ -31,7 +31,6 @@ _PREFIXES = {
     "fold_torus": "LPNS", "flip_torus": "PDNS", "double_torus": "NSNS",
     "resonance_1_1": "R1-", "resonance_1_2": "R2-", "resonance_1_3": "R3-", "resonance_1_4": "R4-",
 }  # fmt: skip
-_SOURCES: dict[int, Model] = {}  # by the identity of a point, which is plain data and holds none
 
 
 def _all_nodes(solutions: list[Solution]) -> list[Array]:
@@ -64,10 +63,10 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         exponents, (lows, highs) = solution.sharp_exponents(), solution.sharp_extremes()
     except NoSolution:
         exponents, (lows, highs) = solution.exponents, solution.extremes
-    if problem.on == "equilibrium":
+    if not isinstance(problem, PeriodicProblem):
         details["eigenvalues"] = tuple(exponents.tolist())
     else:
-        if problem.on == "cycle":
+        if problem.has_free_period:
             exponents = by_falling_real_part(np.append(exponents, 0))
         details |= {
             "multipliers": multipliers_from(exponents),
@@ -86,21 +85,12 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
 
 def _special_point(special: BifurcationPoint, label: str, branch: int, stable: bool) -> Point:
     rotation = special.exponent.imag if special.kind != "period_doubling" else 0.0
-    key = "frequency" if special.solution.period is None else "angle"
-    point = point_from(
+    key = special.solution.stability.rotation_name
+    return point_from(
         special.solution, stable=stable, label=label, kind=special.kind, type=special.type,
         direction=special.direction, error=special.error, coefficients=special.coefficients,
         branch=branch, **({key: float(rotation)} if rotation else {}),
     )  # fmt: skip
-    _SOURCES[id(point)] = special.solution.problem.system.model
-    weakref.finalize(point, _SOURCES.pop, id(point))
-    return point
-
-
-def comes_from(point: Point, model: Model) -> bool:
-    """Whether this very special point was computed in this process, for an equal model."""
-    source = _SOURCES.get(id(point))
-    return source is model or source == model
 
 
 def _exponents_on(problem: SolutionProblem, solution: Solution) -> Exponents:
@@ -146,7 +136,7 @@ def _branch(
                 shift = np.eye(1, nodes[end].shape[1])[0] * own
                 nodes[end] = np.vstack([nodes[end] + turn * shift for turn in range(turns)])
                 periods[end] = turns * own
-    periodic = problem.on != "equilibrium"
+    periodic = isinstance(problem, PeriodicProblem)
     parameters = np.array([solution.parameters for solution in solutions])
     extremes = np.array([solution.extremes for solution in solutions])
     origin = trace.origin if isinstance(trace.origin, str) else labels[trace.origin]
@@ -185,10 +175,7 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
             if special is not None and special in own and special not in labels:
                 counts[special.kind] += 1
                 labels[special] = label = f"{_PREFIXES[special.kind]}{counts[special.kind]}"
-                if known := branch_set.described.get(special):
-                    points.append(replace(known, label=label, branch=number))
-                else:
-                    points.append(_special_point(special, label, number, stable=False))
+                points.append(_special_point(special, label, number, stable=False))
                 if special.trouble:
                     warnings.append(f"The type of {label} is not decided: {special.trouble}.")
     seen: list[Sample] = []
@@ -203,7 +190,8 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
     branches = []
     for trace, samples in zip(branch_set.traces, all_samples, strict=True):
         branch = _branch(trace, samples, labels)
-        if branch_set.window.points and (branch.on, branch.kind) == ("equilibrium", "regular"):
+        fills_in = isinstance(trace.first.problem, EquilibriumProblem) and trace.kind == "regular"
+        if branch_set.window.points and fills_in:
             solutions = [sample.solution for sample in samples]
             branch = filled(branch, solutions, system.widths[0] / branch_set.window.points)
         branches.append(branch)

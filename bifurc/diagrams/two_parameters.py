@@ -11,8 +11,8 @@ from bifurc.continuation import NoSolution
 from bifurc.diagrams.branch_set import BranchSet, TracedBranch
 from bifurc.diagrams.one_parameter import OneParameterDiagram, places
 from bifurc.diagrams.search.finder import SolutionFinder
+from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample, sample_at
-from bifurc.diagrams.tracing.termination import Ending
 from bifurc.diagrams.tracing.window import Window
 from bifurc.problems.solution import Solution
 from bifurc.progress import Progress

@@ -8,11 +8,12 @@ from functools import lru_cache
 import numpy as np
 
 from bifurc.continuation import NoSolution
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
-from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, SingularError, Vector, eigenvalues
 from bifurc.numerics.ode.field import Array, Integers
-from bifurc.problems.solution import Exponents, Solution, SolutionProblem
+from bifurc.problems.solution import Solution, SolutionProblem
+from bifurc.problems.stability import Eigenvalues, Exponents
 from bifurc.systems.structure.faces import Mask
 
 
@@ -54,6 +55,8 @@ class Equilibrium(Solution):
 
     matrix: Array
 
+    stability_type = Eigenvalues
+
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
         absent, matrix = self.problem.coords.face.absent, self.matrix
@@ -64,9 +67,8 @@ class Equilibrium(Solution):
         except SingularError:
             raise NoSolution("the eigenvalues cannot be computed") from None
 
-    @lazy
-    def neutral_band(self) -> float:
-        return self.problem.tolerance * max(map(abs, self.spectrum))
+    def neutral_band_for(self, spectrum: list[complex]) -> float:
+        return self.problem.tolerance * max(map(abs, spectrum))
 
     @lazy
     def extremes(self) -> Array:
@@ -82,7 +84,7 @@ class Equilibrium(Solution):
             self.matrix - (exponent if exponent.imag else exponent.real) * np.eye(len(self.matrix))
         )
 
-    def drift(self, exponent: complex, vector: Vector) -> Vector:
+    def exponent_derivative(self, exponent: complex, vector: Vector) -> Vector:
         return vector
 
     def derivatives_along(self, curves: Array) -> Array:
@@ -102,6 +104,7 @@ class EquilibriumProblem(SolutionProblem):
     on = "equilibrium"
     state_step = 0.15
     usual_tolerance = 1e-13
+    difference_step = 1e-6
     steps_in_range = 40
 
     @property

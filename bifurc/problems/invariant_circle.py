@@ -27,7 +27,7 @@ from bifurc.systems.system import System
 _FEWEST_NODES = 21  # always odd, so that interpolation is unique
 _MOST_UNKNOWNS = 1600
 _MOST_NODES = 321
-_FIRST_RADII = (5e-3, 5e-4, 5e-5)  # in the chart's sizes
+_FIRST_RADII = (5e-3, 5e-4, 5e-5)  # in the coordinates' sizes
 _FINE_TAIL = 1e-7  # the highest harmonics, as a share of the circle's extent
 _COARSEST_TAIL = 2e-5
 _AVERAGED_TURNS = 1000
@@ -42,6 +42,25 @@ class Circle:
     residual: Array
     jacobian: CooMatrix
     derivatives: Array
+
+    @property
+    def solution(self) -> Self:
+        return self
+
+    @property
+    def parameters(self) -> Array:
+        return self.u[-1:]
+
+    @property
+    def roughness(self) -> float:
+        return self.problem.roughness(self.u)
+
+    @property
+    def extent(self) -> float:
+        return self.problem.extent(self.u)
+
+    def moved(self, u: Array) -> Self:
+        return replace(self, u=u)
 
     @cached_property
     def map(self) -> CircleMap:
@@ -157,7 +176,7 @@ class CircleProblem:
         most = min(_MOST_NODES, _MOST_UNKNOWNS // (len(self.sizes) + 1))
         while True:
             adapted = self._respaced(point, count)
-            roughness, more = adapted.problem.roughness(adapted.u), min(int(1.4 * count), most) | 1
+            roughness, more = adapted.evaluation.roughness, min(int(1.4 * count), most) | 1
             if roughness < _FINE_TAIL or (more <= count and roughness < _COARSEST_TAIL):
                 return adapted
             if more <= count:

@@ -9,9 +9,9 @@ import numpy as np
 from bifurc.continuation import NoSolution, converge
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.equilibrium import EquilibriumProblem
-from bifurc.problems.periodic.forced_orbit import OrbitProblem
-from bifurc.problems.periodic.limit_cycle import CycleProblem
-from bifurc.problems.solution import Solution, SolutionProblem
+from bifurc.problems.periodic.shooting_cycle import CycleShooting
+from bifurc.problems.periodic.shooting_orbit import OrbitShooting
+from bifurc.problems.solution import MOST_REMESHINGS, Solution, SolutionProblem
 from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.structure.faces import Face
 from bifurc.systems.system import System
@@ -34,6 +34,8 @@ def pose(
 ) -> tuple[SolutionProblem, Array]:
     """The problem for a solution near these states, and its unknowns.
 
+    This is the one place that chooses a kind of solution and its discretisation.
+
     Parameters
     ----------
     states
@@ -51,20 +53,14 @@ def pose(
     if starts is None:
         return EquilibriumProblem(system=system, coords=coords, values=values, varying=varying), u
     if system.forced:
-        return OrbitProblem(
+        return OrbitShooting(
             system=system, coords=coords, values=values, varying=varying,
             mesh=starts, multiple=round(starts[-1]),
         ), u  # fmt: skip
-    return CycleProblem(
+    return CycleShooting(
         system=system, coords=coords, values=values, varying=varying,
         multiple=multiple, normals=np.empty(0), offsets=np.empty(0),
     ).posed(states, starts, values, velocities)  # fmt: skip
-
-
-def starts_of(solution: Solution) -> Array | None:
-    """The `starts` with which `pose` gives this solution's own nodes."""
-    starts = getattr(solution.problem, "starts", None)
-    return starts(solution.u) if starts else None
 
 
 def settle(problem: SolutionProblem, guess: Array | Solution) -> Solution:
@@ -74,7 +70,7 @@ def settle(problem: SolutionProblem, guess: Array | Solution) -> Solution:
     if (coords.floors < 0.01 * problem.coords.floors).any():  # it was solved too coarsely
         u, solution = converge(problem.in_coordinates(coords), u, most_trials=24)
     solution = replace(solution, problem=problem.in_coordinates(coords))
-    for _ in range(12):
+    for _ in range(MOST_REMESHINGS):
         remeshed = solution.problem.remeshed(solution.moved(u), np.zeros(len(u)))
         if remeshed is None:
             break

@@ -4,33 +4,45 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bifurc.continuation import ContinuationPoint, correct
+from bifurc.continuation import ContinuationPoint, Problem, correct
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
-from bifurc.numerics.lazy import copy_with, lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
-from bifurc.problems.stability import UnstableCounts
+from bifurc.problems.stability import Exponents, Stability, by_falling_real_part
 from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.system import System
 
-Exponents = NDArray[np.complex128]
+# Relative errors of evaluating the equations. Below the finest, rounding takes over.
+_TIGHT_TOLERANCE, _FINEST_TOLERANCE = 1e-11, 1e-13
+_ROUGH_OVER_TRACING = 300  # enough to tell where a guess leads, at a fraction of the cost
 
-_TIGHT_TOLERANCE = 1e-11
-_FINEST_TOLERANCE = 1e-13
+# Two computations of one solution lie at a `distance` of about 1. Where the Jacobian is singular,
+# as at a bifurcation, the states are less well determined.
+SAME_SOLUTION, SAME_SINGULAR_SOLUTION = 10.0, 100.0
+_PARAMETER_NOISE = 1e-7  # the share of its range that counts as a `distance` of 1
+
+_ROUNDED_BELOW_ZERO = 1e-11  # the share of its size by which a state may be negative
+MOST_REMESHINGS = 12  # in a row; each can halve a segment
 
 
 @dataclass(eq=False)
 class Solution(ABC):
     """A problem evaluated at one vector of unknowns: a solution, once the residual is small.
 
-    Stability is expressed by exponents: the eigenvalues of an equilibrium, or the logarithms of the
-    nontrivial multipliers of an orbit. Either way a positive real part means unstable.
+    Shapes below are for m nodes (1 for an equilibrium) and n independent states.
+
+    Attributes
+    ----------
+    residual, jacobian
+        F(u) and its derivative by all of u.
     """
+
+    stability_type: ClassVar[type[Stability]]
 
     problem: SolutionProblem
     u: Array
@@ -57,30 +69,28 @@ class Solution(ABC):
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
         """The exponents within the solution's face, and those of the states absent from it."""
 
+    @abstractmethod
+    def neutral_band_for(self, spectrum: list[complex]) -> float:
+        """The real part below which one of these, its own exponents, cannot be told from zero."""
+
     @lazy
-    def exponents(self) -> Exponents:
-        """By falling real part. Only those near the imaginary axis need be sharp."""
+    def stability(self) -> Stability:
         within, across = self.exponents_by_part
-        return by_falling_real_part(np.concatenate((within, across)) if len(across) else within)
-
-    @lazy
-    def spectrum(self) -> list[complex]:
-        """The exponents as plain numbers, with which a few comparisons are much quicker."""
-        return self.exponents.tolist()
-
-    @lazy
-    def least_exponent(self) -> float:
-        """The modulus of the exponent that is nearest to zero."""
-        return min(map(abs, self.spectrum))
-
-    @lazy
-    def unstable_counts(self) -> UnstableCounts:
-        return UnstableCounts.of(self.spectrum, self)
+        exponents = np.concatenate((within, across)) if len(across) else within
+        exponents = by_falling_real_part(exponents)
+        return self.stability_type(exponents, self.neutral_band_for(exponents.tolist()))
 
     @property
-    @abstractmethod
+    def exponents(self) -> Exponents:
+        return self.stability.exponents
+
+    @property
+    def least_exponent(self) -> float:
+        return self.stability.least_exponent
+
+    @property
     def neutral_band(self) -> float:
-        """The real part below which an exponent cannot be told from zero."""
+        return self.stability.neutral_band
 
     @property
     @abstractmethod
@@ -101,7 +111,7 @@ class Solution(ABC):
         """
 
     @abstractmethod
-    def drift(self, exponent: complex, vector: Vector) -> Vector:
+    def exponent_derivative(self, exponent: complex, vector: Vector) -> Vector:
         """Minus the derivative of `operator` by the exponent, applied to a vector."""
 
     @abstractmethod
@@ -114,7 +124,7 @@ class Solution(ABC):
 
     @property
     def is_stable(self) -> bool:
-        return bool(self.exponents[0].real < -self.neutral_band)
+        return self.stability.is_stable
 
     def sharp_exponents(self) -> Exponents:
         """All exponents, each to full accuracy."""
@@ -139,13 +149,20 @@ class Solution(ABC):
         """The time of each node, in the model's units."""
         return np.zeros(1)
 
+    @property
+    def starts(self) -> Array | None:
+        """The `starts` with which `pose` gives this solution's own nodes."""
+        return None
+
     def collapse(self) -> Collapse | None:
         """How near the solution is to being a simpler one."""
         return None
 
     def moved(self, u: Array) -> Solution:
         """The same evaluation, for unknowns that differ by a last small Newton correction."""
-        return copy_with(self, ("parameters", "states", "sizes", "signature", "period"), u=u)
+        copy = replace(self, u=u)
+        Solution.stability.share(self, copy)
+        return copy
 
     @property
     def solution(self) -> Solution:
@@ -156,21 +173,26 @@ class Solution(ABC):
     def family(self) -> tuple[str, int | None, bytes]:
         """Solutions of different families are never the same."""
         problem = self.problem
-        multiple = problem.multiple if problem.on == "orbit" else None
+        multiple = None if problem.has_free_period else problem.multiple
         return problem.on, multiple, problem.coords.face.absent.tobytes()
 
     def distance(self, other: Solution) -> float:
         """From another of its family, in units of what two computations of one solution differ."""
         (own, slack), widths = self.signature, self.problem.system.widths
-        shift = np.abs(self.parameters - other.parameters) / (1e-7 * widths)
+        shift = np.abs(self.parameters - other.parameters) / (_PARAMETER_NOISE * widths)
         return float(max((np.abs(own - other.signature[0]) / slack).max(), shift.max(initial=0.0)))
+
+    def is_same(self, other: Solution, *, singular: bool = False) -> bool:
+        """Whether both are one solution, computed twice; if `singular`, at a bifurcation."""
+        limit = SAME_SINGULAR_SOLUTION if singular else SAME_SOLUTION
+        return self.family == other.family and self.distance(other) < limit
 
     def domain_margins(self, *, sharp: bool = False) -> Array:
         """For each nonnegative state, negative if it falls below zero by more than rounding."""
         system, coords = self.problem.system, self.problem.coords
         lows, highs = self.sharp_extremes() if sharp else self.extremes
         sizes = np.abs(system.reduction.matrix) @ (coords.typical * ~coords.face.logarithmic)
-        return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + 1e-11
+        return (lows / (sizes + highs - lows + 1e-300))[system.bounded] + _ROUNDED_BELOW_ZERO
 
     def is_inside_domain(self) -> bool:
         return not self.falls_below(0.0, self.problem.system.bounded) or (
@@ -223,10 +245,12 @@ class SolutionProblem(ABC):
         Enough to tell where a guess leads, to trace a branch, or to report a point.
     """
 
-    on: ClassVar[str]
+    on: ClassVar[str]  # what results call such a solution; the engine never branches on it
+    has_free_period: ClassVar[bool] = False  # time can be shifted, so one multiplier is trivial
     slides: ClassVar[bool] = False
     state_step: ClassVar[float]  # the share of its size by which a state moves in the longest step
     usual_tolerance: ClassVar[float]  # the relative error of evaluating the equations
+    difference_step: ClassVar[float]  # for a difference quotient, given that error; scaled
     steps_in_range: ClassVar[int]  # the fewest steps in which a parameter's range is crossed
 
     system: System
@@ -259,16 +283,29 @@ class SolutionProblem(ABC):
         """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
         return None
 
+    def restarted(self, stalled: ContinuationPoint) -> ContinuationPoint | None:
+        """The same solution discretised afresh, if that may help where the steps have given out."""
+        return None
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether `tightened` would evaluate the equations more accurately."""
+        return False
+
+    @property
+    def requested_tolerance(self) -> float:
+        return self.usual_tolerance
+
     @lazy
     def tracing_tolerance(self) -> float:
         """Within a very narrow range little changes, and noise must stay small beside that."""
-        return max(self.usual_tolerance * self.system.narrowness, _FINEST_TOLERANCE)
+        return max(self.requested_tolerance * self.system.narrowness, _FINEST_TOLERANCE)
 
     @lazy
     def tolerance(self) -> float:
         if self.accuracy == "tight":
             return max(min(_TIGHT_TOLERANCE, self.tracing_tolerance / 100), _FINEST_TOLERANCE)
-        return self.tracing_tolerance * (300 if self.accuracy == "rough" else 1)
+        return self.tracing_tolerance * (_ROUGH_OVER_TRACING if self.accuracy == "rough" else 1)
 
     @lazy
     def size(self) -> int:
@@ -308,9 +345,7 @@ class SolutionProblem(ABC):
         return self.state_step * (self.node_count * present) ** 0.5
 
     def scale(self, u: Array) -> Array:
-        scale = self.coords.sizes(
-            u, times=self._spread
-        )  # the entries after the states are replaced
+        scale = self.coords.sizes(u, times=self._spread)  # those after the states are replaced
         for position, (low, high) in enumerate(self._ranges, self.size):
             # A range of several decades is crossed in steps proportional to the parameter.
             width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
@@ -354,25 +389,28 @@ class SolutionProblem(ABC):
 
     def in_coordinates(self, coords: Coordinates) -> Self:
         """The problem with other sizes for the states of the same face."""
-        return copy_with(self, ("_tight", "flows"), coords=coords)
+        return replace(self, coords=coords)
 
 
-def by_falling_real_part(exponents: Exponents) -> Exponents:
-    """Sorted, with the upper member of a conjugate pair first."""
-    ordered = exponents.copy()
-    ordered[::-1].sort()
-    return ordered
+class Adaptive(Problem, Protocol):
+    """A problem that `adapted` can renew. The methods are those of `SolutionProblem`."""
+
+    def renewed(self, solution: Any) -> Self: ...
+
+    def carried(self, tangent: Array, solution: Any) -> Array: ...
+
+    def remeshed(self, solution: Any, border: Array) -> tuple[Self, Array, Array] | None: ...
 
 
 def adapted(point: ContinuationPoint) -> ContinuationPoint:
     """Renew a point's problem, and then its mesh until that needs no more change."""
     evaluation = point.evaluation
-    problem = point.problem.renewed(evaluation)
+    problem = cast(Adaptive, point.problem).renewed(evaluation)
     tangent = problem.carried(point.tangent, evaluation)
     point = ContinuationPoint.at(problem, point.u, tangent, point.linearization)
     point.evaluation = evaluation
-    for _ in range(12):
-        remeshed = point.problem.remeshed(point.evaluation, point.normal)
+    for _ in range(MOST_REMESHINGS):
+        remeshed = problem.remeshed(point.evaluation, point.normal)
         if remeshed is None:
             break
         problem, u, border = remeshed

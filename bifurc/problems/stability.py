@@ -1,32 +1,49 @@
-"""Counting unstable exponents, which tells what crossed between two solutions."""
+"""Linear stability: eigenvalues of an equilibrium, or Floquet multipliers of a periodic solution.
+
+Both are held as *exponents*: the eigenvalues themselves, or the complex logarithms of the
+nontrivial multipliers. Either way a positive real part means unstable, and a bifurcation is a
+crossing of the imaginary axis. All that differs between the two is in `Eigenvalues` and
+`Multipliers`, so the detectors never ask what kind of solution they are looking at.
+
+References
+----------
+Kuznetsov, Elements of Applied Bifurcation Theory, chapter 10.
+"""
 
 from __future__ import annotations
 
+import cmath
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import smaller
 from bifurc.numerics.ode.field import Array
 
-if TYPE_CHECKING:
-    from bifurc.problems.solution import Exponents, Solution
+Exponents = NDArray[np.complex128]
+
+_SPLIT_BY_ROUNDING = 10  # neutral bands: a pair with a smaller frequency is a double real exponent
+_LARGEST_EXPONENT = 30.0  # a test function gains nothing from a larger multiplier, and may overflow
+
+
+def by_falling_real_part(exponents: Exponents) -> Exponents:
+    """Sorted, with the upper member of a conjugate pair first."""
+    ordered = exponents.copy()
+    ordered[::-1].sort()
+    return ordered
 
 
 class UnstableCounts(NamedTuple):
-    """How many exponents are unstable, and how many of those are real, or flip the sign."""
+    """How many exponents are unstable; how many of those are real, or multipliers below -1."""
 
     unstable: int
     real: int
     flipping: int
-
-    @classmethod
-    def of(cls, exponents: list[complex], solution: Solution) -> UnstableCounts:
-        band, periodic = solution.neutral_band, solution.problem.on != "equilibrium"
-        turns = [abs(value.imag) for value in exponents if value.real > band]
-        return cls(len(turns), turns.count(0.0), turns.count(math.pi) if periodic else 0)
 
     def change_from(self, earlier: UnstableCounts) -> tuple[int, bool, bool]:
         """How many crossed on balance, and whether an odd number were real, or flipping.
@@ -40,101 +57,151 @@ class UnstableCounts(NamedTuple):
         )
 
 
-def crossing_kind(exponent: complex, solution: Solution) -> str:
-    """The bifurcation that this exponent makes on the imaginary axis, unless the branch turns.
+class Stability(ABC):
+    """The exponents of one solution, and what follows from them.
 
-    Rounding can split a double real exponent into a pair, so a tiny frequency counts as none.
+    Attributes
+    ----------
+    exponents
+        Shape (n,), by falling real part. Only those near the imaginary axis need be sharp.
+    spectrum
+        The same as plain numbers, with which a few comparisons are much quicker.
+    neutral_band
+        The real part below which an exponent cannot be told from zero.
+    rotation_kind, rotation_name
+        The bifurcation that a complex pair makes, and what results call its imaginary part.
+    flip_frequency
+        The imaginary part at which a pair meets as a negative multiplier, or infinity.
     """
-    turn, noise = abs(exponent.imag), 10 * solution.neutral_band
-    if turn <= noise:
-        return "branch_point"
-    if solution.problem.on == "equilibrium":
-        return "hopf"
-    return "period_doubling" if turn >= math.pi - noise else "torus"
+
+    rotation_kind: ClassVar[str]
+    rotation_name: ClassVar[str]
+    flip_frequency: ClassVar[float]
+
+    def __init__(self, exponents: Exponents, neutral_band: float) -> None:
+        self.exponents, self.neutral_band = exponents, neutral_band
+        self.spectrum: list[complex] = exponents.tolist()
+
+    def of(self, exponents: Exponents) -> Self:
+        """The stability that some of the exponents would give alone."""
+        return type(self)(exponents, self.neutral_band)
+
+    @property
+    def is_stable(self) -> bool:
+        return self.spectrum[0].real < -self.neutral_band
+
+    @lazy
+    def least_exponent(self) -> float:
+        """The modulus of the exponent that is nearest to zero."""
+        return min(map(abs, self.spectrum))
+
+    @lazy
+    def counts(self) -> UnstableCounts:
+        band = self.neutral_band
+        turns = [abs(value.imag) for value in self.spectrum if value.real > band]
+        return UnstableCounts(len(turns), turns.count(0.0), turns.count(self.flip_frequency))
+
+    def crossing_kind(self, exponent: complex) -> str:
+        """The bifurcation that an exponent makes on the imaginary axis, unless the branch turns."""
+        turn, noise = abs(exponent.imag), _SPLIT_BY_ROUNDING * self.neutral_band
+        if turn <= noise:
+            return "branch_point"
+        return "period_doubling" if turn >= self.flip_frequency - noise else self.rotation_kind
+
+    def pairs_traded_places(self, earlier: Stability) -> bool:
+        """Whether one complex pair seems to have become stable while another became unstable."""
+        first, second = earlier._upper_pairs(), self._upper_pairs()
+        if min(len(first), len(second)) < 2:
+            return False
+        successors = second[np.abs(first[:, None] - second).argmin(axis=1)]
+        was, becomes = first.real > earlier.neutral_band, successors.real > self.neutral_band
+        return bool((was & ~becomes).any() and (~was & becomes).any())
+
+    def _upper_pairs(self) -> Exponents:
+        turns = self.exponents.imag
+        return self.exponents[(turns > 0) & (turns != self.flip_frequency)]
+
+    @property
+    @abstractmethod
+    def typical_rate(self) -> float:
+        """The size beside which an exponent counts as small."""
+
+    @abstractmethod
+    def test_functions(self) -> Array:
+        """Functions along a branch that are zero at a bifurcation, and smooth on the way to it."""
+
+    @abstractmethod
+    def determinant_factors(self, flipping: bool, unit: float) -> list[complex]:
+        """Bounded factors whose product changes sign where one real exponent crosses.
+
+        That is a multiplier through -1 if `flipping`. `unit` is the size of the crossing exponent.
+        Unlike the exponent itself, the product stays smooth where two exponents collide.
+        """
+
+    @abstractmethod
+    def double_kind(self, frequency: float) -> str:
+        """The point of codimension 2 at which two critical exponents meet at this frequency."""
 
 
-def pairs_traded_places(before: Solution, after: Solution) -> bool:
-    """Whether one complex pair seems to have become stable while another became unstable."""
-    ends = []
-    for solution in (before, after):
-        upper = solution.exponents[
-            (solution.exponents.imag > 0) & (solution.exponents.imag != math.pi)
-        ]
-        ends.append((upper, upper.real > solution.neutral_band))
-    (first, was_unstable), (second, is_unstable) = ends
-    if min(len(first), len(second)) < 2:
-        return False
-    becomes_unstable = is_unstable[np.abs(first[:, None] - second).argmin(axis=1)]
-    return bool(
-        (was_unstable & ~becomes_unstable).any() and (~was_unstable & becomes_unstable).any()
-    )
+class Eigenvalues(Stability):
+    """Of an equilibrium. The test functions are their real parts, shape (n,)."""
+
+    rotation_kind, rotation_name, flip_frequency = "hopf", "frequency", math.inf
+
+    @property
+    def typical_rate(self) -> float:
+        return max(map(abs, self.spectrum), default=0.0)
+
+    def test_functions(self) -> Array:
+        return self.exponents.real.copy()
+
+    def determinant_factors(self, flipping: bool, unit: float) -> list[complex]:
+        return [value / math.hypot(abs(value), unit) for value in self.spectrum]
+
+    def double_kind(self, frequency: float) -> str:
+        return "bogdanov_takens"
+
+
+class Multipliers(Stability):
+    """Of a periodic solution, or of a map.
+
+    The test functions, shape (n + 2,), are tanh(log |mu|) for each multiplier mu, and the products
+    of (1 - mu) / sqrt(1 + |mu|^2) and of (1 + mu) / sqrt(1 + |mu|^2). Moduli alone would not do: a
+    pair can circle at a fixed modulus, meet on the real axis, and send one member out through the
+    unit circle and back within a short stretch.
+    """
+
+    rotation_kind, rotation_name, flip_frequency = "torus", "angle", math.pi
+
+    @property
+    def typical_rate(self) -> float:
+        return 1.0
+
+    def test_functions(self) -> Array:
+        values = np.empty(len(self.exponents) + 2)
+        _write_multiplier_tests(self.exponents, values)
+        return values
+
+    def determinant_factors(self, flipping: bool, unit: float) -> list[complex]:
+        sign = 1 if flipping else -1
+        multipliers = (
+            cmath.rect(math.exp(min(value.real, _LARGEST_EXPONENT)), value.imag)
+            for value in self.spectrum
+        )
+        return [(1 + sign * value) / math.hypot(1.0, abs(value)) for value in multipliers]
+
+    def double_kind(self, frequency: float) -> str:
+        return "resonance_1_2" if frequency > math.pi / 2 else "resonance_1_1"
 
 
 @small_kernel
-def _write_multiplier_margins(exponents: Exponents, values: Array) -> None:
+def _write_multiplier_tests(exponents: Exponents, values: Array) -> None:
     fold, flip, count = 1 + 0j, 1 + 0j, len(exponents)
     for i in range(count):
         growth, turn = exponents[i].real, exponents[i].imag
         values[i] = math.tanh(growth)
-        modulus = math.exp(smaller(growth, 30.0))
+        modulus = math.exp(smaller(growth, _LARGEST_EXPONENT))
         multiplier = complex(modulus * math.cos(turn), modulus * math.sin(turn))
         weight = 1 / math.sqrt(1 + modulus * modulus)
         fold, flip = fold * (1 - multiplier) * weight, flip * (1 + multiplier) * weight
     values[count], values[count + 1] = fold.real, flip.real
-
-
-def margins(exponents: Exponents, solution: Solution, more: float | None = None) -> Array:
-    """Functions along a branch that are zero at a bifurcation, and smooth on the way to it.
-
-    There is one for each exponent, for multipliers then one for +1 and one for -1, and last any
-    `more`. Real parts alone would not do for multipliers: a pair can circle at a fixed modulus,
-    meet on the real axis, and send one member out through the unit circle and back within a short
-    stretch.
-    """
-    periodic = solution.problem.on != "equilibrium"
-    values = np.empty(len(exponents) + 2 * periodic + (more is not None))
-    if periodic:
-        _write_multiplier_margins(exponents, values)
-    else:
-        values[: len(exponents)] = exponents.real
-    if more is not None:
-        values[-1] = more
-    return values
-
-
-@small_kernel
-def may_dip_through_zero(
-    earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
-) -> bool:
-    """Whether a margin with the same sign at both ends of a step may have crossed zero twice.
-
-    The margins are given one step `behind` and at both ends. The parabola through them is tried
-    with twice its bend. A margin that is merely decaying exponentially is let pass.
-    """
-    for i in range(len(starts)):
-        sign = -1.0 if starts[i] < 0 else 1.0
-        before, start, end = sign * earlier[i], sign * starts[i], sign * ends[i]
-        bend = 2 * ((end - start) / ahead - (start - before) / behind) * ahead**2 / (ahead + behind)
-        # start (1 - s) + end s - bend s (1 - s) has a zero inside if and only if this holds.
-        if start > band and end > band and bend > start + end + 2 * math.sqrt(start * end):
-            rate = math.log(start / before) / behind if before > 0 else math.inf
-            if not abs(math.log(end / start) - rate * ahead) < 0.2:
-                return True
-    return False
-
-
-@small_kernel
-def fails_to_cross(
-    earlier: Array, starts: Array, ends: Array, behind: float, ahead: float, band: float
-) -> bool:
-    """Whether a margin was heading through zero within a step, or fell steeply, yet kept its sign.
-
-    It may have crossed and come back, or the step may have slid onto a branch that crosses this one
-    and takes over its stability. The arguments are those of `may_dip_through_zero`.
-    """
-    for i in range(len(starts)):
-        before, start, end = earlier[i], starts[i], ends[i]
-        steady = start * end > 0 and abs(start) > band
-        if steady and ((before - start) / start * ahead > behind or end / start < 0.15):
-            return True
-    return False

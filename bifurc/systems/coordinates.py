@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
-from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array
 from bifurc.systems.structure.faces import Face, Mask
 

@@ -175,7 +175,7 @@ class SolutionFinder:
 
 
 def _is_same(one: Solution, other: Solution) -> bool:
-    return one.family == other.family and one.distance(other) < 10
+    return one.is_same(other)
 
 
 def _is_simpler(solution: Solution) -> bool:

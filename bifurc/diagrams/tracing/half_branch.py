@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
+from bifurc.bifurcations.detector import Event
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import Located, NoSolution, StepInterval
-from bifurc.diagrams.tracing.termination import Ending
+from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.window import Window
 from bifurc.problems.solution import Solution, solution_at
 
 
 class Sample(NamedTuple):
+    """One solution of a branch, with its number of unstable exponents and on a curve its type."""
+
     solution: Solution
     unstable: int
     type: str = ""
     special: BifurcationPoint | None = None
+    interval: int | None = None  # of a mark: the index of the interval on which it lies
 
 
 @dataclass(eq=False)
@@ -37,6 +42,17 @@ class HalfBranch:
         return self.finish or Ending("interrupted", "The computation was interrupted.", where)
 
 
+def monotonic_pieces(whole: StepInterval, events: list[Event], stop: Event) -> list[StepInterval]:
+    """A step as far as `stop`, cut wherever a parameter turns."""
+    ends = [whole.start, stop.point]
+    for event in events:
+        if event.turns and event.place < stop.place:
+            ends.insert(-1, event.point)
+    if len(ends) == 2 and stop.point is whole.end and whole.length > 0:
+        return [whole]
+    return [interval for interval in starmap(StepInterval, pairwise(ends)) if interval.length > 0]
+
+
 def passage(interval: StepInterval, target: Solution, index: int, window: Window) -> Located | None:
     """Where an interval passes through a solution, tried at its value of one parameter."""
     position, value = window.position(index), target.parameters.item(index)
@@ -51,7 +67,7 @@ def passage(interval: StepInterval, target: Solution, index: int, window: Window
         located = interval.where(position, value)
     except NoSolution:
         return None
-    return located if target.distance(solution_at(located.point)) < 10 else None
+    return located if target.is_same(solution_at(located.point)) else None
 
 
 def sample_at(special: BifurcationPoint, type: str = "") -> Sample:
@@ -60,7 +76,5 @@ def sample_at(special: BifurcationPoint, type: str = "") -> Sample:
     growth = np.sort(solution.exponents.real)
     critical = np.abs(growth) <= 100 * np.abs(growth).min() + 10 * solution.neutral_band
     if len(solution.problem.varying) > 1:
-        critical |= np.abs(growth) < 1e-3 * (
-            1.0 if solution.period else np.abs(solution.exponents).max()
-        )
+        critical |= np.abs(growth) < 1e-3 * solution.stability.typical_rate
     return Sample(solution, int(np.count_nonzero((growth > 0) & ~critical)), type, special)

@@ -10,9 +10,9 @@ import numpy as np
 from bifurc.bifurcations.branch_switching import Guesser
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import ContinuationPoint, NoSolution, correct
-from bifurc.diagrams.tracing.termination import Ending
+from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.window import Window
-from bifurc.problems.setup import coordinates_on, pose, settle, starts_of
+from bifurc.problems.setup import coordinates_on, pose, settle
 from bifurc.problems.solution import Solution, adapted
 
 
@@ -43,7 +43,7 @@ def depart(
 
 def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
     """Solutions, at the same parameters, of the branch that this one is about to meet."""
-    old, states, starts = solution.problem, solution.states, starts_of(solution)
+    old, states, starts = solution.problem, solution.states, solution.starts
     system, multiple, candidates = old.system, old.multiple or 1, [old.coords]
     if ending.vanishing is not None:
         gone = old.coords.face.absent | ending.vanishing
@@ -51,7 +51,7 @@ def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:
         candidates = [coordinates_on(system, face, old.coords.typical) for face in faces]
     elif ending.divisor and starts is not None:
         period = starts[-1] / ending.divisor
-        early = starts[:-1] < period * (1 - 1e-3 * (old.on == "cycle"))
+        early = starts[:-1] < period * (1 - 1e-3 * old.has_free_period)
         states, starts = states[early], np.append(starts[:-1][early], period)
         multiple = max(1, multiple // ending.divisor)
     else:

@@ -1,63 +1,66 @@
-"""Tracing a branch or a curve from a point to its end, with everything that lies on it."""
+"""Tracing a branch or a curve from a point to its end, with everything that lies on it.
+
+The start holds the problem. A `Detector` finds the special points within each step, and a
+`Termination` says where the branch ends. The tracer itself knows no kind of solution.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from itertools import pairwise, starmap
 from operator import attrgetter
 from typing import Protocol
 
-from bifurc.bifurcations.codim1 import Event, parameter_speed
-from bifurc.bifurcations.points import KINK, BifurcationPoint
-from bifurc.continuation import (
-    ContinuationPoint,
-    NoSolution,
-    Stalled,
-    StepInterval,
-    StepTooLong,
-    TooRough,
-    follow,
-)
-from bifurc.continuation.pseudo_arclength import past_corner
-from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
-from bifurc.diagrams.tracing.termination import Ending, Endings, at_bound, end_of_range
+from bifurc.bifurcations.detector import Detector, Event
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint, NoSolution, Stalled, StepInterval, follow
+from bifurc.continuation.pseudo_arclength import MOST_STEPS
+from bifurc.diagrams.tracing.ending import Ending, at_bound, end_of_range
+from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, monotonic_pieces, sample_at
+from bifurc.diagrams.tracing.step_checks import TestHistory, check_landing
+from bifurc.diagrams.tracing.stops import Stop
+from bifurc.diagrams.tracing.termination import SolutionTermination
 from bifurc.diagrams.tracing.window import Window
-from bifurc.numerics.ode.field import Array
-from bifurc.problems.equilibrium import EquilibriumProblem
-from bifurc.problems.periodic.limit_cycle import on_fresh_nodes
+from bifurc.problems.equilibrium import Equilibrium
 from bifurc.problems.solution import Solution, solution_at
-from bifurc.problems.stability import fails_to_cross, may_dip_through_zero
 
-_FINEST_DIP = 2e-3  # no step is made shorter than this to look for two crossings within it
-_LOOK_BACK = 0.05  # the share of a step over which a margin's final slope is measured
 _MOST_RESTARTS = 12
+_FEWEST_STEPS_FOR_A_RESTART = 4  # with less progress than this, another would stall as well
+_STEP_AFTER_A_RESTART = 1e-3
+_SPACING_MARGIN = 0.95  # a corrected step may come out a little longer than predicted
+_AT_SPECIAL_POINT = 3  # of its errors: a mark so near a special point is that point
 
-Evidence = tuple[Array, Array, Array, float, float, float]  # for `may_dip_through_zero`
 
+class Termination(Protocol):
+    """Decides where one branch ends. `SolutionTermination` serves every kind of `Solution`."""
 
-class Detector(Protocol):
-    """Finds the special points of one kind of branch or curve."""
+    longest_step: float  # shrinks on the approach to a singular end
 
-    kind: str
+    def check(self, interval: StepInterval) -> None:
+        """Raise `NoSolution` to have a step shortened."""
 
-    def margins(self, point: ContinuationPoint) -> Array:
-        """Smooth functions whose zeros are special points."""
+    def within(self, interval: StepInterval, events: list[Event], path: HalfBranch) -> Stop | None:
+        """Where the branch ends inside a step, if it does. It may still raise `NoSolution`."""
 
-    def describe(self, point: ContinuationPoint) -> tuple[int, str]:
-        """The number of unstable exponents, and on a curve the bifurcation's type."""
+    def after(self, interval: StepInterval, solution: Solution) -> Ending | None:
+        """Record the step that was checked last, and say whether the branch ends after it."""
 
-    def events(self, interval: StepInterval) -> list[Event]: ...
+    def after_stalling(self, failure: Stalled) -> Ending:
+        """Why the branch ends, now that no step succeeds."""
 
-    def longest_step(self, point: ContinuationPoint) -> float: ...
-
-    def terminus(self, interval: StepInterval) -> BifurcationPoint | None:
-        """The special point just ahead at which a curve must stop, if it is that close."""
+    def restart(self, stalled: ContinuationPoint, path: HalfBranch) -> ContinuationPoint | None:
+        """A point from which to go on after a failure, if there is one."""
 
 
 class Tracer:
-    """The observer of one run of the continuation loop. `path` is valid at every moment."""
+    """The observer of one run of the continuation loop. `path` is valid at every moment.
+
+    Parameters
+    ----------
+    tick
+        Called with the solution after each step.
+    origin
+        The special point that the branch leaves, to which it may come back.
+    """
 
     def __init__(
         self,
@@ -66,65 +69,77 @@ class Tracer:
         window: Window,
         tick: Callable[[Solution], None],
         origin: BifurcationPoint | None = None,
+        termination: Termination | None = None,
     ) -> None:
         self._start, self._detector, self._window, self._tick = start, detector, window, tick
-        self._origin = origin
+        self._termination = termination or SolutionTermination(start, window, origin)
+        self._history = TestHistory(detector.test_functions)
+        self._is_branch = detector.kind == "regular"
         self.path = HalfBranch([self._sample(start)])
-        self._endings = Endings(solution_at(start), window.bounds, window.marks, window.hasty)
-        self._last_length = 0.0
-        self._margins: list[Array] = []
-        self._leading = max(
-            window.ranges, key=lambda i: abs(parameter_speed(start, window.position(i)))
-        )
 
     def run(self, step: float) -> HalfBranch:
-        path, bounds, start = self.path, self._window.bounds, self._start
-        if at_bound(start, bounds):
-            path.finish = end_of_range(solution_at(start))
+        """Trace to the end. A fault ends the branch as a failure, and keeps what was traced."""
+        path = self.path
+        if at_bound(self._start, self._window.bounds):
+            path.finish = end_of_range(solution_at(self._start))
             return path
-        for restarts in range(_MOST_RESTARTS, -1, -1):
-            steps = len(path.intervals)
-            try:
-                follow(start, self, bounds, step=step)
-            except Stalled as failure:
-                path.finish = self._endings.after_stalling(failure)
-                worthwhile = (
-                    restarts and path.finish.reason == "failure" and len(path.intervals) > steps + 3
-                )
-                if worthwhile and (again := self._restart(failure.point)):
-                    start, step, path.finish, self._margins = again, 1e-3, None, []
-                    continue
-            break
+        try:
+            self._follow(step)
+        except _FromCaller as raised:
+            raise raised.error from None
+        except Exception as fault:
+            message = f"It cannot be followed further: {_described(fault)}."
+            path.finish = Ending("failure", message, path.samples[-1].solution.parameters)
         return path
+
+    def _follow(self, step: float) -> None:
+        path, start = self.path, self._start
+        settings = solution_at(start).problem.system.settings
+        share = settings.longest_step
+        most_steps = round(MOST_STEPS * settings.work_limit / share)
+        for restarts in range(_MOST_RESTARTS, -1, -1):
+            before = len(path.intervals)
+            try:
+                follow(
+                    start, self, self._window.bounds, step=step, share=share, most_steps=most_steps
+                )
+                return
+            except Stalled as failure:
+                path.finish, stalled = self._termination.after_stalling(failure), failure.point
+            steps = len(path.intervals) - before
+            hopeful = restarts and _FEWEST_STEPS_FOR_A_RESTART <= steps < most_steps
+            if not hopeful or path.finish.reason != "failure":
+                return
+            if (again := self._termination.restart(stalled, path)) is None:
+                return
+            start, step, path.finish = again, _STEP_AFTER_A_RESTART, None
+            self._history = TestHistory(self._detector.test_functions)
 
     def longest_step(self, point: ContinuationPoint) -> float:
         window = self._window
-        step = min(self._endings.longest_step, self._detector.longest_step(point))
+        step = min(self._termination.longest_step, self._detector.longest_step(point))
         # Branches of equilibria are filled in afterwards, which is much quicker.
-        if window.points and not isinstance(point.problem, EquilibriumProblem):
+        if window.points and not isinstance(point.linearization, Equilibrium):
             for position, (low, high) in window.bounds.items():
-                step = min(step, 0.95 * (high - low) / window.points / abs(point.tangent[position]))
+                spacing = _SPACING_MARGIN * (high - low) / window.points
+                step = min(step, spacing / abs(point.tangent[position]))
         return step
 
     def accept(self, interval: StepInterval) -> bool:
-        margins = self._checked_margins(interval)
-        collapse = self._endings.check(interval.end.linearization.solution)
+        path, termination = self.path, self._termination
+        self._check(interval)
         events = sorted(self._detector.events(interval), key=attrgetter("place"))
-        stop, ending = self._leaving_domain(interval, events) or (Event(1.0, interval.end), None)
-        pieces = _monotonic_pieces(interval, events, stop)
-        if ending is None and (closing := self._final(events) or self._closing(interval, pieces)):
-            stop, ending = closing
-            pieces = _monotonic_pieces(interval, events, stop)
+        stop, ending = termination.within(interval, events, path) or (Event(1, interval.end), None)
+        pieces = monotonic_pieces(interval, events, stop)
         if stop.point is not interval.end:
             events = [event for event in events if event.place <= stop.place]
         last = self._sample(stop.point)
         terminus = None if ending else self._detector.terminus(interval)
 
         # Nothing below refuses the step.
-        path = self.path
-        path.intervals += pieces
         for piece in pieces:
             self._mark(piece, events)
+            path.intervals.append(piece)
         touched = False
         for _, _, special, turns in events:
             if special:
@@ -136,99 +151,24 @@ class Tracer:
             path.samples.append(sample_at(terminus, last.type))
             message = "It ends where its two critical exponents meet."
             ending = Ending("joined", message, terminus.solution.parameters, special=terminus)
-        path.finish = ending or self._endings.after(interval, last.solution, collapse)
-        # Just after a branch point, a margin that has touched zero would look about to cross it.
-        self._last_length, self._margins = interval.length, margins[-1 if touched else -2 :]
-        self._tick(last.solution)
+        path.finish = ending or termination.after(interval, last.solution)
+        self._history.accept(interval, touched=touched)
+        try:
+            self._tick(last.solution)
+        except Exception as error:
+            raise _FromCaller(error) from error
         return path.finish is None
 
-    def _sample(self, point: ContinuationPoint) -> Sample:
-        unstable, type = self._detector.describe(point)
-        return Sample(solution_at(point), unstable, type)
-
-    def _checked_margins(self, interval: StepInterval) -> list[Array]:
-        """The margins up to the end of the step, unless they hint at two crossings within it."""
-        earlier = self._margins or [self._detector.margins(interval.start)]
-        margins = [*earlier, self._detector.margins(interval.end)]
+    def _check(self, interval: StepInterval) -> None:
         # At a pitchfork met from its side an exponent does touch zero, and the parameter turns.
-        turns = (
-            self._detector.kind == "regular"
-            and interval.start.speeds[-1] * interval.end.speeds[-1] < 0
-        )
-        if len(margins) == 3 and interval.length > _FINEST_DIP and not turns:
-            band = 10 * interval.end.linearization.solution.neutral_band
-            evidence = margins[0], margins[1], margins[2], self._last_length, interval.length, band
-            if may_dip_through_zero(*evidence):
-                raise StepTooLong("two bifurcations may lie within one step")
-            # Where the parameter hardly moves, a margin may rightly fade away, as at a boundary.
-            if abs(interval.end.speeds[-1]) > 0.1 and fails_to_cross(*evidence):
-                self._check_approach(interval, evidence)
-        if self._detector.kind == "regular" and self._endings.longest_step > 1:
-            _check_landing(interval)
-        return margins
+        turns = self._is_branch and interval.start.speeds[-1] * interval.end.speeds[-1] < 0
+        self._history.check(interval, may_touch=turns)
+        if self._is_branch and self._termination.longest_step > 1:
+            check_landing(interval)
+        self._termination.check(interval)
 
-    def _check_approach(self, interval: StepInterval, evidence: Evidence) -> None:
-        """Refuse the step unless each margin that failed to cross zero is still falling steeply."""
-        earlier, starts, ends, *rest = evidence
-        slopes = (ends - self._detector.margins(interval.at(1 - _LOOK_BACK))) / _LOOK_BACK
-        falling = (ends / starts < 0.5) & (slopes / (ends - starts) > 0.3)
-        if fails_to_cross(earlier[~falling], starts[~falling], ends[~falling], *rest):
-            raise StepTooLong("it may have slid onto another branch")
-
-    def _leaving_domain(
-        self, interval: StepInterval, events: list[Event]
-    ) -> tuple[Event, Ending] | None:
-        outside = solution_at(interval.end)
-        if outside.is_inside_domain():
-            return None
-        margins, system = outside.domain_margins(), outside.problem.system
-
-        def margin(point: ContinuationPoint, sharp: bool = False) -> float:
-            return float(solution_at(point).domain_margins(sharp=sharp)[margins < 0].min())
-
-        # A branch point on the boundary is located already, and Newton's method would fail there.
-        near = 1e-7 * abs(margin(interval.start) - margin(interval.end))
-        stop = next((event for event in events if abs(margin(event.point)) < near), None)
-        if stop is None:
-            located = interval.bracket(margin, width=1e-9)
-            if outside.period is not None and located.slope:
-                located = interval.sharpen(partial(margin, sharp=True), located)
-            stop = Event(located.place, located.point)
-        name = system.model.states[system.bounded[margins.argmin()]]
-        where = solution_at(stop.point).parameters
-        return stop, Ending("domain", f"It leaves the domain: {name} turns negative.", where)
-
-    def _final(self, events: list[Event]) -> tuple[Event, Ending] | None:
-        """The event at which the branch is back at the point that it left, or was asked to stop."""
-        for event in events:
-            if (special := event.special) is None:
-                continue
-            where = special.solution.parameters
-            if self._origin and special.is_same(self._origin):
-                return event, Ending("closed", "It closes on itself.", where, special=special)
-            if self._window.stops_at and self._window.stops_at(special):
-                message = "It goes on, but was to be followed only this far."
-                return event, Ending("stopped", message, where, special=special)
-        return None
-
-    def _closing(
-        self, interval: StepInterval, pieces: list[StepInterval]
-    ) -> tuple[Event, Ending] | None:
-        first, position = self.path.samples[0].solution, self._window.position(self._leading)
-        for piece in pieces if len(self.path.intervals) > 2 else ():
-            if located := passage(piece, first, self._leading, self._window):
-                offset = (located.point.u - interval.start.u) / interval.scale
-                stop = Event(
-                    float(offset @ (interval.chord / interval.scale)) / interval.length**2,
-                    located.point,
-                )
-                if piece.chord[position] * self._start.tangent[position] > 0:
-                    return stop, Ending("closed", "It closes on itself.", first.parameters)
-                # Close to the start, that is only a fold that is too tight to tell its sides apart.
-                if any(first.distance(sample.solution) > 3000 for sample in self.path.samples):
-                    message = "It turned back on itself at a point that was not recognised."
-                    return stop, Ending("failure", message, first.parameters)
-        return None
+    def _sample(self, point: ContinuationPoint) -> Sample:
+        return Sample(solution_at(point), *self._detector.describe(point))
 
     def _mark(self, piece: StepInterval, events: list[Event]) -> None:
         for index, value in self._window.marks:
@@ -236,7 +176,8 @@ class Tracer:
             if (piece.start.u[position] - value) * (piece.end.u[position] - value) > 0:
                 continue
             try:
-                self.path.marks.append(self._marked(piece, position, value, events))
+                mark = self._marked(piece, position, value, events)
+                self.path.marks.append(mark._replace(interval=len(self.path.intervals)))
             except NoSolution as failure:
                 trouble = f"The marked value {value:g} could not be solved for: {failure}."
                 self.path.troubles.append(trouble)
@@ -245,7 +186,7 @@ class Tracer:
         self, piece: StepInterval, position: int, value: float, events: list[Event]
     ) -> Sample:
         for _, point, special, _ in events:  # on a special point, the equations may be singular
-            if special and abs(point.u[position] - value) <= 3 * special.error:
+            if special and abs(point.u[position] - value) <= _AT_SPECIAL_POINT * special.error:
                 sample, error = self._sample(point), special.error
                 sample = sample._replace(unstable=max(1, sample.unstable))
                 break
@@ -255,68 +196,18 @@ class Tracer:
         mark = BifurcationPoint(
             self._detector.kind, sample.solution, float(error), type=sample.type or None
         )
-        mark.exponent = getattr(point.linearization, "exponent", 0j)
+        mark.exponent = self._detector.critical_exponent(point)
         return sample._replace(special=mark)
 
-    def _restart(self, stalled: ContinuationPoint) -> ContinuationPoint | None:
-        """A point from which to go on after the steps have given out, if there is one."""
-        if self._detector.kind != "regular":
-            return None
-        problem = stalled.problem
-        if problem.on == "cycle":
-            with suppress(NoSolution):
-                return on_fresh_nodes(stalled)
-            return None
-        # Integration smooths a kink in the states, but not a switch that moves past a node.
-        cornered = (
-            problem.system.moving_breaks if problem.system.forced else problem.system.has_kinks
-        )
-        return self._round_corner(stalled) if cornered else None
 
-    def _round_corner(self, before: ContinuationPoint) -> ContinuationPoint | None:
-        """Go on past a kink in the equations, and record what changed there."""
-        corner, path, after = solution_at(before), self.path, past_corner(before)
-        system = corner.problem.system
-        if after is None or not self._window.holds(solution_at(after).parameters):
-            return None
-        old, new = path.samples[-1], self._sample(after)
-        if before.tangent[-1] * after.tangent[-1] < 0:
-            if corner.period is not None:
-                return None
-            fold = BifurcationPoint("fold", corner, 1e-5 * before.scale[-1], type="degenerate")
-            fold.trouble = KINK
-            path.samples[-1] = Sample(corner, min(old.unstable, new.unstable), special=fold)
-        elif old.unstable != new.unstable:
-            path.troubles.append(
-                f"Its stability changes at {system.where(corner.parameters)}, at a kink in the "
-                "equations. Solutions that are born there were not followed."
-            )
-        path.samples.append(new)
-        return after
+def _described(fault: Exception) -> str:
+    if isinstance(fault, NoSolution):
+        return str(fault)
+    return f"an unexpected {type(fault).__name__} ({fault}), which is worth reporting as a bug"
 
 
-def _check_landing(interval: StepInterval) -> None:
-    """Refuse a step that ends so near a zero exponent that its tangent and stability mean little.
+class _FromCaller(Exception):
+    """Carries what the caller's own progress function raised, which is no fault of the branch."""
 
-    Integration error breaks a symmetry, and so turns a pitchfork into a fold and a bend.
-    """
-    solution = interval.end.linearization
-    before, after = interval.start.linearization.least_exponent, solution.least_exponent
-    if solution.problem.on != "equilibrium" and solution.problem.accuracy != "tight":
-        if (
-            after < min(0.5 * before, 1e4 * solution.neutral_band)
-            and abs(parameter_speed(interval.end)) < 0.3
-        ):
-            raise TooRough("it lands on a singular point")
-    elif after < min(0.1 * before, 10 * solution.neutral_band) and interval.length > _FINEST_DIP:
-        raise StepTooLong("it lands on a singular point")
-
-
-def _monotonic_pieces(whole: StepInterval, events: list[Event], stop: Event) -> list[StepInterval]:
-    ends = [whole.start, stop.point]
-    for event in events:
-        if event.turns and event.place < stop.place:
-            ends.insert(-1, event.point)
-    if len(ends) == 2 and stop.point is whole.end and whole.length > 0:
-        return [whole]
-    return [interval for interval in starmap(StepInterval, pairwise(ends)) if interval.length > 0]
+    def __init__(self, error: Exception) -> None:
+        self.error = error

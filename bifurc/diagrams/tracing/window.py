@@ -9,9 +9,9 @@ from numbers import Integral
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation.pseudo_arclength import Bounds
 from bifurc.errors import InputError
+from bifurc.lazy import lazy
 from bifurc.model import Model
 from bifurc.model.names import finite_number
-from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array
 from bifurc.systems.validation import Ranges
 

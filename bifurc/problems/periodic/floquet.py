@@ -16,7 +16,7 @@ from bifurc.numerics.linalg.matrices import SingularError
 from bifurc.numerics.linalg.periodic_schur import conditions, log_eigenvalues
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.numerics.ode.segments import Segments
-from bifurc.problems.solution import Exponents, by_falling_real_part
+from bifurc.problems.stability import Exponents, by_falling_real_part
 from bifurc.systems.structure.faces import Face
 
 _WORST_CONDITION = 1e6  # of a segment's matrix, if its smallest direction is to be trusted
@@ -46,7 +46,7 @@ def _write_scaled(matrices: Array, sizes: Array, part: Integers, scaled: Array) 
 
 
 def scaled(matrices: Array, sizes: Array, part: Integers) -> tuple[Array, float]:
-    """How a ring of segments carries some states, in units of their sizes; the largest entry."""
+    """How the segments carry some states, in units of their sizes; the largest entry."""
     result = np.empty((len(sizes), len(part), len(part)))
     return result, _write_scaled(matrices, sizes, part, result)
 

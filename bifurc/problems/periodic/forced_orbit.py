@@ -1,19 +1,17 @@
-"""Periodic orbits of forced models."""
+"""Periodic orbits of forced models: x(t + k T) = x(t), with the forcing period T."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from typing import Self
 
 import numpy as np
 
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
-from bifurc.numerics.lazy import lazy
 from bifurc.numerics.ode.field import Array, Integers
-from bifurc.problems.periodic.mesh import fewest_nodes
-from bifurc.problems.periodic.shooting import ShootingProblem, ShootingSolution
+from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
 from bifurc.problems.solution import Collapse, Solution
 
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
@@ -40,7 +38,9 @@ def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Arr
 
 
 @dataclass(eq=False)
-class Orbit(ShootingSolution):
+class Orbit(PeriodicSolution):
+    """It is known by its states at the start of each forcing period, in any cyclic order."""
+
     problem: OrbitProblem
 
     @property
@@ -83,7 +83,7 @@ class Orbit(ShootingSolution):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OrbitProblem(ShootingProblem):
+class OrbitProblem(PeriodicProblem):
     """A fixed point of the map over `multiple` forcing periods.
 
     Attributes
@@ -94,7 +94,6 @@ class OrbitProblem(ShootingProblem):
     """
 
     on = "orbit"
-    timed = False
     usual_tolerance = 1e-7
 
     mesh: Array
@@ -105,29 +104,8 @@ class OrbitProblem(ShootingProblem):
         return np.flatnonzero(self.mesh[:-1] % 1 == 0)
 
     @lazy
-    def is_coarsest(self) -> bool:
-        fewest = fewest_nodes(self.system, self.multiple)
-        return (self.mesh * fewest).tolist() == list(range(len(self.mesh)))
-
-    @lazy
     def node_count(self) -> int:
         return len(self.mesh) - 1
 
-    @lazy
-    def _spans(self) -> Array:
-        return self.mesh.repeat(2)[1:-1].reshape(-1, 2)
-
-    def spans(self, u: Array) -> Array:
-        return self._spans
-
     def starts(self, u: Array) -> Array:
         return self.mesh
-
-    def linearize(self, u: Array) -> Orbit:
-        return Orbit(self, u, *self.shoot(u))
-
-    def with_nodes(
-        self, solution: ShootingSolution, states: Array, starts: Array
-    ) -> tuple[Self, Array]:
-        problem = replace(self, mesh=starts, multiple=round(starts[-1]))
-        return problem, np.append(self.coords.of_states(states), solution.u[self.size :])

@@ -1,38 +1,42 @@
-"""Limit cycles of autonomous models.
-
-Each node is confined to a section across the flow, and each segment's duration is an unknown. A
-node then keeps its place on the loop however the timing changes, which is what lets relaxation
-oscillations and the approach to a homoclinic orbit be followed in long steps.
-"""
+"""Limit cycles of autonomous models: x(t + T) = x(t), with the period T unknown."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Self
+from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
-from bifurc.continuation import ContinuationPoint, NoSolution, correct
-from bifurc.numerics.lazy import lazy
+from bifurc.lazy import lazy
 from bifurc.numerics.ode.field import Array
-from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
-from bifurc.problems.periodic.shooting import ShootingProblem, ShootingSolution
-from bifurc.problems.solution import Collapse, Solution, solution_at
+from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
+from bifurc.problems.solution import SAME_SINGULAR_SOLUTION, Collapse, Solution
 
-_ALIKE = 5e-5  # the relative difference between two computations of one cycle
+# How two computations of one cycle differ, relatively: in the loop, and in the period.
+_ALIKE, _PERIODS_ALIKE = 5e-5, 2e-5
+_EXTREMES_ALIKE = 0.02  # of the swing; generous, since extremes only sort out cycles far apart
+_DOUBLED = 0.1  # of its amplitude: a cycle that comes back this near at half time is a doubled one
 
 
 @dataclass(eq=False)
-class Cycle(ShootingSolution):
-    problem: CycleProblem
+class Cycle(PeriodicSolution):
+    """It is known by its period and its loop, wherever on the loop the nodes lie."""
+
+    @abstractmethod
+    def states_at(self, times: Array) -> Array:
+        """The independent states at k times, shape (k, n)."""
+
+    @abstractmethod
+    def outline(self) -> tuple[Array, Array, Array]:
+        """States closely spaced round the loop, their rates, and the time between them."""
 
     @lazy
     def period(self) -> float:
-        return float(self.problem.starts(self.u)[-1])
+        return float(self.starts[-1])
 
     @property
     def times(self) -> Array:
-        return self.problem.starts(self.u)[:-1]
+        return self.starts[:-1]
 
     @lazy
     def _box(self) -> tuple[Array, Array]:
@@ -46,35 +50,24 @@ class Cycle(ShootingSolution):
     @lazy
     def signature(self) -> tuple[Array, Array]:
         low, high = self._box
-        slack = 0.02 * (high - low) + 1e-6 * self.problem.coords.sizes(high)
-        return np.concatenate(([np.log(self.period)], low, high)), np.concatenate(
-            ([2e-5], slack, slack)
-        )
+        slack = _EXTREMES_ALIKE * (high - low) + 1e-6 * self.problem.coords.sizes(high)
+        values = np.concatenate(([np.log(self.period)], low, high))
+        return values, np.concatenate(([_PERIODS_ALIKE], slack, slack))
 
     def distance(self, other: Solution) -> float:
         """If the signatures agree: how far the other's slowest node lies off this loop."""
         assert isinstance(other, Cycle)
         coarse, coords = super().distance(other), self.problem.coords
-        if coarse > 100:
+        if coarse > SAME_SINGULAR_SOLUTION:
             return coarse
         sizes = self.sizes.max(axis=0)
-        speeds = np.linalg.norm(other.flow.slopes / coords.stretch(other.flow.ends) / sizes, axis=1)
-        node = coords.of_states(other.flow.ends[speeds.argmin()])
-        fine, kept = self.finely(), self.problem.system.reduction.kept
-        offsets = (node - coords.of_states(fine.ends[:, kept])) / sizes
-        velocities = fine.slopes[:, kept] / coords.stretch(fine.ends[:, kept]) / sizes
+        speeds = np.linalg.norm(other.velocities / coords.stretch(other.states) / sizes, axis=1)
+        node, (states, rates, gaps) = other.states[speeds.argmin()], self.outline()
+        offsets = (coords.of_states(node) - coords.of_states(states)) / sizes
+        velocities = rates / coords.stretch(states) / sizes
         along = (offsets * velocities).sum(axis=1) / (velocities**2).sum(axis=1)
-        piece = np.repeat(self.problem.durations(self.u), len(along) // len(self.states)) / 100
-        across = offsets - np.clip(along, -2 * piece, 2 * piece)[:, None] * velocities
+        across = offsets - np.clip(along, -2 * gaps, 2 * gaps)[:, None] * velocities
         return max(coarse, float(np.abs(across).max(axis=1).min()) / _ALIKE)
-
-    def states_at(self, times: Array) -> Array:
-        """The independent states at any times, each integrated from the node before it."""
-        times = times % self.period
-        nodes = np.searchsorted(self.times, times, side="right") - 1
-        spans = np.stack([0 * times, times - self.times[nodes]], axis=1)
-        ends = self.problem.run(self.states[nodes], spans, self.parameters).ends
-        return ends[:, self.problem.system.reduction.kept]
 
     def collapse(self) -> Collapse:
         problem = self.problem
@@ -85,150 +78,13 @@ class Cycle(ShootingSolution):
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
         deviation = ((halfway - coordinates) / sizes).ravel()
         size = float(np.abs(deviation).max())
-        return Collapse(deviation, 2 if size < 0.1 * amplitude else 0, size)
+        return Collapse(deviation, 2 if size < _DOUBLED * amplitude else 0, size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CycleProblem(ShootingProblem):
-    """The unknowns after the nodes are the logarithms of the durations.
-
-    Attributes
-    ----------
-    normals, offsets
-        Node i lies on the section ``normals[i] @ coordinates == offsets[i]``.
-    """
+class CycleProblem(PeriodicProblem):
+    """Equations for a cycle, which hold its period as an unknown and fix its phase."""
 
     on = "cycle"
-    timed = slides = True
+    has_free_period = True
     usual_tolerance = 1e-8
-
-    normals: Array
-    offsets: Array
-
-    @property
-    def node_count(self) -> int:
-        return len(self.offsets)
-
-    @lazy
-    def size(self) -> int:
-        return self.node_count * (self.system.size + 1)
-
-    @lazy
-    def sections(self) -> Array:
-        return self.normals.ravel()
-
-    def durations(self, u: Array) -> Array:
-        return np.exp(u[self.normals.size : self.size])
-
-    def spans(self, u: Array) -> Array:
-        spans = np.zeros((self.node_count, 2))
-        spans[:, 1] = self.durations(u)
-        return spans
-
-    def starts(self, u: Array) -> Array:
-        return np.concatenate(([0.0], self.durations(u).cumsum()))
-
-    def scale(self, u: Array) -> Array:
-        scale = super().scale(u)
-        durations = self.durations(u)  # a short segment may change by more, relatively
-        slack = (durations.sum() / durations).clip(self.node_count, 9.0 * self.node_count)
-        scale[self.normals.size : self.size] = self.state_step * np.sqrt(slack)
-        return scale
-
-    def linearize(self, u: Array) -> Cycle:
-        residual, jacobian, flow, blocks = self.shoot(u)
-        # Past a tangency with its section a node would turn back, and the branch would seem to.
-        arriving = self.normals[self.successors] * flow.slopes / self.coords.stretch(flow.ends)
-        if self.accuracy != "rough" and not arriving.sum(axis=1).min() > 0:
-            raise NoSolution("the cycle no longer crosses one of its sections")
-        phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
-        residual[self.normals.size :] = phases
-        return Cycle(self, u, residual, jacobian, flow, blocks)
-
-    def through(self, states: Array, velocities: Array, durations: Array) -> Self:
-        """The problem whose sections pass through these states, at which the rates are given."""
-        coordinates = self.coords.of_states(states)
-        spread, sizes = np.ptp(coordinates, axis=0), self.coords.sizes(coordinates).max(axis=0)
-        if not (spread > 0).any():
-            raise NoSolution("the cycle has shrunk to a point")
-        # Each state counts by its own swing. In a small cycle, though, a state that hardly swings
-        # may drift by more than that, and must not carry the sections with it.
-        amplitude = np.max(spread / sizes)
-        spread = np.maximum(spread, sizes * amplitude * (0.01 + 1 / (1 + (amplitude / 0.05) ** 2)))
-        weights = (durations + np.roll(durations, 1)) / (2 * durations.sum())
-        metric = _rounding_metric((coordinates - weights @ coordinates) / spread, weights)
-        normals = velocities / self.coords.stretch(states) / spread @ metric
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) * spread
-        normals[:, self.coords.face.absent] = 0.0
-        return replace(self, normals=normals, offsets=(normals * coordinates).sum(axis=1))
-
-    def posed(
-        self, states: Array, starts: Array, values: Array, velocities: Array | None = None
-    ) -> tuple[Self, Array]:
-        """The problem and its unknowns for nodes at these times; the last is the period."""
-        if velocities is None:
-            velocities = self.system.rates(np.ascontiguousarray(states), values)[0]
-        parts = (
-            self.coords.of_states(states).ravel(),
-            np.log(np.diff(starts)),
-            values[list(self.varying)],
-        )
-        return self.through(states, velocities, np.diff(starts)), np.concatenate(parts)
-
-    def renewed(self, solution: ShootingSolution) -> Self:
-        # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
-        velocities = solution.flow.slopes[self.previous]
-        return (
-            super()
-            .renewed(solution)
-            .through(solution.states, velocities, self.durations(solution.u))
-        )
-
-    def carried(self, tangent: Array, solution: ShootingSolution) -> Array:
-        """Slide each node's motion along the flow until it lies in the new section."""
-        velocities = solution.flow.slopes[self.previous] / self.coords.stretch(solution.states)
-        result = tangent.copy()
-        motion = self.coordinates(result)
-        delays = -(self.normals * motion).sum(axis=1) / (self.normals * velocities).sum(axis=1)
-        motion += delays[:, None] * velocities
-        result[motion.size : self.size] += (delays[self.successors] - delays) / self.durations(
-            solution.u
-        )
-        return result
-
-    def with_nodes(
-        self, solution: ShootingSolution, states: Array, starts: Array
-    ) -> tuple[Self, Array]:
-        return self.posed(states, starts, solution.parameters)
-
-
-def on_fresh_nodes(point: ContinuationPoint) -> ContinuationPoint:
-    """The same cycle of a branch on other nodes, equally spaced in time, heading the same way.
-
-    Nodes slide along the loop as it deforms, and can crowd into a bend where no section holds.
-    """
-    cycle = solution_at(point)
-    assert isinstance(cycle, Cycle)
-    old = cycle.problem
-    starts = np.linspace(0.0, cycle.period, max(2 * NODES_IN_A_CYCLE, old.node_count) + 1)
-    states = cycle.states_at(starts[:-1] + 0.37 * cycle.period)
-    problem, u = old.posed(states, starts, cycle.parameters)
-    # The relative change of the period and the parameter's change do not depend on the nodes.
-    border, scale = np.zeros(len(u)), problem.scale(u)
-    slowing = point.tangent[old.normals.size : old.size] @ old.durations(cycle.u) / cycle.period
-    border[problem.normals.size : problem.size] = slowing / problem.node_count
-    border[-1] = point.tangent[-1] / scale[-1] ** 2
-    return problem.adapt(correct(problem, u, border, scale))
-
-
-def _rounding_metric(centred: Array, weights: Array) -> Array:
-    """The metric in which an elliptic loop is a circle; for any other loop, nearly the plain one.
-
-    Near a Hopf point, sections normal to the flow in this metric all meet at the centre. In the
-    plain one the nodes of a thin ellipse would slide round it as it grows.
-    """
-    variances, axes = np.linalg.eigh(centred.T @ (weights[:, None] * centred))
-    variances = np.maximum(variances, max(variances[-2], 1e-8 * variances[-1]))
-    radii = ((centred @ axes) ** 2 / variances).sum(axis=1)
-    irregularity = min(1.0, (np.ptp(radii) / 4) ** 4)
-    return axes / (variances + 0.1 * irregularity * variances[-1]) @ axes.T

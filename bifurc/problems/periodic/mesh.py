@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifurc.numerics.jit.simd_types import LANES
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.floquet import normal_bases, scaled
 from bifurc.systems.structure.faces import Mask
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from bifurc.systems.system import System
 
 NODES_IN_A_PERIOD = 2  # of the forcing, at least
+NODES_IN_A_SIMPLE_ORBIT = 4  # of one forcing period; short segments can be integrated side by side
 NODES_IN_A_CYCLE = 6  # at least
 
 _MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is halved
@@ -29,7 +29,7 @@ def mesh_changes(solution: ShootingSolution) -> tuple[Mask, Mask] | None:
     blocks, growth = scaled(solution.blocks, solution.sizes, problem.coords.face.parts[0])
     if growth <= _MOST_GROWTH and problem.is_coarsest and not problem.coords.face.is_boundary:
         return None
-    halved, spare = (_for_cycle if problem.timed else _for_orbit)(solution, blocks)
+    halved, spare = (_for_cycle if problem.has_free_period else _for_orbit)(solution, blocks)
     if problem.coords.face.is_boundary:
         strain = _invasion_strain(solution)
         halved, spare = halved | (strain > 1), spare & (strain + strain[previous] < 0.5)
@@ -50,13 +50,11 @@ def _is_mere_shear(blocks: Array) -> Mask:
 
 
 def fewest_nodes(system: System, multiple: int | None) -> int:
-    """In each forcing period of an orbit. Lanes that would stand idle can share the work.
+    """In each forcing period of an orbit.
 
-    Not so if a pulse or switch moves, since the branch has a jump or kink where one passes a node.
+    Few if a pulse or switch moves, since the branch has a jump or kink where one passes a node.
     """
-    if multiple != 1 or system.moving_breaks or system.in_lanes("variational") is None:
-        return NODES_IN_A_PERIOD
-    return LANES
+    return NODES_IN_A_PERIOD if multiple != 1 or system.moving_breaks else NODES_IN_A_SIMPLE_ORBIT
 
 
 def _for_orbit(solution: ShootingSolution, blocks: Array) -> tuple[Mask, Mask]:

@@ -1,7 +1,16 @@
-"""Multiple shooting: what orbits of forced models and cycles of autonomous ones share.
+"""Multiple shooting, as a discretisation of forced orbits and of cycles.
 
-A periodic solution is a ring of nodes, each joined to the next by a trajectory. The equations say,
-in the working coordinates, that every trajectory ends at the next node.
+With m nodes x_i at times t_i, and the flow phi of the model, the equations are
+
+    phi(t_i, t_(i+1), x_i) - x_(i+1) = 0,    x_m = x_0,
+
+in the working coordinates. Their Jacobian is a cyclic block system, with the derivative of each
+segment's flow on the diagonal and -I beside it. With -mu I in the corner that closes the cycle, it
+is singular exactly when mu is a Floquet multiplier.
+
+References
+----------
+Stoer and Bulirsch, Introduction to Numerical Analysis, section 7.3.
 """
 
 from __future__ import annotations
@@ -11,27 +20,31 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
+from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
-from bifurc.numerics.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.numerics.ode.segments import Segments
 from bifurc.problems.periodic import floquet
+from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
 from bifurc.problems.periodic.mesh import mesh_changes
-from bifurc.problems.solution import Exponents, Solution, SolutionProblem
+from bifurc.problems.stability import Exponents
 from bifurc.systems.flow import Flow, finished
 from bifurc.systems.structure.faces import Mask
 
-_MOST_NODES = 600
+FINE_PIECES = 100  # of a segment, where extremes or distances must be sharp
+_MOST_NODES = 600  # beyond this, factoring the system costs more than a branch is worth
+_MOST_JET_STEPS = 2000  # in a segment; more means that error control is chasing noise
+_CLEAR_OF_ZERO = 2e4  # neutral bands; twice the distance within which steps must be tight
 
 
 class SparsityPattern(NamedTuple):
-    """Where the entries of the Jacobian lie. The last n belong to the link that closes the ring."""
+    """Where the entries of the Jacobian lie. The last n are the link that closes the cycle."""
 
     rows: Integers
     columns: Integers
@@ -50,9 +63,9 @@ def _sparsity_pattern(m: int, n: int, timed: bool, parameters: int) -> SparsityP
 
 
 @lru_cache(maxsize=64, typed=True)
-def _links(m: int, n: int, twist: complex | float) -> Vector:
-    links = np.full(m * n, -1.0, type(twist))
-    links[-n:] = -twist
+def _links(m: int, n: int, factor: complex | float) -> Vector:
+    links = np.full(m * n, -1.0, type(factor))
+    links[-n:] = -factor
     return links
 
 
@@ -102,8 +115,15 @@ def multiplier(exponent: complex) -> complex | float:
 
 
 @dataclass(eq=False)
-class ShootingSolution(Solution):
-    """A ring of trajectories. `blocks` holds each one's derivatives in the working coordinates."""
+class ShootingSolution(PeriodicSolution):
+    """The trajectories from all nodes.
+
+    Attributes
+    ----------
+    blocks
+        Shape (m, n, n + d + p): the derivatives of each segment's end by its start, by the
+        logarithm of its duration (d is 1 if the period is free, else 0), and by the parameters.
+    """
 
     problem: ShootingProblem
     flow: Segments
@@ -111,29 +131,28 @@ class ShootingSolution(Solution):
 
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
-        return floquet.exponents(self.flow, self.problem.coords.face, self.problem.timed)
+        return floquet.exponents(self.flow, self.problem.coords.face, self.problem.has_free_period)
 
     def sharp_exponents(self) -> Exponents:
         problem = self.problem.tightened()
         return floquet.sharp_exponents(
             lambda starts, times: problem.flows.linearized(starts, times, self.parameters),
-            self.states, problem.spans(self.u), self.flow, problem.coords.face, problem.timed,
+            self.states, problem.spans(self.u), self.flow, problem.coords.face,
+            problem.has_free_period,
         )  # fmt: skip
 
-    @lazy
-    def neutral_band(self) -> float:
-        # Dynamics that are slow beside the forcing are integrated all the more accurately.
-        fast = self.problem.timed or self.spectrum[-1].real < -1
-        pace = 1.0 if fast else min(1.0, max(1e-5, *map(abs, self.spectrum)))
-        return 5 * self.problem.tracing_tolerance * pace
+    @property
+    def velocities(self) -> Array:
+        # A slope at the end of a segment has relaxed onto any slow manifold; one at a node has not.
+        return self.flow.slopes[self.problem.previous]
 
     @property
     def extremes(self) -> Array:
         return self.flow.extremes
 
     def finely(self) -> Segments:
-        """The trajectories, each cut into a hundred pieces."""
-        pieces = [100] * len(self.states)
+        """The trajectories, each cut into `FINE_PIECES`."""
+        pieces = [FINE_PIECES] * len(self.states)
         starts, times = floquet.subdivided(self.states, self.problem.spans(self.u), pieces)
         return self.problem.run(starts, times, self.parameters)
 
@@ -141,10 +160,10 @@ class ShootingSolution(Solution):
         return self.finely().extremes
 
     def operator(self, exponent: complex) -> CooMatrix:
-        width = self.problem.system.size + self.problem.timed
+        width = self.problem.system.size + self.problem.has_free_period
         return self.problem.assemble(self.blocks[:, :, :width], multiplier(exponent))
 
-    def drift(self, exponent: complex, vector: Vector) -> Vector:
+    def exponent_derivative(self, exponent: complex, vector: Vector) -> Vector:
         first = multiplier(exponent) * self.problem.coordinates(vector)[0]
         result = np.zeros(len(vector), first.dtype)
         self.problem.coordinates(result)[-1] = first
@@ -154,7 +173,7 @@ class ShootingSolution(Solution):
         problem, count, select = self.problem, len(curves), self.problem.system.reduction.select
         states, times, stretches = self.states, problem.spans(self.u), None
         jets = problem.coords.jets(states, curves)
-        if problem.timed:
+        if problem.has_free_period:
             stretches = curves[:, :, states.size :].transpose(0, 2, 1).reshape(-1, 2)
         if count > 1:
             states, times = np.concatenate([states] * count), np.concatenate([times] * count)
@@ -162,7 +181,7 @@ class ShootingSolution(Solution):
             problem.run, states, times, self.parameters, form="jets", jets=jets, stretches=stretches
         )
         try:
-            run = attempt(most_steps=2000 * len(times))
+            run = attempt(most_steps=_MOST_JET_STEPS * len(times))
         except NoSolution:  # beside a removable singularity, high derivatives are only noise
             run = attempt(controlled=1, most_steps=100_000 * count)
         result, logarithmic = np.zeros((2, count, problem.size)), problem.coords.face.logarithmic
@@ -171,13 +190,8 @@ class ShootingSolution(Solution):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ShootingProblem(SolutionProblem):
-    """A ring of at least two nodes. Where it is `timed`, each segment's duration is an unknown."""
-
-    state_step = 0.35
-    steps_in_range = 16
-
-    timed: ClassVar[bool]
+class ShootingProblem(PeriodicProblem):
+    """At least two segments. If the period is free, each one's duration is an unknown."""
 
     @abstractmethod
     def spans(self, u: Array) -> Array:
@@ -191,14 +205,6 @@ class ShootingProblem(SolutionProblem):
         self, solution: ShootingSolution, states: Array, starts: Array
     ) -> tuple[Self, Array]:
         """The problem and unknowns for other nodes of the same solution, at these times."""
-
-    @abstractmethod
-    def starts(self, u: Array) -> Array:
-        """The time of each node, and last the period, in the units of `spans`."""
-
-    @property
-    def precision(self) -> float:
-        return {"rough": 1e-3, "tracing": 1e-5, "tight": 1e-9}[self.accuracy]
 
     @lazy
     def successors(self) -> Integers:
@@ -248,7 +254,7 @@ class ShootingProblem(SolutionProblem):
     @lazy
     def _block_shape(self) -> tuple[int, int, int]:
         n = self.system.size
-        return self.node_count, n, n + self.timed + len(self.varying)
+        return self.node_count, n, n + self.has_free_period + len(self.varying)
 
     @lazy
     def _blank(self) -> CooMatrix:
@@ -257,20 +263,24 @@ class ShootingProblem(SolutionProblem):
     @lazy
     def _unpinned(self) -> Mask:
         present = ~self.coords.face.absent
-        return np.outer(present, np.append(present, np.ones(self.timed + len(self.varying), bool)))
+        return np.outer(
+            present, np.append(present, np.ones(self.has_free_period + len(self.varying), bool))
+        )
 
-    def assemble(self, blocks: Array, twist: complex | float) -> CooMatrix:
-        """The matrix of the ring whose last segment must end at `twist` times the first node."""
+    def assemble(self, blocks: Array, factor: complex | float) -> CooMatrix:
+        """The cyclic block system whose last segment must end at `factor` times the first node."""
         m, n, width = blocks.shape
-        extra = width - n - self.timed
-        rows, columns = _sparsity_pattern(m, n, self.timed, extra)
-        values = np.concatenate((blocks.ravel(), self.sections, _links(m, n, twist)))
+        extra = width - n - self.has_free_period
+        rows, columns = _sparsity_pattern(m, n, self.has_free_period, extra)
+        values = np.concatenate((blocks.ravel(), self.sections, _links(m, n, factor)))
         return CooMatrix(rows, columns, values, (self.size, self.size + extra))
 
     def renewed(self, solution: ShootingSolution) -> Self:
         problem = super().renewed(solution)
         # On the way out from a zero exponent, beside which steps had to be tight.
-        if self.accuracy == "tight" and 2e4 * solution.neutral_band < solution.least_exponent < 0.5:
+        if self.accuracy == "tight" and (
+            _CLEAR_OF_ZERO * solution.neutral_band < solution.least_exponent < 0.5
+        ):
             return replace(problem, accuracy="tracing")
         return problem
 
@@ -304,7 +314,7 @@ class ShootingProblem(SolutionProblem):
         carried, fixed = np.zeros(len(u)), len(self.varying)
         rows = np.vstack([self.coordinates(border)[~dropped], np.zeros_like(middles)])[order]
         carried[: rows.size], carried[len(u) - fixed :] = rows.ravel(), border[self.size :]
-        if self.timed:
+        if self.has_free_period:
             rates = (border * self.scale(solution.u) ** 2)[states.size : self.size]
             weight = rates @ np.diff(starts) / starts[-1] / self.state_step**2
             carried[rows.size : problem.size] = weight * np.diff(problem.starts(u)) / starts[-1]

@@ -1,0 +1,50 @@
+"""How a branch ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bifurc.bifurcations.points import BifurcationPoint
+from bifurc.continuation import ContinuationPoint
+from bifurc.continuation.pseudo_arclength import Bounds
+from bifurc.numerics.ode.field import Array
+from bifurc.problems.solution import Solution
+from bifurc.systems.structure.faces import Mask
+
+
+@dataclass(eq=False)
+class Ending:
+    """How a branch ends.
+
+    Attributes
+    ----------
+    parameters
+        Where it ends. For a branch that is about to meet another, this is extrapolated.
+    vanishing
+        The states that are dying out, if it is about to meet a branch on the boundary.
+    divisor
+        As in `Collapse`, if it is about to meet a simpler solution.
+    special
+        The point at which it joins another branch.
+    """
+
+    reason: str
+    message: str
+    parameters: Array
+    vanishing: Mask | None = None
+    divisor: int | None = None
+    special: BifurcationPoint | None = None
+
+
+def at_bound(point: ContinuationPoint, bounds: Bounds, slack: float = 0.0) -> bool:
+    """Whether the branch is leaving the range here."""
+    for index, (low, high) in bounds.items():
+        value = point.u.item(index)
+        if (value - low if point.speeds[index] < 0 else high - value) <= slack * (high - low):
+            return True
+    return False
+
+
+def end_of_range(solution: Solution, *, degenerate: bool = False) -> Ending:
+    where = ", where it degenerates" if degenerate else ""
+    return Ending("range", f"It reaches the end of the range{where}.", solution.parameters)
