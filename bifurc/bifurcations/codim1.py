@@ -20,14 +20,14 @@ from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import ContinuationPoint, Located, NoSolution, StepInterval, StepTooLong
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import solution_at
-from bifurc.problems.stability import Stability
+from bifurc.problems.stability import LinearStability
 
 _NARROWEST = 1e-7  # the length of interval within which crossings count as simultaneous
 _VERTICAL = 1e-5  # below this scaled speed, the direction in which the parameter moves is noise
 _JUMP = "its stability changes with a jump"
 
 
-def stability_at(point: ContinuationPoint) -> Stability:
+def stability_at(point: ContinuationPoint) -> LinearStability:
     """On a curve of bifurcations, that of the exponents other than the critical ones."""
     return point.linearization.stability
 
@@ -94,7 +94,7 @@ def _rise(interval: StepInterval, index: int) -> float:
     return growth_test(index)(interval.end) - growth_test(index)(interval.start)
 
 
-def _in_step(stability: Stability, indices: range) -> bool:
+def _in_step(stability: LinearStability, indices: range) -> bool:
     """Whether these exponents have one real part, as a pair has, or as symmetry can make them."""
     highest, lowest = stability.exponents[[indices[0], indices[-1]]].real
     return bool(highest - lowest <= 1e-9 * abs(highest) + 10 * stability.neutral_band)

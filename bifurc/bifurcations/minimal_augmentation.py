@@ -19,7 +19,7 @@ from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution, SolutionProblem, adapted
-from bifurc.problems.stability import Stability
+from bifurc.problems.stability import LinearStability
 
 _AT_REST = np.zeros(2)  # the parameters
 
@@ -44,7 +44,7 @@ class CurvePoint:
         return NormalForm(self.mode)
 
     @lazy
-    def stability(self) -> Stability:
+    def stability(self) -> LinearStability:
         """Of the exponents other than the critical ones."""
         whole, flips = self.solution.stability, self.problem.kind == "period_doubling"
         others = list(whole.spectrum)

@@ -13,7 +13,7 @@ from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
-from bifurc.problems.stability import Exponents, Stability, by_falling_real_part
+from bifurc.problems.stability import Exponents, LinearStability, by_falling_real_part
 from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.system import System
 
@@ -42,7 +42,7 @@ class Solution(ABC):
         F(u) and its derivative by all of u.
     """
 
-    stability_type: ClassVar[type[Stability]]
+    stability_type: ClassVar[type[LinearStability]]
 
     problem: SolutionProblem
     u: Array
@@ -74,7 +74,7 @@ class Solution(ABC):
         """The real part below which one of these, its own exponents, cannot be told from zero."""
 
     @lazy
-    def stability(self) -> Stability:
+    def stability(self) -> LinearStability:
         within, across = self.exponents_by_part
         exponents = np.concatenate((within, across)) if len(across) else within
         exponents = by_falling_real_part(exponents)

@@ -57,7 +57,7 @@ class UnstableCounts(NamedTuple):
         )
 
 
-class Stability(ABC):
+class LinearStability(ABC):
     """The exponents of one solution, and what follows from them.
 
     Attributes
@@ -108,7 +108,7 @@ class Stability(ABC):
             return "branch_point"
         return "period_doubling" if turn >= self.flip_frequency - noise else self.rotation_kind
 
-    def pairs_traded_places(self, earlier: Stability) -> bool:
+    def pairs_traded_places(self, earlier: LinearStability) -> bool:
         """Whether one complex pair seems to have become stable while another became unstable."""
         first, second = earlier._upper_pairs(), self._upper_pairs()
         if min(len(first), len(second)) < 2:
@@ -143,7 +143,7 @@ class Stability(ABC):
         """The point of codimension 2 at which two critical exponents meet at this frequency."""
 
 
-class Eigenvalues(Stability):
+class Eigenvalues(LinearStability):
     """Of an equilibrium. The test functions are their real parts, shape (n,)."""
 
     rotation_kind, rotation_name, flip_frequency = "hopf", "frequency", math.inf
@@ -162,7 +162,7 @@ class Eigenvalues(Stability):
         return "bogdanov_takens"
 
 
-class Multipliers(Stability):
+class Multipliers(LinearStability):
     """Of a periodic solution, or of a map.
 
     The test functions, shape (n + 2,), are tanh(log |mu|) for each multiplier mu, and the products
