@@ -116,3 +116,27 @@ def test_threads_get_one_classification_of_the_forcing(threads):
         model = bifurc.Model(equations={"x": "heav(cos(t)) - x"})
         forcings = list(threads.map(forcing_of, [model] * 4))
         assert all(forcing is forcings[0] for forcing in forcings)
+
+
+def test_threads_can_be_the_first_to_use_the_package(tmp_path):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+import bifurc
+
+jobs = {
+    "r0": {}, "solve": {}, "show": {}, "simulate": {"until": 1}, "poincare": {},
+    "diagram": {"vary": {"beta": (1, 6)}}, "sweep": {"vary": {"beta": (1, 6, 3)}},
+}
+
+def document(name):
+    result = getattr(bifurc, name)(bifurc.load("rubella-seir-ir"), **jobs[name])
+    return bifurc.read(result.save(f"{name}.json")).to_dict()
+
+with ThreadPoolExecutor(len(jobs)) as pool:
+    together = list(pool.map(document, jobs))
+assert together == list(map(document, jobs))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stderr

@@ -13,9 +13,10 @@ from numbers import Integral
 from typing import Any, TypeVar
 from weakref import WeakSet
 
-from bifurc.errors import InputError
+from bifurc.errors import ComputationError, InputError
 
 _SECONDS_TO_CONNECT = 10
+_SECONDS_TO_LEAVE = 0.5
 _SECONDS_BETWEEN_CHECKS = 0.25  # of the stop flag, each of which is a message on a cluster
 _SECONDS_BETWEEN_COUNTS = 2.0  # of a cluster's workers, while no batch comes back
 
@@ -63,7 +64,7 @@ class _DaskPool(Pool):
         """Wait, and say so if there are no workers. They may yet come out of a cluster's queue."""
         has_said = False
         while not future.done():
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, CancelledError):
                 future.exception(_SECONDS_BETWEEN_COUNTS)
             if not (has_said or future.done() or self._client.nthreads()):
                 has_said, address = True, self._client.scheduler.address
@@ -71,13 +72,15 @@ class _DaskPool(Pool):
                     f"The scheduler at {address} has no workers. Waiting for one: start it with "
                     f"`dask worker {address}`, or stop with Ctrl-C."
                 )
+        if future.cancelled():
+            raise ComputationError("The Dask scheduler was lost, or the runs were cancelled on it.")
         return future.result()
 
     def stop(self) -> None:
         if self._client.status == "running":
             with suppress(OSError):  # the scheduler is lost, and its workers' tasks with it
-                self._executor.shutdown(wait=False)  # one message, not one for each batch
                 self._stop.set()
+                self._executor.shutdown(wait=False)  # one message, not one for each batch
 
 
 def _stoppably(work: Callable[..., Value], batch: range, stop: Any) -> Value:
@@ -111,7 +114,11 @@ def opened_pool(executor: Any, workers: int | None) -> Iterator[Pool]:
         try:
             yield pool
         except BaseException:
-            pool.stop()
+            # A scheduler that is busy or far away must not hold up Ctrl-C.
+            stack.callback(pool.stop)
+            leaving = threading.Thread(target=stack.pop_all().close, daemon=True)
+            leaving.start()
+            leaving.join(_SECONDS_TO_LEAVE)
             raise
 
 
@@ -129,12 +136,18 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _dask_client(address: str) -> Any:
+@contextmanager
+def _dask_client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask: pip install 'bifurc[dask]'.") from None
     try:
-        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    try:
+        yield client
+    finally:
+        if client.status == "running":  # one that has lost its scheduler closes itself
+            client.close()

@@ -159,7 +159,7 @@ def sweep(
         if saved and saved.resumed:
             resumed.append(f"The first {saved.resumed:,} runs were read from {saved.path.name}.")
         if not complete:
-            advice = f" The same request goes on from {saved.path}." if saved else ""
+            advice = f" The same request goes on from {saved.path}." if saved and outcomes else ""
             warnings.append(
                 f"The sweep was interrupted after {len(outcomes):,} of {total:,} runs.{advice}"
             )

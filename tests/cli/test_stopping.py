@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib
-import logging
 import os
 import re
 import shlex
@@ -128,25 +127,39 @@ def test_ctrl_c_frees_the_threads():
     threads.shutdown()
 
 
-def test_a_scheduler_without_workers_is_named_and_ctrl_c_frees_a_later_one(tmp_path, caplog):
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler in this process, with no workers yet."""
     distributed = pytest.importorskip("distributed")
-    caplog.set_level(logging.WARNING, "bifurc")
     with distributed.LocalCluster(
         n_workers=0, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
         dashboard_address=None, local_directory=tmp_path,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:  # fmt: skip
+        yield cluster
 
-        def is_busy():
-            return any(worker.active_keys for worker in cluster.workers.values())
 
-        def add_a_worker():
-            wait_for(lambda: f"{cluster.scheduler_address} has no workers" in caplog.text)
-            cluster.scale(1)
-            wait_for(is_busy)
+def test_a_scheduler_without_workers_is_named_and_ctrl_c_frees_a_later_one(cluster, caplog):
+    def is_busy():
+        return any(worker.active_keys for worker in cluster.workers.values())
 
-        endless_sweep_stopped(cluster.scheduler_address, add_a_worker)
-        wait_for(lambda: not is_busy())
+    def add_a_worker():
+        wait_for(lambda: f"{cluster.scheduler_address} has no workers" in caplog.text)
+        cluster.scale(1)
+        wait_for(is_busy)
+
+    endless_sweep_stopped(cluster.scheduler_address, add_a_worker)
+    wait_for(lambda: not is_busy())
+
+
+def test_a_lost_scheduler_is_named(cluster, caplog):
+    def lose_it():
+        wait_for(lambda: "has no workers" in caplog.text)
+        cluster.close()
+
+    with ThreadPoolExecutor(1) as hand, pytest.raises(bifurc.ComputationError, match="was lost"):
+        hand.submit(lose_it)
+        bifurc.sweep(bifurc.load("measles-seasonal"), executor=cluster.scheduler_address, **ENDLESS)
 
 
 def test_the_checkpoint_outlives_a_result_that_cannot_be_written(monkeypatch):
