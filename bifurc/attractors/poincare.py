@@ -199,7 +199,7 @@ def _warnings(run: Run, outcome: Outcome, wanted: int, by_default: bool) -> tupl
 
 
 def _hyperplane(model: Model, text: str) -> Array:
-    """The coefficients of a section, as `run_legs` takes them."""
+    """The coefficients of a section, as `iterate_return_map` takes them."""
     left, equals, right = str(text).partition("=")
     height, n = f"({left}) - ({right if equals else 0})", len(model.states)
     with placed(f"The section {text!r}"):

@@ -10,10 +10,16 @@ from bifurc.numerics.averages import birkhoff_weights
 from bifurc.numerics.ode.field import Array
 
 _TURN = 2 * np.pi
-_TURNS_FOR_ROTATION = 2000
+_TURNS_FOR_ROTATION = 2000  # iterates; the weighted mean has converged by then, off resonances
+_TAIL_SHARE = 6  # the highest sixth of the harmonics stands for those that are left out
+_SMOOTHING = 12  # speeds are damped by 1/e at harmonic count/12, a sixth of the highest
+_INVERSE_GRID, _INVERSE_NEWTON_STEPS = 600, 5  # a start within 1e-3, squared at every step
+# A minimum is sought on a grid over the circle, then twice on one that is twenty times finer.
+_COARSE_GRID, _FINE_GRID, _GRID_LEVELS = 400, 41, 3
 
 
 def angles(count: int) -> Array:
+    """The equally spaced angles 2 pi j / count."""
     return _TURN * np.arange(count) / count
 
 
@@ -25,13 +31,14 @@ def interpolation(count: int, places: Array) -> tuple[Array, Array]:
 
 
 def resampled(values: Array, count: int) -> Array:
+    """The trigonometric interpolant of each column, at `count` equally spaced angles."""
     return interpolation(len(values), angles(count))[0] @ values
 
 
 def tail(values: Array) -> float:
     """The largest amplitude in the highest sixth of the harmonics of any column."""
     amplitudes = 2 * np.abs(np.fft.rfft(values, axis=0)) / len(values)
-    return float(amplitudes[-max(2, len(amplitudes) // 6) :].max())
+    return float(amplitudes[-max(2, len(amplitudes) // _TAIL_SHARE) :].max())
 
 
 class CircleMap:
@@ -50,7 +57,7 @@ class CircleMap:
         """
         harmonics = np.arange(len(speeds) // 2 + 1)
         spectrum = np.fft.rfft(speeds / speeds.mean()) * np.exp(
-            -((12 * harmonics / len(speeds)) ** 2)
+            -((_SMOOTHING * harmonics / len(speeds)) ** 2)
         )
         spectrum[0], harmonics[0] = 0, 1
         return cls(np.fft.irfft(spectrum / (1j * harmonics), len(speeds)))
@@ -64,9 +71,9 @@ class CircleMap:
 
     def inverse(self, images: Array) -> Array:
         """For a map that is near the identity and rises everywhere."""
-        grid = np.linspace(-_TURN, 2 * _TURN, 600)
+        grid = np.linspace(-_TURN, 2 * _TURN, _INVERSE_GRID)
         places = np.interp(images, self(grid), grid)
-        for _ in range(5):
+        for _ in range(_INVERSE_NEWTON_STEPS):
             places = places - (self(places) - images) / self.slopes(places)
         return places
 
@@ -90,12 +97,12 @@ class CircleMap:
 
         It falls through zero where a periodic orbit of that rotation is born on the circle.
         """
-        places = np.linspace(0, _TURN, 400)
-        for _ in range(3):
+        places = np.linspace(0, _TURN, _COARSE_GRID)
+        for _ in range(_GRID_LEVELS):
             images = places
             for _ in range(steps):
                 images = self(images)
             leads = sign * (images - places - _TURN * turns)
             best, spacing = places[leads.argmin()], places[1] - places[0]
-            places = np.linspace(best - spacing, best + spacing, 41)
+            places = np.linspace(best - spacing, best + spacing, _FINE_GRID)
         return float(leads.min())

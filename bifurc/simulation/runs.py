@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurc.numerics.jit.decorators import interruptibly
 from bifurc.numerics.ode.field import Array, Field
-from bifurc.numerics.ode.long_run import NO_RETURN, REPEATED, run_legs
+from bifurc.numerics.ode.long_run import NO_RETURN, REPEATED, iterate_return_map
 from bifurc.numerics.ode.rescaling import END, HIGH, LOG_END, LOW, RECORD_ROWS
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.systems.structure.faces import Mask
@@ -54,7 +54,7 @@ class Legs(NamedTuple):
 class Run:
     """A trajectory of all the model's states, at given values of the system's free parameters.
 
-    A leg is one forcing period, unless `times` or `section` is set. See `run_legs` for those.
+    A leg is one forcing period, unless `times` or `section` is set. See `iterate_return_map`.
     `times` are in the system's unit, and the durations of legs in the model's.
 
     Attributes
@@ -115,7 +115,7 @@ class Run:
     def chunks(
         self, count: int, *, threshold: float = 0.0, normalize: bool = False
     ) -> Iterator[Legs]:
-        """Run so many legs, a compiled call at a time. See `run_legs` for the options."""
+        """Run so many legs, a compiled call at a time. See `iterate_return_map` for the options."""
         status, field, roles = DONE, self.field, self.roles
         unit = self.system.time_unit(self.free)
         while count > 0 and status == DONE:
@@ -123,7 +123,7 @@ class Run:
             affordable = max(int(_STEPS_IN_A_CALL / cost), 16)
             asked = count if len(self.times) > 2 else min(count, WINDOW, affordable)
             status, finished, records, durations, steps = interruptibly(
-                run_legs, field.functions, field.pattern, field.columns, *self.timetable,
+                iterate_return_map, field.functions, field.pattern, field.columns, *self.timetable,
                 self.constants, self.floors, roles.absent.astype(np.int64), roles.leaders,
                 self.carries, self.sizes, self.expansion, self.vector, self.times, self.section,
                 asked, normalize, threshold, self.tolerance, self.most_steps,

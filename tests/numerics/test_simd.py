@@ -1,4 +1,4 @@
-"""Vector code and integration abreast, against NumPy, SciPy and closed forms."""
+"""SIMD code and the SIMD driver, against NumPy, SciPy and closed forms."""
 
 import ctypes
 
@@ -12,6 +12,7 @@ from scipy import special
 from scipy.integrate import solve_ivp
 
 import bifurc
+from bifurc.numerics.jit.simd_types import SIMD_IS_AVAILABLE
 from bifurc.numerics.ode import segments
 from bifurc.numerics.ode.stepping import STEP_UNDERFLOW
 from bifurc.systems.codegen.compilation import compile_expressions
@@ -98,6 +99,8 @@ def test_random_expressions(case):
 @pytest.fixture
 def lanes_only(monkeypatch):
     """Make it a failure to fall back on one segment after another."""
+    if not SIMD_IS_AVAILABLE:
+        pytest.skip("this release of Numba gets the scalar driver only")
     monkeypatch.setattr(segments, "_integrate", lambda *_: pytest.fail("the lanes gave up"))
 
 

@@ -68,6 +68,8 @@ kept = tables(2)
 gc.collect()
 others = [tables(rate) for rate in range(3, 8)]  # which would reuse freed memory
 for table, width in zip(kept, (1, 4)):
+    if table is None:  # no SIMD with this release of Numba
+        continue
     inputs, outputs = np.zeros((4, width)), np.zeros(width)
     function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(int(table[0, 0]))
     function(outputs.ctypes.data, inputs.ctypes.data, int(table[0, 1]))

@@ -1,1 +1,1 @@
-"""Compilation by Numba. No other package touches Numba's internals."""
+"""Compilation by Numba. Only `numba_internals` goes beyond Numba's documented interface."""

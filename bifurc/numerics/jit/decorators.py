@@ -1,21 +1,24 @@
-"""Compiling hot loops once, and calling a model's machine code from inside them."""
+"""The ways in which a function is compiled, and how compiled code calls a model's machine code.
+
+Python calls a `kernel` or a `small_kernel`, and these are cached on disk. They are built from
+parts that only compiled code calls: `subroutine`, `reassociated`, `inlined` and `source_inlined`.
+No compiled function checks array bounds.
+"""
 
 from __future__ import annotations
 
-import logging
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import event, types
-from numba.core.runtime import rtsys
-from numba.core.types.misc import unliteral
+from numba import types
 from numba.extending import intrinsic
+
+from bifurc.numerics.jit import numba_internals
+from bifurc.numerics.jit.cache_files import KernelFiles, remove_if_damaged, source_stamp
+from bifurc.numerics.jit.numba_internals import ignore_literals, private_options, replace_cache
 
 # No fast-math: with it, code that was just compiled rounds differently from the same code loaded
 # from the cache, and a chaotic trajectory would differ between the first run and the second.
@@ -24,39 +27,33 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(**_OPTIONS | options)(function)
-    # Numba would compile it again for every constant that another kernel calls it with.
-    with suppress(AttributeError):
-        resolve = compiled.get_call_template
-        compiled.get_call_template = lambda given, named: resolve(
-            tuple(map(unliteral, given)), named
-        )
+    ignore_literals(compiled)
     return compiled
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code beside the package or in the user's cache."""
-    options = {"no_cfunc_wrapper": True, **options}
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    if not numba_internals.ENABLED:
+        # Numba names its files after the function, so it cannot find those of other sources.
+        function.__qualname__ += f"_{source_stamp(function)}"
     try:
         compiled = _compiled(function, cache=True, **options)
-    except RuntimeError:  # neither folder can be written to
-        return _compiled(function, **options)
-    # Numba notices changes to a kernel's own file only, not to the files of what it calls.
-    with suppress(AttributeError):
-        index = compiled._cache._cache_file
-        index._source_stamp = _digest_of_sources(), _digest(function.__code__.co_filename)
-        compiled._cache.load_overload = partial(_load, compiled._cache)
+    except RuntimeError:  # no cache folder can be written to
+        compiled = _compiled(function, **options)
+    folder = compiled.stats.cache_path
+    if numba_internals.ENABLED:
+        replace_cache(compiled, KernelFiles(function, folder))
+    elif folder is not None:
+        for path in Path(folder).glob(f"*.{function.__qualname__}-*.nb[ic]"):
+            remove_if_damaged(path)
     return compiled
 
 
-def _load(store: Any, signature: Any, context: Any) -> Any:
-    """Numba would first import all that it can compile, which is an eighth of a short command.
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A long loop, which may allocate arrays, and lets other threads run meanwhile.
 
-    Code from the cache needs only the allocator.
+    It is compiled on first use, and kept beside the package or in the user's cache folder.
     """
-    with suppress(AttributeError, OSError, TypeError):
-        rtsys.initialize(context)
-        return store._load_overload(signature, context)
-    return type(store).load_overload(store, signature, context)
+    return _cached(function, **private_options(allocates=True, called_from_python=True))
 
 
 def small_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,17 +62,35 @@ def small_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     It stands in for a dozen of them on the small arrays of a continuation step. Arguments must be
     contiguous, or it is compiled again.
     """
-    return kernel(function, _nrt=False, nogil=False)
+    options = private_options(allocates=False, called_from_python=True)
+    return _cached(function, nogil=False, **options)
 
 
-@cache
-def _digest(source: str | Path) -> int:
-    return zlib.crc32(Path(source).read_bytes())
+def subroutine(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """A part of a kernel that allocates nothing and is never called from Python.
+
+    Without reference counts and wrappers it compiles sooner and costs no more than a C call.
+    """
+    bare = private_options(allocates=False, called_from_python=False)
+    return _compiled(function, **bare, **options)
 
 
-@cache
-def _digest_of_sources() -> tuple[int, ...]:
-    return tuple(map(_digest, sorted(Path(__file__).parents[1].rglob("*.py"))))
+def reassociated(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `subroutine` whose sums may be reordered, to vectorise. Not for use on a trajectory."""
+    return subroutine(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `subroutine` that LLVM inlines, since passing its arguments costs more than running it."""
+    return subroutine(function, forceinline=True)
+
+
+def source_inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part that is copied into its caller before compiling.
+
+    Numba optimises a function again within every one that calls it, which can take seconds.
+    """
+    return numba.njit(inline="always")(function)
 
 
 def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
@@ -93,33 +108,6 @@ def interruptibly(compiled: Callable[..., Any], *arguments: Any) -> Any:
         raise cause or error from None
 
 
-def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """A part of a kernel that allocates nothing and is never called from Python.
-
-    Without reference counts and wrappers it compiles sooner and costs no more than a C call.
-    """
-    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _compiled(function, **bare, **options)
-
-
-def vectorized(function: Callable[..., Any]) -> Callable[..., Any]:
-    """An `inner` part whose long sums may be reordered. Not for anything on a trajectory."""
-    return inner(function, fastmath={"reassoc", "contract"})
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """An `inner` part so short that handing it the workspace would cost more than running it."""
-    return inner(function, forceinline=True)
-
-
-def source_inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part that is copied into its caller before compiling.
-
-    Numba optimises a function again within every one that calls it, which can take seconds.
-    """
-    return numba.njit(inline="always")(function)
-
-
 @intrinsic
 def call(_: Any, address: Any, outputs: Any, inputs: Any, data: Any) -> Any:
     """Call ``void function(double *outputs, double *inputs, void *data)``, all given as integers.
@@ -127,31 +115,10 @@ def call(_: Any, address: Any, outputs: Any, inputs: Any, data: Any) -> Any:
     Because the function is only an address, a kernel is compiled once for all models.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = ir.IntType(8).as_pointer()
         prototype = ir.FunctionType(ir.VoidType(), [pointer] * 3)
         function = builder.inttoptr(arguments[0], prototype.as_pointer())
         builder.call(function, [builder.inttoptr(value, pointer) for value in arguments[1:]])
-        return context.get_dummy_value()
 
     return types.void(types.intp, types.intp, types.intp, types.intp), generate
-
-
-class _CompilationNotice(event.Listener):
-    """Says once why the first run is slow."""
-
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("bifurc."):
-            self.given = True
-            logging.getLogger("bifurc").info(
-                "Compiling the numerical kernels. This happens once, and takes under a minute."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
-
-
-event.register("numba:compile", _CompilationNotice())

@@ -1,7 +1,7 @@
-"""Several numbers that kernels treat as one, in a vector register.
+"""A SIMD number: `LANES` doubles that kernels treat as one, in a vector register.
 
 Arithmetic acts lane by lane, and a plain number counts as that number in every lane. The functions
-here accept both types, so one source compiles for a single trajectory and for several abreast.
+here accept both types, so one source compiles for a single trajectory and for one in each lane.
 """
 
 from __future__ import annotations
@@ -11,20 +11,28 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import impl_ret_borrowed, lower_cast
-from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
+from numba import types
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
 
-LANES = 4
+from bifurc.numerics.jit import numba_internals
+from bifurc.numerics.jit.numba_internals import array_parts, array_view, safe_conversion
+
+LANES = 4  # the doubles in a 256-bit register; LLVM splits them where registers are narrower
+SIMD_IS_AVAILABLE = numba_internals.ENABLED  # the functions below take plain numbers in any case
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class _Lanes(types.Type):
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+        return safe_conversion() if isinstance(other, types.Float | types.Integer) else None
 
     def unify(self, context: Any, other: Any) -> Any:
         return self if self.can_convert_from(context, other) else None
@@ -59,9 +67,8 @@ def _built_in(name: str) -> Callable[..., Any]:
         type = values[0].type
         suffix = f"v{LANES}f64" if type == _VECTOR else "f64"
         prototype = ir.FunctionType(type, [type] * len(values))
-        function = cgutils.get_or_insert_function(
-            builder.module, prototype, f"llvm.{name}.{suffix}"
-        )
+        module, full_name = builder.module, f"llvm.{name}.{suffix}"
+        function = module.globals.get(full_name) or ir.Function(module, prototype, full_name)
         return builder.call(function, values)
 
     return emit
@@ -151,17 +158,8 @@ def as_lanes(_: Any, numbers: Any) -> Any:
     result = types.Array(_LANES, numbers.ndim - 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source = context.make_array(numbers)(context, builder, values[0])
-        view = context.make_array(result)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=8 * LANES,
-            meminfo=source.meminfo,
-        )
-        return impl_ret_borrowed(context, builder, result, view._getvalue())
+        data, shape, strides, owner = array_parts(context, builder, numbers, values[0])
+        return array_view(context, builder, result, data, shape[:-1], strides[:-1], owner)
 
     return result(numbers), generate
 
@@ -172,11 +170,9 @@ def one_lane(_: Any, array: Any, lane: Any) -> Any:
     result = types.Array(types.float64, 1, "A")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source = context.make_array(array)(context, builder, values[0])
-        view = context.make_array(result)(context, builder)
-        first = builder.gep(builder.bitcast(source.data, view.data.type), [values[1]])
-        populate_array(view, first, source.shape, source.strides, itemsize=8, meminfo=None)
-        return view._getvalue()
+        data, shape, strides, _ = array_parts(context, builder, array, values[0])
+        first = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [values[1]])
+        return array_view(context, builder, result, first, shape, strides)
 
     return result(array, types.intp), generate
 

@@ -1,6 +1,9 @@
 """LU factors of square matrices whose unknowns have known scales.
 
-Rows are equilibrated after the columns are scaled, so that pivots do not depend on units.
+Gaussian elimination with partial pivoting gives P W A S = L U. S is the diagonal of the scales, and
+W makes the largest entry of each row of A S equal to 1, so that pivots do not depend on units
+(Golub and Van Loan, Matrix Computations, chapter 3). Small real matrices are factored by a kernel,
+others by LAPACK, and large sparse ones by SuperLU.
 """
 
 from __future__ import annotations
@@ -15,12 +18,18 @@ from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.linalg.matrices import CooMatrix, SingularError, Vector, last_unit_vector, norm
 from bifurc.numerics.ode.field import Array, Integers
 
-_LARGEST_SMALL = 120
-_LARGEST_DENSE = 360
+_LARGEST_SMALL = 120  # unknowns; beyond, LAPACK's blocking outweighs the cost of calling it
+_LARGEST_DENSE = 360  # unknowns; beyond, SuperLU's sparsity outweighs its cost of ordering
+_MOST_SPARSE_FILL = 0.1  # the share of nonzeros above which sparse factors would be full anyway
+# Rows with more than this share of nonzeros are made smaller by this factor, so that they are not
+# chosen as pivots early and fill the rest.
+_DENSE_ROW_FILL, _DENSE_ROW_PENALTY = 0.5, 1e3
 _NONE = np.empty(0)
 
 
 class Factors(Protocol):
+    """A factored square matrix."""
+
     def solve(self, right: Vector, transposed: bool = False) -> Vector:
         """Solve with the matrix or with its transpose (not conjugated).
 
@@ -47,8 +56,14 @@ def newton_step(
 ) -> tuple[Array, float, Array]:
     """Correct `u` within the hyperplane that is normal to `row`, or raise `SingularError`.
 
-    Return the new point, the length of the correction, and the matrix's null vector, which has
-    unit length and a positive product with `row`.
+    For a Jacobian A of shape (size - 1, size), one factorisation solves both
+
+        [A; row] d = [residual; 0]    and    [A; row] v = [0; 1].
+
+    Returns
+    -------
+    point, length, tangent
+        u - d, the length of d, and v normalised. Lengths are in units of `scale`.
     """
     size = len(scale)
     if size > _LARGEST_SMALL:
@@ -56,8 +71,8 @@ def newton_step(
         moved, null = factors.solve(residual), factors.solve(last_unit_vector(size))
         return moved, _move(u, scale, moved, null), null
     rows, columns, values, _ = matrix
-    moved, null, room = np.zeros(size), np.zeros(size), np.zeros((size + 2, size))
-    length = _small_newton_step(rows, columns, values, row, scale, room, residual, u, moved, null)
+    moved, null, packed = np.zeros(size), np.zeros(size), np.zeros((size + 2, size))
+    length = _small_newton_step(rows, columns, values, row, scale, packed, residual, u, moved, null)
     if length < 0:
         raise SingularError
     return moved, length, null
@@ -74,26 +89,26 @@ def _move(u: Array, scale: Array, correction: Array, null: Array) -> float:
 
 @small_kernel
 def _small_newton_step(
-    rows: Integers, columns: Integers, values: Array, row: Array, scale: Array, room: Array,
+    rows: Integers, columns: Integers, values: Array, row: Array, scale: Array, packed: Array,
     residual: Array, u: Array, moved: Array, null: Array,
 ) -> float:  # fmt: skip
-    if not _eliminate(rows, columns, values, row, row[:0], scale, room):
+    if not _eliminate(rows, columns, values, row, row[:0], scale, packed):
         return -1.0
     null[-1] = 1.0
-    _substitute(room, scale, residual, moved)
-    _substitute(room, scale, null, null)
+    _substitute(packed, scale, residual, moved)
+    _substitute(packed, scale, null, null)
     return _move(u, scale, moved, null)
 
 
 class _SmallFactors:
-    """Elimination that skips zeros. For a small ring of segments, LAPACK takes twice as long."""
+    """By a kernel that assembles, scales and eliminates in one call, and skips zeros."""
 
-    __slots__ = ("_room", "_scale")
+    __slots__ = ("_packed", "_scale")
 
     def __init__(self, matrix: CooMatrix, scale: Array, row: Array, column: Array) -> None:
         size, (rows, columns, values, _) = len(scale), matrix
-        self._room, self._scale = np.zeros((size + 2, size)), scale
-        if not _eliminate(rows, columns, values, row, column, scale, self._room):
+        self._packed, self._scale = np.zeros((size + 2, size)), scale
+        if not _eliminate(rows, columns, values, row, column, scale, self._packed):
             raise SingularError
 
     def solve(self, right: Vector, transposed: bool = False) -> Vector:
@@ -102,83 +117,83 @@ class _SmallFactors:
             return real + 1j * imaginary
         solution = np.zeros(len(self._scale))
         substitute = _substitute_transposed if transposed else _substitute
-        substitute(self._room, self._scale, right, solution)
+        substitute(self._packed, self._scale, right, solution)
         return solution
 
 
 @small_kernel
 def _eliminate(
     rows: Integers, columns: Integers, values: Array, row: Array, column: Array, scale: Array,
-    room: Array,
+    packed: Array,
 ) -> bool:  # fmt: skip
-    """Leave the factors in `room`, followed by the weight of each row and the pivots."""
+    """Fill `packed`, (size + 2, size), with L and U, then W, then the pivots. False if singular."""
     size = len(scale)
-    weights, pivots = room[size], room[size + 1]
+    weights, pivots = packed[size], packed[size + 1]
     for entry in range(len(values)):
-        room[rows[entry], columns[entry]] = values[entry] * scale[columns[entry]]
+        packed[rows[entry], columns[entry]] = values[entry] * scale[columns[entry]]
     for i in range(len(column)):
-        room[i, size - 1] = column[i] * scale[size - 1]
+        packed[i, size - 1] = column[i] * scale[size - 1]
     for j in range(len(row)):
-        room[size - 1, j] = row[j] * scale[j]
+        packed[size - 1, j] = row[j] * scale[j]
     for i in range(size):
         largest = 0.0
         for j in range(size):
-            largest = larger(largest, abs(room[i, j]))
+            largest = larger(largest, abs(packed[i, j]))
         weights[i] = 1 / largest
         for j in range(size):
-            room[i, j] *= 1 / largest
+            packed[i, j] *= 1 / largest
     for j in range(size):
         pivot, largest = j, 0.0
         for i in range(j, size):
-            if abs(room[i, j]) > largest:
-                pivot, largest = i, abs(room[i, j])
+            if abs(packed[i, j]) > largest:
+                pivot, largest = i, abs(packed[i, j])
         if largest == 0:
             return False
         pivots[j] = pivot
         if pivot != j:
             for c in range(size):
-                room[j, c], room[pivot, c] = room[pivot, c], room[j, c]
-        upper = room[j, j + 1 :]
+                packed[j, c], packed[pivot, c] = packed[pivot, c], packed[j, c]
+        upper = packed[j, j + 1 :]
         for i in range(j + 1, size):
-            if room[i, j] != 0:
-                room[i, j] = factor = room[i, j] / room[j, j]
-                lower = room[i, j + 1 :]
+            if packed[i, j] != 0:
+                packed[i, j] = factor = packed[i, j] / packed[j, j]
+                lower = packed[i, j + 1 :]
                 for c in range(len(upper)):
                     lower[c] -= factor * upper[c]
     return True
 
 
 @small_kernel
-def _substitute(room: Array, scale: Array, right: Array, x: Array) -> None:
+def _substitute(packed: Array, scale: Array, right: Array, x: Array) -> None:
     size = len(scale)
-    weights, pivots = room[size], room[size + 1]
+    weights, pivots = packed[size], packed[size + 1]
     for i in range(len(right)):
         x[i] = right[i] * weights[i]
     for i in range(size):
         x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
     for j in range(size):
         for i in range(j + 1, size):
-            x[i] -= room[i, j] * x[j]
+            x[i] -= packed[i, j] * x[j]
     for j in range(size - 1, -1, -1):
-        known = x[j] / room[j, j]
+        known = x[j] / packed[j, j]
         for i in range(j):
-            x[i] -= room[i, j] * known
+            x[i] -= packed[i, j] * known
         x[j] = known * scale[j]
 
 
 @small_kernel
-def _substitute_transposed(room: Array, scale: Array, right: Array, x: Array) -> None:
+def _substitute_transposed(packed: Array, scale: Array, right: Array, x: Array) -> None:
     size = len(scale)
-    weights, pivots = room[size], room[size + 1]
+    weights, pivots = packed[size], packed[size + 1]
     for i in range(len(right)):
         x[i] = right[i] * scale[i]
     for j in range(size):
-        x[j] /= room[j, j]
+        x[j] /= packed[j, j]
         for i in range(j + 1, size):
-            x[i] -= room[j, i] * x[j]
+            x[i] -= packed[j, i] * x[j]
     for j in range(size - 1, -1, -1):
         for i in range(j):
-            x[i] -= room[j, i] * x[j]
+            x[i] -= packed[j, i] * x[j]
     for i in range(size - 1, -1, -1):
         x[i], x[int(pivots[i])] = x[int(pivots[i])], x[i]
     for i in range(size):
@@ -193,7 +208,7 @@ class _LibraryFactors:
         self._scale, self._is_real, self._row_size = scale, values.dtype.kind == "f", np.zeros(size)
         self._sparse: Any = None
         np.maximum.at(self._row_size, matrix.rows, np.abs(values))
-        if size > _LARGEST_DENSE and len(values) < 0.1 * size * size:
+        if size > _LARGEST_DENSE and len(values) < _MOST_SPARSE_FILL * size * size:
             self._factor_sparse(matrix._replace(values=values))
             return
         dense = np.zeros((size, size), values.dtype, order="F")
@@ -208,8 +223,8 @@ class _LibraryFactors:
         from scipy.sparse.linalg import splu
 
         size = len(self._scale)
-        # Dense rows are made small so that they are not chosen as pivots early and fill the rest.
-        self._row_size[np.bincount(matrix.rows, minlength=size) > 0.5 * size] *= 1e3
+        is_dense = np.bincount(matrix.rows, minlength=size) > _DENSE_ROW_FILL * size
+        self._row_size[is_dense] *= _DENSE_ROW_PENALTY
         values = matrix.values / self._row_size[matrix.rows]
         if not np.isfinite(values).all():
             raise SingularError

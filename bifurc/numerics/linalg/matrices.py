@@ -20,7 +20,11 @@ class SingularError(ArithmeticError):
 
 
 class CooMatrix(NamedTuple):
-    """A sparse matrix as triplets. No position occurs twice."""
+    """A sparse matrix in coordinate (COO) format: three arrays of one length, no position twice.
+
+    One is built in every Newton iteration, where SciPy's `coo_array` would spend longer on checking
+    its arguments than a small system takes to solve.
+    """
 
     rows: NDArray[np.int64]
     columns: NDArray[np.int64]
@@ -28,7 +32,7 @@ class CooMatrix(NamedTuple):
     shape: tuple[int, int]
 
     def __matmul__(self, vector: Vector) -> Vector:
-        """For a real matrix."""
+        """The product of a real matrix with a real or complex vector."""
         result = np.zeros(self.shape[0], vector.dtype)
         _multiply(self.rows, self.columns, self.values, vector, result)
         return result

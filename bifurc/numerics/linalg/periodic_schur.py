@@ -1,8 +1,10 @@
-"""Eigenvalues of a product of matrices, without forming it.
+"""Eigenvalues of a product A_m ... A_1 of n by n matrices, without forming it.
 
-Orthogonal iteration around the cycle of factors makes all of them triangular but for small diagonal
-blocks, which is the periodic Schur form. Each block gathers eigenvalues of like modulus, so its
-product can be formed safely, with its scale kept apart as a logarithm.
+Orthogonal iteration around the cycle, A_s Q_(s-1) = Q_s R_s, leaves the product similar to
+(Q_0' Q_m) R_m ... R_1. The R_s are triangular, and the rotation Q_0' Q_m tends to triangular form
+but for small diagonal blocks: this is the periodic Schur form (Bojanczyk, Golub and Van Dooren,
+Proc. SPIE 1770, 1992). Each block gathers eigenvalues of like modulus, so its product can be formed
+safely, with its scale kept apart as a logarithm.
 """
 
 from __future__ import annotations
@@ -12,17 +14,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import inner, small_kernel, vectorized
+from bifurc.numerics.jit.decorators import reassociated, small_kernel, subroutine
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.linalg.matrices import SingularError, eigenvalues
 from bifurc.numerics.ode.field import Array
 
-_DECOUPLED = 1e-13
-_WIDEST_BLOCK = math.log(1e4)  # the spread of moduli that one block may hold
-_MOST_SWEEPS = 60
+_DECOUPLED = 1e-13  # an entry of the rotation below this is rounding, and splits two blocks
+_WIDEST_BLOCK = math.log(1e4)  # the spread of moduli in one block, which costs four digits
+_MOST_SWEEPS = 60  # a bound only: a sweep shrinks a coupling by the ratio of the two moduli
+# Gram-Schmidt is repeated until a pass keeps about 1/sqrt(2) of a unit vector, or more.
+_MOST_PASSES, _LEAST_KEPT, _MOST_KEPT = 6, 0.7, 1.1
+_SHORTEST_ROW = 1e-150  # its square must not underflow
+_TINY = 1e-300  # stands for zero under a logarithm
 
 
-@vectorized
+@reassociated
 def _orthonormalize(rows: Array, triangle: Array) -> None:
     """Gram-Schmidt, twice over, on the rows; `triangle` gets R of the transpose's QR factors."""
     n = len(rows)
@@ -30,7 +36,7 @@ def _orthonormalize(rows: Array, triangle: Array) -> None:
         for i in range(n):
             triangle[i, j] = 0.0
         length = 1.0
-        for attempt in range(6):
+        for attempt in range(_MOST_PASSES):
             for i in range(j):
                 overlap = 0.0
                 for c in range(n):
@@ -44,14 +50,17 @@ def _orthonormalize(rows: Array, triangle: Array) -> None:
             norm = math.sqrt(squares)
             length *= norm
             for c in range(n):  # a singular factor leaves any direction free
-                rows[j, c] = rows[j, c] / norm if norm > 1e-150 else math.sin(1.0 + c * (j + 2.0))
-            if attempt > 0 and 0.7 < norm < 1.1:
+                rows[j, c] = (
+                    rows[j, c] / norm if norm > _SHORTEST_ROW else math.sin(1.0 + c * (j + 2.0))
+                )
+            if attempt > 0 and _LEAST_KEPT < norm < _MOST_KEPT:
                 break
-        triangle[j, j] = max(length, 1e-150)
+        triangle[j, j] = max(length, _SHORTEST_ROW)
 
 
-@vectorized
+@reassociated
 def _sweep(factors: Array, basis: Array, triangles: Array, scratch: Array) -> None:
+    """Take `basis` from Q_0 to Q_m, both transposed, and leave the R_s in `triangles`."""
     n = len(basis)
     for s in range(len(factors)):
         for j in range(n):
@@ -66,7 +75,7 @@ def _sweep(factors: Array, basis: Array, triangles: Array, scratch: Array) -> No
                 basis[j, i] = scratch[j, i]
 
 
-@inner
+@subroutine
 def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> bool:
     """Find where each index's block ends, and whether all blocks are narrow enough."""
     n, narrow = len(rotation), True
@@ -87,12 +96,12 @@ def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> 
     return narrow
 
 
-@inner
+@subroutine
 def _logarithm(value: float) -> complex:
-    return complex(math.log(abs(value) if value else 1e-300), math.pi if value < 0 else 0.0)
+    return complex(math.log(abs(value) if value else _TINY), math.pi if value < 0 else 0.0)
 
 
-@inner
+@subroutine
 def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
     """The logarithms of the eigenvalues of [[a, b], [c, d]]."""
     half = (a - d) / 2
@@ -107,15 +116,21 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
 
 @small_kernel
 def _diagonal_blocks(
-    factors: Array, room: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
+    factors: Array, storage: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
 ) -> int:
-    """Leave the blocks in `room[0]`, and return the size of the largest; 0 if any is not finite.
+    """Leave the blocks in `storage[0]`, and return the size of the largest; 0 if any is not finite.
 
     For a block of one or two, `values` gets the logarithms of its eigenvalues. For a larger one it
     gets the logarithm of its scale.
     """
     count, n = len(factors), factors.shape[1]
-    rotation, basis, scratch, start, triangles = room[0], room[1], room[2], room[3], room[4:]
+    rotation, basis, scratch, start, triangles = (
+        storage[0],
+        storage[1],
+        storage[2],
+        storage[3],
+        storage[4:],
+    )
     for i in range(n):
         for j in range(n):  # a start in general position sorts the blocks by modulus
             basis[i, j] = math.sin(1.0 + (i + 1.3) * (j + 2.1) ** 2)
@@ -137,7 +152,7 @@ def _diagonal_blocks(
     while first < n:  # multiply each block of the rotation by those of the triangles, in place
         last, logarithm = block_ends[first], 0.0
         for s in range(count - 1, -1, -1):
-            largest = 1e-300
+            largest = _TINY
             for i in range(first, last):
                 for j in range(first, last):
                     column[j] = 0.0
@@ -167,29 +182,30 @@ def _diagonal_blocks(
 def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
     """Complex logarithms of the eigenvalues of ``factors[-1] @ ... @ factors[0]``, unsorted.
 
-    The imaginary part is exactly 0 for a positive eigenvalue and exactly pi for a negative one.
+    `factors` has the shape (m, n, n), and the result (n,). The imaginary part is exactly 0 for a
+    positive eigenvalue and exactly pi for a negative one.
     """
     if not factors.size:
         return np.empty(0, complex)
     count, n, _ = factors.shape
-    room, values = np.zeros((count + 4, n, n)), np.empty(n, complex)
+    storage, values = np.zeros((count + 4, n, n)), np.empty(n, complex)
     block_ends = np.zeros(n, np.int64)
-    widest = _diagonal_blocks(np.ascontiguousarray(factors), room, block_ends, values)
+    widest = _diagonal_blocks(np.ascontiguousarray(factors), storage, block_ends, values)
     if not widest:
         raise SingularError
     first = 0
     while widest > 2 and first < n:
         last = block_ends[first]
         if last > first + 2:
-            found = eigenvalues(room[0, first:last, first:last])
-            values[first:last] += np.log(np.where(found == 0, 1e-300, found))
+            found = eigenvalues(storage[0, first:last, first:last])
+            values[first:last] += np.log(np.where(found == 0, _TINY, found))
         first = last
     return values
 
 
 @small_kernel
-def _write_conditions(factors: Array, room: Array, found: Array) -> None:
-    n, rows, triangle, column = factors.shape[1], room[0], room[1], room[2, 0]
+def _write_conditions(factors: Array, storage: Array, found: Array) -> None:
+    n, rows, triangle, column = factors.shape[1], storage[0], storage[1], storage[2, 0]
     for s in range(len(factors)):
         for i in range(n):
             for j in range(n):

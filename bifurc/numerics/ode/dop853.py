@@ -1,10 +1,19 @@
-"""One step of the explicit method, DOP853, for one trajectory or for one in each lane."""
+"""One step of the explicit method, DOP853, for one trajectory or for one in each SIMD lane.
+
+The stages are k_s = f(t + c_s h, y + h sum_j a_sj k_j), and the last of them is the slope at the
+new point. Embedded formulas of orders 5 and 3 give the error estimate
+
+    h |e_5|^2 / sqrt(|e_5|^2 + 0.01 |e_3|^2),
+
+which shrinks like h^8. See Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I,
+2nd edition (1993), section II.10.
+"""
 
 from __future__ import annotations
 
 import math
 
-from bifurc.numerics.jit.decorators import inner
+from bifurc.numerics.jit.decorators import subroutine
 from bifurc.numerics.jit.simd_types import (
     any_positive,
     choose,
@@ -13,7 +22,7 @@ from bifurc.numerics.jit.simd_types import (
     multiply_add,
     root,
 )
-from bifurc.numerics.ode.field import Field, Workspace, evaluate, weigh
+from bifurc.numerics.ode.field import Field, evaluate, set_tolerances
 from bifurc.numerics.ode.tableaus import (
     ERROR_OF_ORDER_3,
     ERROR_OF_ORDER_5,
@@ -21,9 +30,13 @@ from bifurc.numerics.ode.tableaus import (
     EXPLICIT_NODES,
     EXPLICIT_STAGES,
 )
+from bifurc.numerics.ode.workspace import Workspace
+
+_THIRD_ORDER_WEIGHT = 0.01  # as in the formula above
+_TINY = 1e-300  # added to a divisor, so that 0/0 is 0
 
 
-@inner
+@subroutine
 def dop853_step(field: Field, work: Workspace, time: float, step: float, tolerance: float) -> float:
     """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
     state, slopes = work.state, work.slopes
@@ -48,7 +61,7 @@ def dop853_step(field: Field, work: Workspace, time: float, step: float, toleran
         evaluate(field, 0, work, s)
     for i in range(length):
         work.trial[i] = stage[i]
-    weigh(field, work)
+    set_tolerances(field, work)
     fifth = third = check = 0.0
     for i in range(length):
         check += 0.0 * slopes[EXPLICIT_STAGES, i]
@@ -60,7 +73,8 @@ def dop853_step(field: Field, work: Workspace, time: float, step: float, toleran
             weight = 1 / work.tolerances[i]
             high, low = high * weight, low * weight
             fifth, third = fifth + high * high, third + low * low
-    error = step * fifth / root((fifth + 0.01 * third) * field.size + 1e-300) / tolerance
+    divisor = root((fifth + _THIRD_ORDER_WEIGHT * third) * field.size + _TINY)
+    error = step * fifth / divisor / tolerance
     finite = 1 + 0.0 * error + check
     if any_positive(choose(finite, 0.0, 1.0)):
         # Stale NaNs would otherwise reach the next attempt through the weights that are zero.
@@ -70,9 +84,13 @@ def dop853_step(field: Field, work: Workspace, time: float, step: float, toleran
     return choose(finite, error, math.inf)
 
 
-@inner
-def reach_of_step(work: Workspace) -> float:
-    """The last step times the fastest rate that it felt, from its two evaluations at the end."""
+@subroutine
+def scaled_spectral_radius(work: Workspace) -> float:
+    """An estimate of h |lambda| for the dominant eigenvalue, from the last step's stages.
+
+    The last two stages are both at t + h, so |k_13 - k_12| / |y_13 - y_12| is a difference quotient
+    of f. This is the stiffness test of Hairer and Wanner, volume II, section IV.2.
+    """
     rise = run = 0.0
     for i in range(len(work.state)):
         if any_positive(work.tolerances[i]):
@@ -82,4 +100,4 @@ def reach_of_step(work: Workspace) -> float:
             change = work.slopes[EXPLICIT_STAGES, i] - work.slopes[EXPLICIT_STAGES - 1, i]
             rise = larger(rise, magnitude(change) / work.tolerances[i])
             run = larger(run, magnitude(gap) / work.tolerances[i])
-    return rise / (run + 1e-300)
+    return rise / (run + _TINY)

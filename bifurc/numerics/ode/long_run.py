@@ -1,4 +1,9 @@
-"""Long runs in one compiled call: leg after leg, each to a given time or to a section."""
+"""Long runs in one compiled call, as iterates of a return map.
+
+The map is the flow from one given time to the next (a stroboscopic map), or from one crossing of
+a section to the next (a Poincare map). An iterate is integrated in intervals, between which tiny
+states are rescaled (`rescaling`) and tangents are made orthonormal (`lyapunov_qr`).
+"""
 
 from __future__ import annotations
 
@@ -6,8 +11,9 @@ import math
 
 import numpy as np
 
-from bifurc.numerics.jit.decorators import inner, kernel, source_inlined
-from bifurc.numerics.ode.field import Array, Field, Integers, Workspace
+from bifurc.numerics.jit.decorators import kernel, source_inlined, subroutine
+from bifurc.numerics.ode.field import Array, Field, Integers
+from bifurc.numerics.ode.lyapunov_qr import orthonormalize
 from bifurc.numerics.ode.rescaling import (
     GROWTH,
     HIGH,
@@ -16,38 +22,42 @@ from bifurc.numerics.ode.rescaling import (
     RECORD_ROWS,
     Rescaling,
     left_its_range,
-    note_piece,
-    orthonormalize,
-    renew_carries,
+    record_extremes,
     repeats,
+    rescale,
 )
-from bifurc.numerics.ode.segments import workspace
-from bifurc.numerics.ode.stepping import (
-    DONE,
-    EXPLICIT_STEPS,
-    IMPLICIT_STEPS,
-    STEP,
-    TOO_MANY_STEPS,
-    Timetable,
-    advance,
-)
+from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS, Timetable, advance, scalar_workspace
+from bifurc.numerics.ode.workspace import EXPLICIT_STEPS, IMPLICIT_STEPS, STEP, Workspace
 
 # Further reasons to stop, after those of `stepping`.
 REPEATED, NO_RETURN = -1, -2
 
-LONGEST_LAG = 64
-_LEGS_BETWEEN_CHECKS = 8
+LONGEST_LAG = 64  # the longest period, in iterates, that ends a run early: six doublings
+_ITERATES_BETWEEN_CHECKS = 8  # so that comparing all lags costs little beside the integration
+
+# The length of the intervals.
+_FIRST_QR_INTERVALS = 64  # in one iterate, while the tangents' growth is still unknown
+_LOG_GROWTH_BETWEEN_QR = 3  # tangents that part by no more than e^6 lose under three digits
+_INTERVAL_GROWTH = 1.5  # at most, so that a calm season does not lead into too long an interval
+_INTERVAL_CUT = 4  # after an interval in which a scaled group left its range
+_INTERVAL_STRETCH = 1.2  # to reach the end of the iterate, rather than leave a sliver
+_SHORTEST_INTERVAL = 1e-7  # of the iterate; a pulse leaves the range however short the interval
+
+# The crossing of a section.
+_ENDLESS_STEP = 1e30  # steps grow for ever at an equilibrium, which never returns
+_MOST_CROSSING_ITERATIONS = 40  # a bound only, since the Illinois method converges superlinearly
+_CROSSING_TOLERANCE = 1e-9  # of a step, for the last change of the crossing time
 
 
-@inner
+@subroutine
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@inner
+@subroutine
 def _height(section: Array, work: Workspace) -> float:
-    """Above the section, whose coefficients are of the states, then of their rates, then of 1."""
+    """a.x + b.x' + c, for the section [a, b, c] of 2n + 1 coefficients."""
     n, height = len(work.lows), section[-1]
     for i in range(n):
         height += section[i] * work.state[i] + section[n + i] * work.slopes[0, i]
@@ -55,7 +65,7 @@ def _height(section: Array, work: Workspace) -> float:
 
 
 @source_inlined
-def _piece(
+def _flow_from_saved(
     field: Field, timetable: Timetable, work: Workspace, saved: Array, start: float, stop: float,
     tolerance: float, most_steps: int,
 ) -> int:  # fmt: skip
@@ -67,33 +77,34 @@ def _piece(
 
 
 @source_inlined
-def _leg_to_time(
+def _flow_to_time(
     field: Field, timetable: Timetable, work: Workspace, rescaling: Rescaling, saved: Array,
     record: Array, start: float, stop: float, length: float, normalize: bool,
     tolerance: float, most_steps: int,
 ) -> tuple[int, float]:  # fmt: skip
-    """Go in pieces as long as the ledger allows. Return the status and the next piece's length."""
-    time, shortest = start, 1e-7 * (stop - start)
+    """Go in intervals of about `length`. Return the status and the next interval's length."""
+    time, shortest = start, _SHORTEST_INTERVAL * (stop - start)
     while time < stop:
-        end = stop if time + 1.2 * length >= stop else time + length
+        end = stop if time + _INTERVAL_STRETCH * length >= stop else time + length
         _copy(work.state, saved)
-        status = _piece(field, timetable, work, saved, time, end, tolerance, most_steps)
+        status = _flow_from_saved(field, timetable, work, saved, time, end, tolerance, most_steps)
         if status != TOO_MANY_STEPS and end - time > shortest and left_its_range(rescaling, work):
             _copy(saved, work.state)
-            length = (end - time) / 4
+            length = (end - time) / _INTERVAL_CUT
             continue
-        note_piece(rescaling, work, record)
+        record_extremes(rescaling, work, record)
         if status != DONE:
             return status, length
-        renew_carries(field, rescaling, work)
+        rescale(field, rescaling, work)
         stretch = orthonormalize(field, rescaling, work, record[GROWTH]) if normalize else 0.0
-        length = min(1.5 * length, max(3 * (end - time) / stretch, shortest), stop - start)
+        allowed = max(_LOG_GROWTH_BETWEEN_QR * (end - time) / stretch, shortest)
+        length = min(_INTERVAL_GROWTH * length, allowed, stop - start)
         time = end
     return DONE, length
 
 
 @source_inlined
-def _leg_to_section(
+def _flow_to_section(
     field: Field, timetable: Timetable, work: Workspace, rescaling: Rescaling, saved: Array,
     record: Array, section: Array, earliest: float, normalize: bool,
     tolerance: float, most_steps: int,
@@ -102,18 +113,21 @@ def _leg_to_section(
     time, below = 0.0, 0.0
     while True:
         length = work.control[STEP]
-        if length > 1e30:  # the steps grow for ever at an equilibrium
+        if length > _ENDLESS_STEP:
             return NO_RETURN, time
         _copy(work.state, saved)
-        status = _piece(field, timetable, work, saved, 0.0, length, tolerance, most_steps)
+        status = _flow_from_saved(field, timetable, work, saved, 0.0, length, tolerance, most_steps)
         above, step = _height(section, work), work.control[STEP]
         crossed = below < 0 <= above and time + length > earliest
         low, high, last = 0.0, length, 0.0
-        for _ in range(40 if crossed and status == DONE else 0):  # the Illinois method
+        # Regula falsi for the crossing time, in the Illinois form.
+        for _ in range(_MOST_CROSSING_ITERATIONS if crossed and status == DONE else 0):
             previous, length = length, (low * above - high * below) / (above - below)
-            status = _piece(field, timetable, work, saved, 0.0, length, tolerance, 2 * most_steps)
+            status = _flow_from_saved(
+                field, timetable, work, saved, 0.0, length, tolerance, 2 * most_steps
+            )
             height = _height(section, work)
-            if height == 0 or abs(length - previous) < 1e-9 * step:
+            if height == 0 or abs(length - previous) < _CROSSING_TOLERANCE * step:
                 break
             if height < 0:
                 low, below, above = length, height, above / 2 if last < 0 else above
@@ -121,11 +135,11 @@ def _leg_to_section(
                 high, above, below = length, height, below / 2 if last > 0 else below
             last = height
         work.control[STEP], below = step, above
-        note_piece(rescaling, work, record)
+        record_extremes(rescaling, work, record)
         if status != DONE:
             return (NO_RETURN if status == TOO_MANY_STEPS else status), time
         time += length
-        renew_carries(field, rescaling, work)
+        rescale(field, rescaling, work)
         if normalize:
             orthonormalize(field, rescaling, work, record[GROWTH])
         if crossed:
@@ -133,42 +147,47 @@ def _leg_to_section(
 
 
 @kernel
-def run_legs(
+def iterate_return_map(
     functions: Integers, pattern: Integers, k: int,
     breaks: Array, levels: Array, pulses: Integers, longest_step: float,
     constants: Array, floors: Array, roles: Integers,
-    leaders: Integers, carries: Integers, sizes: Array, expansion: Array,
+    leaders: Integers, exponents: Integers, sizes: Array, expansion: Array,
     vector: Array, times: Array, section: Array, count: int, normalize: bool, threshold: float,
     tolerance: float, most_steps: int,
 ) -> tuple[int, int, Array, Array, float]:  # fmt: skip
-    """Carry `vector` and `carries` through `count` legs, in place.
+    """Apply the map `count` times to `vector`, (n (1 + k),), and its scale `exponents`, in place.
+
+    The first arguments are the members of a `Field`, a `Timetable` and a `Rescaling`.
 
     Parameters
     ----------
     times
-        Without a `section`, the ends of the legs; two ends serve for every leg. With one, the
-        shortest time of a return and a first step.
+        Without a `section`, the times between which the map goes; two serve for every iterate.
+        With one, the shortest time of a return and a first step.
+    section : (2n + 1,) or empty
+        [a, b, c]. An iterate ends where a.x + b.x' + c rises through zero.
     normalize
-        Whether the `k` companion columns are kept orthonormal.
+        Whether the `k` variational columns are kept orthonormal.
     threshold
-        If positive, stop once the ends of the legs repeat this closely.
+        If positive, stop once the iterates repeat this closely.
     most_steps
-        For each leg.
+        For each iterate.
 
     Returns
     -------
     status, finished, records, durations, steps
-        After a failure, the record that follows the finished ones says how far the leg came.
+        `records` has the shape (count, RECORD_ROWS, n), and `durations` (count,). After a failure,
+        the record that follows the finished ones says how far the run came.
     """
     n = len(roles)
     field = Field(functions, pattern, n, k, k)
     timetable = Timetable(breaks, levels, pulses, longest_step)
-    rescaling = Rescaling(leaders, carries, sizes, expansion)
-    work = workspace(field, constants, floors, roles)
+    rescaling = Rescaling(leaders, exponents, sizes, expansion)
+    work = scalar_workspace(field, constants, floors, roles)
     records, durations = np.zeros((count, RECORD_ROWS, n)), np.zeros(count)
     _copy(vector, work.state)
-    renew_carries(field, rescaling, work)
-    length = (times[1] - times[0]) / (64 if normalize else 1)
+    rescale(field, rescaling, work)
+    length = (times[1] - times[0]) / (_FIRST_QR_INTERVALS if normalize else 1)
     if len(section):
         work.control[STEP] = times[1]
     status, finished, steps = DONE, 0, 0.0
@@ -177,14 +196,14 @@ def run_legs(
         for i in range(n):
             record[LOW, i], record[HIGH, i], record[LOG_LOW, i] = math.inf, -math.inf, math.inf
         if len(section):
-            status, durations[finished] = _leg_to_section(
+            status, durations[finished] = _flow_to_section(
                 field, timetable, work, rescaling, vector, record, section, times[0], normalize,
                 tolerance, most_steps,
             )  # fmt: skip
         else:
             at = finished if len(times) > 2 else 0
             durations[finished] = times[at + 1] - times[at]
-            status, length = _leg_to_time(
+            status, length = _flow_to_time(
                 field, timetable, work, rescaling, vector, record, times[at], times[at + 1], length,
                 normalize, tolerance, most_steps,
             )  # fmt: skip
@@ -193,7 +212,7 @@ def run_legs(
         if status != DONE:
             break
         finished += 1
-        if threshold > 0 and finished % _LEGS_BETWEEN_CHECKS == 0:
+        if threshold > 0 and finished % _ITERATES_BETWEEN_CHECKS == 0:
             for lag in range(1, min(finished // 2, LONGEST_LAG) + 1):
                 if repeats(rescaling, record, records[finished - 1 - lag], threshold):
                     status = REPEATED

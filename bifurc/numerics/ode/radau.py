@@ -1,8 +1,14 @@
-"""One step of the implicit method, Radau IIA of order 9.
+"""One step of the implicit method, Radau IIA with five stages and order 9.
 
-The stage equations are solved by Newton's method with the Jacobian at the start of the step, as in
-Hairer and Wanner's RADAU. The same factors serve the state and every companion column, since the
-columns' dependence on the state only delays their convergence by one iteration.
+The stage increments Z_s = y(t + c_s h) - y(t) solve the collocation equations
+
+    sum_j D_sj Z_j / h = f(t + c_s h, y + Z_s),    D = `SLOPES_AT_NODES`,
+
+by a simplified Newton method with the Jacobian J at the start of the step. In the eigenbasis of D
+it splits into n by n systems (mu/h - J) w = r, one for each real eigenvalue or conjugate pair mu.
+The same factors serve the state and every variational column, since the columns' dependence on
+the state only delays their convergence by one iteration. See Hairer and Wanner, Solving Ordinary
+Differential Equations II, 2nd edition (1996), section IV.8.
 """
 
 from __future__ import annotations
@@ -12,8 +18,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import inner, source_inlined
-from bifurc.numerics.ode.field import Field, Workspace, evaluate, present, update_jacobian, weigh
+from bifurc.numerics.jit.decorators import source_inlined, subroutine
+from bifurc.numerics.ode.field import Field, evaluate, set_inputs, set_tolerances, update_jacobian
 from bifurc.numerics.ode.tableaus import (
     EXPLICIT_STAGES,
     FROM_EIGENBASIS,
@@ -24,11 +30,19 @@ from bifurc.numerics.ode.tableaus import (
     SLOPES_AT_NODES,
     TO_EIGENBASIS,
 )
+from bifurc.numerics.ode.workspace import Workspace
 
-_MOST_ITERATIONS = 16
+_MOST_ITERATIONS = 16  # a shorter step is cheaper than more of them
+_NEWTON_TOLERANCE = 0.03  # of the step's tolerance, so that the iteration adds little to its error
+# After the first iterations, in which the columns lag, a correction that shrinks less has stalled.
+_FIRST_JUDGED_ITERATION = 3
+_SLOWEST_CONTRACTION = 0.8
+_STALLED_TOLERANCE = 10  # of the step's tolerance; a stall below it is put down to rounding
+# The error estimate has order 5 and the method order 9, so the estimate may reach tolerance^0.8.
+_TOLERANCE_EXPONENT = 0.8
 
 
-@inner
+@subroutine
 def _factor(work: Workspace, index: int, shift: complex) -> None:
     """LU factors of ``shift - jacobian``. Pivots are chosen with each row in its state's units."""
     lu, n = work.factors[index], len(work.jacobian)
@@ -56,7 +70,7 @@ def _factor(work: Workspace, index: int, shift: complex) -> None:
                     lu[i, c] -= lu[i, j] * lu[j, c]
 
 
-@inner
+@subroutine
 def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: int) -> None:
     """Solve in place for an n by k block, stored row by row."""
     lu, n = work.factors[index], len(work.jacobian)
@@ -89,7 +103,7 @@ def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
     for s in range(IMPLICIT_STAGES):
         for i in range(length):
             work.trial[i] = work.state[i] + stages[s, i]
-        present(work, time + IMPLICIT_NODES[s] * step, work.trial)
+        set_inputs(work, time + IMPLICIT_NODES[s] * step, work.trial)
         evaluate(field, 0, work, 1 + s)
         for i in range(length):
             for j in range(IMPLICIT_STAGES):
@@ -109,7 +123,7 @@ def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
             stages[s, i] += change
             slopes[1 + s, i] = change
         work.trial[i] = work.state[i] + stages[-1, i]
-    weigh(field, work)
+    set_tolerances(field, work)
     squares = 0.0
     for i in range(length):
         for s in range(IMPLICIT_STAGES if work.tolerances[i] > 0 else 0):
@@ -117,7 +131,7 @@ def _iterate(field: Field, work: Workspace, time: float, step: float) -> float:
     return math.sqrt(squares / (IMPLICIT_STAGES * field.size))
 
 
-@inner
+@subroutine
 def radau_step(field: Field, work: Workspace, time: float, step: float, tolerance: float) -> float:
     """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
     length = len(work.state)
@@ -126,35 +140,36 @@ def radau_step(field: Field, work: Workspace, time: float, step: float, toleranc
         work.trial[i] = work.state[i]
         for s in range(IMPLICIT_STAGES):
             work.stages[s, i] = 0.0
-    weigh(field, work)
+    set_tolerances(field, work)
     for e in range(len(SHIFTS)):
         _factor(work, e, SHIFTS[e] * (1 / step))
     previous, converged = math.inf, False
     for iteration in range(_MOST_ITERATIONS):
         change = _iterate(field, work, time, step)
-        stalled = iteration > 2 and not change < 0.8 * previous
-        converged = change < 0.03 * tolerance or (stalled and change < 10 * tolerance)
+        stalled = (
+            iteration >= _FIRST_JUDGED_ITERATION and not change < _SLOWEST_CONTRACTION * previous
+        )
+        converged = change < (_STALLED_TOLERANCE if stalled else _NEWTON_TOLERANCE) * tolerance
         if converged or stalled:
             break
         previous = change
     error = math.inf
     if converged:
-        # The defect of the collocation polynomial at the start, with its stiff part damped.
+        # The residual of the collocation polynomial at the start, with its stiff part damped.
         for i in range(length):
-            defect = work.slopes[0, i]
+            residual = work.slopes[0, i]
             for s in range(IMPLICIT_STAGES):
-                defect -= SLOPE_AT_START[s] * work.stages[s, i] / step
-            work.transformed[0, i] = defect
+                residual -= SLOPE_AT_START[s] * work.stages[s, i] / step
+            work.transformed[0, i] = residual
         _solve(field, work, 0)
-        present(work, time + step, work.trial)
+        set_inputs(work, time + step, work.trial)
         evaluate(field, 0, work, EXPLICIT_STAGES)
         squares = 0.0
         for i in range(length):
             squares += 0.0 * work.slopes[EXPLICIT_STAGES, i]
             if work.tolerances[i] > 0:
                 squares += (work.transformed[0, i].real / work.tolerances[i]) ** 2
-        # The estimate has order 5 and the method order 9, so the estimate may be larger.
-        error = math.sqrt(squares / field.size) / tolerance**0.8
+        error = math.sqrt(squares / field.size) / tolerance**_TOLERANCE_EXPONENT
     for s in range(1, 1 + IMPLICIT_STAGES):
         for i in range(length):
             work.slopes[s, i] = 0.0

@@ -2,28 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bifurc.numerics.jit.decorators import kernel
-from bifurc.numerics.ode.batch import Batch, begin_row, end_row
-from bifurc.numerics.ode.field import ENTRIES, Array, Field, Integers, Workspace
+from bifurc.numerics.ode.batch import Batch, begin_segment, end_segment
+from bifurc.numerics.ode.field import Array, Field, Integers
 from bifurc.numerics.ode.simd_driver import GIVEN_UP, integrate_simd
-from bifurc.numerics.ode.stepping import (
-    CONTROL_ENTRIES,
-    DONE,
-    EXPLICIT_STEPS,
-    IMPLICIT_STEPS,
-    PATIENCE,
-    STEP,
-    UNTIL_REVIEW,
-    Timetable,
-    advance,
-    first_patience,
-)
-from bifurc.numerics.ode.tableaus import EXPLICIT_STAGES, IMPLICIT_STAGES, SHIFTS
+from bifurc.numerics.ode.stepping import DONE, Timetable, advance, scalar_workspace
+from bifurc.numerics.ode.workspace import EXPLICIT_STEPS, IMPLICIT_STEPS
 
 
 class Segments(NamedTuple):
@@ -33,11 +21,13 @@ class Segments(NamedTuple):
     ----------
     status, finished
         Why it stopped, and how many segments are valid.
-    units
+    ends, slopes : (segments, n)
+        The state and its rate of change at the end of each segment.
+    units : (segments, n)
         The size of each state at the start.
-    columns
-        The companion columns at the end of each segment.
-    extremes
+    columns : (segments, n, k)
+        The variational columns at the end of each segment.
+    extremes : (2, n)
         The least and the greatest value of each state, over all segments.
     """
 
@@ -53,29 +43,6 @@ class Segments(NamedTuple):
 
 
 @kernel
-def workspace(field: Field, constants: Array, floors: Array, roles: Integers) -> Workspace:
-    """Allocate what a run needs. `constants` begins with room for the timetable's levels."""
-    n = field.size
-    length = n * (1 + field.columns)
-    inputs = np.zeros(1 + len(constants) + length)
-    for i in range(len(constants)):
-        inputs[1 + i] = constants[i]
-    entries = 0
-    for function in range(len(field.functions)):
-        entries = max(entries, field.functions[function, ENTRIES])
-    control = np.zeros(CONTROL_ENTRIES)
-    control[STEP] = math.inf
-    control[UNTIL_REVIEW] = control[PATIENCE] = first_patience(n)
-    return Workspace(
-        inputs, np.zeros(n + entries), np.zeros(length), np.zeros(length),
-        np.zeros((EXPLICIT_STAGES + 1, length)), np.zeros(length), floors.copy(), roles,
-        np.zeros(n), np.zeros(n), np.zeros((IMPLICIT_STAGES, length)), np.zeros((n, n)),
-        np.zeros((len(SHIFTS), n, n), np.complex128), np.zeros((len(SHIFTS), n), np.int64),
-        np.zeros((len(SHIFTS), length), np.complex128), control,
-    )  # fmt: skip
-
-
-@kernel
 def _integrate(
     functions: Integers, pattern: Integers, k: int, controlled: int,
     breaks: Array, levels: Array, pulses: Integers, longest_step: float,
@@ -86,16 +53,16 @@ def _integrate(
     n = len(roles)
     field = Field(functions, pattern, n, k, controlled)
     timetable = Timetable(breaks, levels, pulses, longest_step)
-    rows = Batch(constants, starts, times, floors, ends, slopes, units, columns)
-    work = workspace(field, constants[0], floors, roles)
+    batch = Batch(constants, starts, times, floors, ends, slopes, units, columns)
+    work = scalar_workspace(field, constants[0], floors, roles)
     for i in range(n):
         work.lows[i] = work.highs[i] = starts[0, i]
     status, finished = DONE, 0
-    for row in range(len(times)):
-        begin_row(rows, row, work.state, work.inputs)
-        start, stop = times[row, 0], times[row, 1]
+    for segment in range(len(times)):
+        begin_segment(batch, segment, work.state, work.inputs)
+        start, stop = times[segment, 0], times[segment, 1]
         status = advance(field, timetable, work, start, stop, tolerance, most_steps)
-        end_row(rows, row, work.state, work.slopes[0])
+        end_segment(batch, segment, work.state, work.slopes[0])
         if status != DONE:
             break
         finished += 1
@@ -121,17 +88,25 @@ def integrate(
 
     Parameters
     ----------
-    constants
-        One row, or one for each segment.
-    starts
-        One row for each segment. A row that begins with NaN goes on from the previous end. Rows
-        hold either the whole vector, or the state alone: then the columns start as the identity.
-    times
+    constants : (1 or segments, constants)
+    starts : (segments, n) or (segments, n (1 + k))
+        A row that begins with NaN goes on from the previous end. Rows hold either the whole
+        vector, or the state alone: then the columns start as the identity.
+    times : (segments, 2)
         Rows ``(start, stop)``.
-    floors
-        Below its floor a state's error is absolute, not relative.
+    floors, roles : (n,)
+        Below its floor a state's error is absolute, not relative. `field` lists the roles.
+    tolerance
+        The relative error allowed in one step.
+    most_steps
+        For all segments together. It ends a run that creeps.
     in_lanes
-        Like `field.functions`, for lanes. The segments are then tried abreast first.
+        Like `field.functions`, for SIMD numbers. The SIMD driver is then tried first.
+
+    Returns
+    -------
+    Segments
+        A failure is not raised: `status` says what stopped the segment after the `finished` ones.
     """
     functions, pattern, n, k, controlled = field
     shape = count, _ = len(times), n

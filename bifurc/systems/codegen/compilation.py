@@ -22,6 +22,7 @@ from symengine import Expr, Symbol
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
 from bifurc.model.symbolic.equations import Symbolic
+from bifurc.numerics.jit.simd_types import SIMD_IS_AVAILABLE
 from bifurc.systems.codegen.simd import VectorCode, is_small
 
 # Up to this many products, the variational equations are faster written out than as a matrix loop.
@@ -145,7 +146,7 @@ class Compiled:
     @cached_property
     def maps(self) -> list[Any]:
         """The right-hand side and then each pulse, as functions of ``[t, constants, x]``."""
-        return [self._whole(self._inputs, outputs) for outputs in self._maps]
+        return [self._full(self._inputs, outputs) for outputs in self._maps]
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:
@@ -192,7 +193,7 @@ class Compiled:
 
     def _with_columns(self, k: int, *, by_parameters: bool) -> Program:
         n = len(self._states)
-        whole: list[Any] = [None] * len(self._maps)
+        full: list[Any] = [None] * len(self._maps)
         # The matrix loop cannot leave out the derivatives by parameters.
         must_be_written = not by_parameters and len(self._variables) > n
         if must_be_written or len(self._derivatives[0]) * k <= _MOST_WRITTEN_PRODUCTS:
@@ -203,8 +204,8 @@ class Compiled:
                     for c in range(k) if j < n else [j] * by_parameters:
                         products[i * k + c] += derivative * (columns[j * k + c] if j < n else 1)
                 outputs = self._maps[index] + products
-                whole[index] = self._whole(self._inputs + columns, outputs)
-        return self._program(whole, k, min(n, k))
+                full[index] = self._full(self._inputs + columns, outputs)
+        return self._program(full, k, min(n, k))
 
     @cached_property
     def jet_maps(self) -> list[Any]:
@@ -224,7 +225,7 @@ class Compiled:
                 for _ in range(3):
                     moved = moved.diff(e)
                     derivatives.append(moved.xreplace({e: 0}))
-            functions.append(self._whole(inputs, outputs + derivatives))
+            functions.append(self._full(inputs, outputs + derivatives))
         return functions
 
     @cached_property
@@ -233,7 +234,9 @@ class Compiled:
         return self._program(self.jet_maps, 3, 3)
 
     def in_lanes(self, program: Program, width: int) -> NDArray[np.int64] | None:
-        """The program's `functions` for so many points at once, unless they are too large."""
+        """The program's `functions` in SIMD form, or None if they are too large or SIMD is off."""
+        if not SIMD_IS_AVAILABLE:
+            return None
         keys = program.functions[:, 1].tolist()
         sources = [self._sources[key] for key in keys if key]
         if len(sources) < len(keys) or not all(is_small(outputs) for _, outputs in sources):
@@ -256,14 +259,14 @@ class Compiled:
     def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
         return self._address(compile_expressions(inputs, outputs))
 
-    def _whole(self, inputs: list[Symbol], outputs: list[Expr]) -> Any:
+    def _full(self, inputs: list[Symbol], outputs: list[Expr]) -> Any:
         function = compile_expressions(inputs, outputs)
         self._sources[self._address(function)[1]] = inputs, outputs
         return function
 
-    def _program(self, whole: list[Any], columns: int, controlled: int) -> Program:
+    def _program(self, full: list[Any], columns: int, controlled: int) -> Program:
         table, first = [], 0
-        for direct, sparse, entries in zip(whole, self.sparse, self._derivatives, strict=True):
+        for direct, sparse, entries in zip(full, self.sparse, self._derivatives, strict=True):
             table.append([*self._address(direct), *self._address(sparse), first, len(entries)])
             first += len(entries)
         pattern = [entry[:2] for entries in self._derivatives for entry in entries]
