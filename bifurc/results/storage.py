@@ -104,14 +104,14 @@ class Result(Record):
         Returns
         -------
         matplotlib.axes.Axes
-            To which more can be added.
+            Those of `bifurc.plot`, which this calls.
 
         Examples
         --------
         >>> import bifurc
         >>> result = bifurc.simulate(bifurc.load("sir"), until=10, samples=3)
-        >>> result.plot(y="I").lines[0].get_xdata().tolist()
-        [0.0, 5.0, 10.0]
+        >>> len(result.plot(y=["S", "I"]).lines)
+        2
         """
         from bifurc import views
 

@@ -81,12 +81,13 @@ def period_colour(multiple: int) -> str:
     return COLOURS[8 + multiple % 5 % 4]  # 16, 32 and 64 each get their own
 
 
-def colour(solution: Branch | Point) -> str:
-    """Grey on a boundary, black for other equilibria, and otherwise by period."""
+def colour(model: Model, solution: Branch | Point) -> str:
+    """Grey on a boundary or if disease-free, black for other equilibria, and else by period."""
+    is_grey = solution.absent or is_disease_free(model, solution)
     if solution.on == "equilibrium":
-        return GREY if solution.absent else INK
+        return GREY if is_grey else INK
     multiple = solution.period_multiple or 1
-    return GREY if solution.absent and multiple == 1 else period_colour(multiple)
+    return GREY if is_grey and multiple == 1 else period_colour(multiple)
 
 
 def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | Point] = ()) -> str:

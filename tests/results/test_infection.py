@@ -7,6 +7,7 @@ from bifurc import views
 from bifurc.results.infection import is_disease_free
 from bifurc.views.attractors import described
 from bifurc.views.text.tables import terminal_text
+from bifurc.views.vocabulary import GREY, colour
 
 
 def seir(beta, **options):
@@ -28,6 +29,7 @@ def test_the_signs_that_are_allowed_do_not_decide_it(nonnegative):
     assert (table.count("disease-free equilibrium"), table.count("endemic equilibrium")) == (1, 1)
     for branch in bifurc.diagram(model, vary={"beta": (0.5, 3)}).branches:
         assert is_disease_free(model, branch) == (abs(branch.state["S"] - 1).max() < 1e-9)
+        assert (colour(model, branch) == GREY) == is_disease_free(model, branch)
     below = seir(0.5, nonnegative=nonnegative)
     assert described(below, bifurc.poincare(below)) == "equilibrium, disease-free"
 

@@ -202,10 +202,12 @@ def _look(diagram: Diagram, branch: Branch) -> dict[str, Any]:
 
 def _family_colour(diagram: Diagram, branch: Branch) -> str:
     """Where several boundaries would all be grey, the later ones take the rarest colours."""
-    colour = vocabulary.colour(branch)
+    colour = vocabulary.colour(diagram.model, branch)
     if colour != vocabulary.GREY:
         return colour
-    boundaries = [b.absent for b in diagram.branches if vocabulary.colour(b) == colour]
+    boundaries = [
+        b.absent for b in diagram.branches if vocabulary.colour(diagram.model, b) == colour
+    ]
     shades = (colour, *reversed(vocabulary.COLOURS[8:]))
     return shades[list(dict.fromkeys(boundaries)).index(branch.absent) % len(shades)]
 
@@ -224,7 +226,7 @@ def _dots(
             y=y[0],
             kind="regular" if is_mark else point.kind,
             point=point,
-            colour=vocabulary.colour(point) if by_period else vocabulary.INK,
+            colour=vocabulary.colour(diagram.model, point) if by_period else vocabulary.INK,
             hollow=point.type == "subcritical" and not is_mark,
             faint=point.branch not in {None, *branches} if is_mark else point.label not in labels,
         )

@@ -54,8 +54,8 @@ def draw_solutions(
 ) -> None:
     """Draw solutions side by side, each repeated up to the longest period among them."""
     longest = max((point.period or 0 for _, point in named), default=0) or 1.0
-    colours = [vocabulary.colour(point) for _, point in named]
-    if len({(vocabulary.colour(point), point.stable) for _, point in named}) < len(named):
+    colours = [vocabulary.colour(model, point) for _, point in named]
+    if len(set(zip(colours, (point.stable for _, point in named), strict=True))) < len(named):
         colours = [*vocabulary.COLOURS] * len(named)  # by period, two would look the same
     lines = []
     for (name, point), colour in zip(named, colours, strict=False):

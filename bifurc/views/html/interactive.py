@@ -127,7 +127,7 @@ def _solution(diagram: Diagram, point: Point, shown: str) -> dict[str, Any]:
     solution = {
         "label": point.label,
         "lines": lines,
-        "colour": vocabulary.colour(point),
+        "colour": vocabulary.colour(diagram.model, point),
         "spectrum": _rounded(np.column_stack([spectrum.real, spectrum.imag]).ravel()),
     }
     if point.on == "equilibrium":
