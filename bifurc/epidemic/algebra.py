@@ -1,11 +1,17 @@
-"""Simplifying formulas within a bounded time, and writing them as a person would."""
+"""Simplifying formulas within a bounded amount of work, and writing them as a person would.
+
+Every bound here is a size or a count of operations, so that the same formula comes out on any
+machine. An expression may share its parts, and be exponentially longer when written out, so each
+walk over one visits a part once.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, TypeVar
 
 import symengine as se
 from symengine import Expr
@@ -13,20 +19,17 @@ from symengine import Expr
 from bifurc.model import text_of
 from bifurc.model.symbolic.terms import has_minus
 
-LONGEST_UNSIMPLIFIED = 6000  # characters; factoring takes exponential time
-_MOST_TERMS = 300_000
-_LONGEST_SHOWN = 200
+_Value = TypeVar("_Value")
+
+_MOST_EXPANDED_TERMS = 300_000  # SymEngine multiplies out so many in about a second
+_MOST_PRODUCTS = 500_000  # of two monomials, in one simplification: about a tenth of a second
+_MOST_FACTORED_TERMS = 2000  # the cost of a factorisation or a common divisor rises steeply beyond
+_HIGHEST_POWER = 100  # a higher one is left as it stands
+_LONGEST_SHOWN = 200  # characters, or two lines of a terminal
 
 
-def factored(expression: Expr) -> Expr:
-    """A product of irreducible factors; the expression as it is if that would take too long."""
-    if len(str(expression)) > LONGEST_UNSIMPLIFIED or not is_algebraic(expression):
-        return expression
-    if expression.is_Pow:
-        return factored(expression.args[0]) ** expression.args[1]
-    if not all(map(can_expand, expression.as_numer_denom())):
-        return expression
-    return se.Add(_factored(expression))
+class _TooLarge(Exception):
+    """A bound on the work of simplifying was reached."""
 
 
 def exact(value: float) -> Expr:
@@ -34,25 +37,133 @@ def exact(value: float) -> Expr:
     return se.Rational(*Fraction(repr(float(value))).as_integer_ratio())
 
 
+def _folded(expression: Expr, combine: Callable[[Expr, list[_Value]], _Value]) -> _Value:
+    """``combine(expression, results for its arguments)``, once for each distinct part."""
+
+    @cache
+    def result_of(part: Expr) -> _Value:
+        return combine(part, list(map(result_of, part.args)))
+
+    return result_of(expression)
+
+
+def is_algebraic(expression: Expr) -> bool:
+    """Whether only sums, products, powers and finite numbers occur."""
+
+    def combine(part: Expr, arguments: list[bool]) -> bool:
+        if part.is_Add or part.is_Mul or part.is_Pow:
+            return all(arguments)
+        return not arguments and (not part.is_Number or bool(part.is_finite))
+
+    return _folded(expression, combine)
+
+
 def can_expand(expression: Expr) -> bool:
     """Whether multiplying out is sure to be quick."""
-    return _expanded_terms(expression) <= _MOST_TERMS
+
+    def terms(part: Expr, counts: list[int]) -> int:
+        count = sum(counts) if part.is_Add else math.prod(counts) if part.is_Mul else 1
+        if part.is_Pow and part.args[1].is_Number:
+            power = min(int(abs(float(part.args[1]))), _HIGHEST_POWER)
+            count = math.comb(counts[0] + power - 1, power)
+        return min(count, _MOST_EXPANDED_TERMS + 1)
+
+    return _folded(expression, terms) <= _MOST_EXPANDED_TERMS
 
 
-def _expanded_terms(expression: Expr) -> float:
-    if expression.is_Add or expression.is_Mul:
-        counts = list(map(_expanded_terms, expression.args))
-        return sum(counts) if expression.is_Add else math.prod(counts)
-    if expression.is_Pow and expression.args[1].is_Number:
-        count = min(_expanded_terms(expression.args[0]), _MOST_TERMS + 1)
-        power = min(int(abs(float(expression.args[1]))), 100)
-        return float(min(math.comb(int(count) + power - 1, power), _MOST_TERMS + 1))
-    return 1.0
+@lru_cache(maxsize=256)
+def factored(expression: Expr) -> Expr:
+    """A product of powers of irreducible polynomials; as it is, if that is too much work.
+
+    Whatever is not a sum, a product or a whole power, such as a root, counts as one variable.
+    """
+    if not is_algebraic(expression):
+        return expression
+    if expression.is_Pow:
+        return factored(expression.args[0]) ** expression.args[1]
+    try:
+        return _RationalFunctions(expression).factored()
+    except _TooLarge:
+        return expression
+
+
+def _is_arithmetic(part: Expr) -> bool:
+    if part.is_Pow:
+        return bool(part.args[1].is_Integer and abs(part.args[1]) <= _HIGHEST_POWER)
+    return bool(part.is_Add or part.is_Mul or part.is_Number)
+
+
+class _RationalFunctions:
+    """Evaluates an expression as a pair of coprime polynomials in FLINT, counting the work."""
+
+    def __init__(self, expression: Expr) -> None:
+        from flint import fmpz_mpoly_ctx
+
+        def variables(part: Expr, below: list[frozenset[Expr]]) -> frozenset[Expr]:
+            return frozenset().union(*below) if _is_arithmetic(part) else frozenset([part])
+
+        self._expression, self._products = expression, 0
+        self._variables = sorted(_folded(expression, variables), key=str)
+        self._ring = fmpz_mpoly_ctx.get(("x", max(len(self._variables), 1)), "lex")
+        self._generators = dict(zip(self._variables, self._ring.gens(), strict=False))
+        self._fraction = cache(self._evaluated)
+
+    def factored(self) -> Expr:
+        above, below = map(self._factors, self._fraction(self._expression))
+        return above / below
+
+    def _factors(self, polynomial: Any) -> Expr:
+        content, factors = polynomial.factor()
+        return se.Mul(int(content), *(self._written(f) ** int(power) for f, power in factors))
+
+    def _written(self, polynomial: Any) -> Expr:
+        return se.Add(*(
+            se.Mul(int(c), *(x ** int(k) for x, k in zip(self._variables, powers, strict=True)))
+            for powers, c in polynomial.terms()
+        ))  # fmt: skip
+
+    def _evaluated(self, part: Expr) -> tuple[Any, Any]:
+        one = self._ring.constant(1)
+        if not _is_arithmetic(part):
+            return self._generators[part], one
+        if part.is_Number:
+            ratio = part if part.is_Rational else exact(float(part))
+            return int(ratio.p) * one, int(ratio.q) * one
+        if part.is_Pow:
+            base, power = self._fraction(part.args[0]), int(part.args[1])
+            operands = [base if power > 0 else base[::-1]] * abs(power)
+        else:
+            operands = list(map(self._fraction, part.args))
+        above, below = one * (not part.is_Add), one
+        for top, bottom in operands:
+            if part.is_Add:
+                common = below.gcd(bottom)
+                bottom = bottom / common
+                above = self._times(above, bottom) + self._times(top, below / common)
+            else:
+                above = self._times(above, top)
+            above, below = self._cancelled(above, self._times(below, bottom))
+        return above, below
+
+    def _times(self, one: Any, other: Any) -> Any:
+        self._products += len(one) * len(other)
+        if self._products > _MOST_PRODUCTS:
+            raise _TooLarge
+        return one * other
+
+    def _cancelled(self, above: Any, below: Any) -> tuple[Any, Any]:
+        sizes = len(above), len(below)
+        degree = max(above.total_degree(), below.total_degree())
+        if below == 0 or max(sizes) > _MOST_FACTORED_TERMS or degree > _HIGHEST_POWER:
+            raise _TooLarge
+        common = above.gcd(below)
+        return above / common, below / common
 
 
 def formula_text(expression: Expr) -> str | None:
     """A formula as a person would write it, or None if it is not short."""
-    if not is_algebraic(expression) or len(str(expression)) > 3 * _LONGEST_SHOWN:
+    leaves = _folded(expression, lambda _, counts: sum(counts) or 1)
+    if leaves > _LONGEST_SHOWN or not is_algebraic(expression):
         return None
     from sympy.printing.str import StrPrinter
 
@@ -60,6 +171,7 @@ def formula_text(expression: Expr) -> str | None:
         def _as_ordered_terms(self, total: Any, order: Any = None) -> list[Any]:
             return sorted(total.as_ordered_terms(), key=lambda t: t.could_extract_minus_sign())
 
+    # Only expression trees pass between the two libraries: nothing here parses text.
     text = text_of(GainsFirst().doprint(_without_leading_minus(expression)._sympy_()))
     return text if len(text) <= _LONGEST_SHOWN else None
 
@@ -72,20 +184,5 @@ def _without_leading_minus(expression: Expr) -> Expr:
     if factors and factors[0].is_Number and factors[0] < 0:
         for factor in factors:
             if factor.is_Add and any(map(has_minus, factor.args)):
-                return -expression / factor * se.expand(-factor)
+                return -expression / factor * se.Add(*(-part for part in factor.args))
     return expression
-
-
-def is_algebraic(expression: Expr) -> bool:
-    """Whether only sums, products, powers and finite numbers occur."""
-    if expression.is_Add or expression.is_Mul or expression.is_Pow:
-        return all(map(is_algebraic, expression.args))
-    return not expression.args and (not expression.is_Number or bool(expression.is_finite))
-
-
-@lru_cache(maxsize=256)
-def _factored(expression: Expr) -> Any:
-    import sympy
-
-    # Only expression trees pass between the two libraries: nothing here parses text.
-    return sympy.factor(sympy.together(expression._sympy_()))

@@ -1,4 +1,9 @@
-"""R0 and the disease-free equilibrium in closed form, for small models."""
+"""R0 and the disease-free equilibrium in closed form, for small models.
+
+Let K be F V⁻¹, restricted to the states that receive new infections. If its principal 2 by 2
+minors add up to zero, as when it has rank one, R0 is its trace T. If it is 2 by 2 with determinant
+D, R0 = (T + sqrt(T² - 4 D)) / 2. Anything else has no formula here.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +14,14 @@ import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
-from bifurc.epidemic.algebra import LONGEST_UNSIMPLIFIED, exact, factored, is_algebraic
+from bifurc.epidemic.algebra import exact, factored, is_algebraic
 from bifurc.epidemic.invasion import Invasion
 from bifurc.model import name_of
 from bifurc.model.symbolic.equations import TIME
 from bifurc.model.symbolic.evaluation import value_of
 
-_MOST_STATES = 12
+_MOST_STATES = 12  # elimination takes n^3 steps, and a larger model seldom has a short formula
+_AGREEMENT = 1e-7  # between the formula and the number, far above the error of either
 
 
 class _NoFormula(Exception):
@@ -46,7 +52,7 @@ def r0_formula(invasion: Invasion) -> Expr | None:
         values |= dict(zip(symbolic.states, invasion.rest.state, strict=True))
     if not formula.free_symbols <= set(values):
         return None
-    agrees = np.isclose(value_of(formula, values), invasion.averaged or 0.0, rtol=1e-7, atol=0)
+    agrees = np.isclose(value_of(formula, values), invasion.averaged or 0.0, rtol=_AGREEMENT, atol=0)
     return formula if agrees else None
 
 
@@ -72,8 +78,6 @@ def _spectral_radius(infection: Any, transition: Any) -> Expr:
         return se.Integer(0)
     whole = infection * transition.inv(method="LU")
     trace = se.Add(*(whole[i, i] for i in rows))
-    if len(str(trace)) > LONGEST_UNSIMPLIFIED:
-        raise _NoFormula
     minors = factored(se.Add(*(
         whole[i, i] * whole[j, j] - whole[i, j] * whole[j, i] for i in rows for j in rows if i < j
     )))  # fmt: skip

@@ -130,6 +130,8 @@ class Reader:
         kinds = {(bool(own & self.infected), bool(own - self.infected)) for own in above}
         if len(kinds) == 1 and not any(map(self._is_negative, _all_factors(total))):
             return False  # a group, such as I + eta*A
+        if not self._in_numerator(rest) and (True, True) in kinds:
+            return True  # a whole balance over a volume or a time scale: (A - b*S*I)/V
         if not self._in_numerator(rest) & self.infected:
             return not (any(part.is_Number for part in total.args) or (False, False) in kinds)
         is_share = any(part.is_Number and part > 0 for part in total.args)
