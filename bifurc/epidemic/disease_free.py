@@ -1,16 +1,31 @@
-"""The equilibrium or orbit of a model in which nobody is infected."""
+"""The equilibrium or orbit of a model in which nobody is infected.
+
+It is the one that attracts in the absence of infection. Where none does, because they form a
+continuum, it is the one that the uninfected population reaches from its initial values.
+"""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-import symengine as se
+from numpy.typing import NDArray
 
 from bifurc.continuation import NoSolution
 from bifurc.diagrams.search.finder import SolutionFinder
-from bifurc.errors import ComputationError, InputError
+from bifurc.epidemic.uninfected import (
+    UninfectedSystem,
+    error_floors,
+    follow,
+    infected_mask,
+    initial_population,
+    limit_from,
+    susceptible_mask,
+)
+from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.numerics.ode.field import Array
@@ -19,28 +34,94 @@ from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.shooting import ShootingSolution
 from bifurc.problems.setup import sharpened
 from bifurc.problems.solution import Solution
-from bifurc.systems.flow import Flow
 from bifurc.systems.structure.faces import Face, Mask
-from bifurc.systems.system import System
+from bifurc.systems.system import NO_FREE_VALUES, System, system_of
 from bifurc.systems.validation import solvable_system
 
-_NO_PARAMETERS = np.zeros(0)
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a conserved total: what subtraction leaves of a state that is zero
+_NOTHING = 1e-14  # of a state's typical size: what Newton's method leaves of one that is zero
+_NEUTRAL_BANDS = 30  # an exponent within so many of a solution's own error may be zero
+_SAME_STATE = 1e-6  # relative: well above the error of a solution that is not yet sharpened
 
 
-class DiseaseFree(NamedTuple):
-    """A disease-free solution at t = 0, in all the model's states.
+class UnknownPopulation(InputError):
+    """The disease-free state depends on initial values that were not given."""
+
+
+@dataclass(frozen=True, eq=False)
+class DiseaseFree:
+    """A disease-free solution at t = 0.
 
     Attributes
     ----------
-    isolated
-        False if it was taken from the initial values, being one of a continuum.
+    state
+        Of all the model's states.
+    origin
+        ``"solved"`` for an isolated solution; ``"reached"`` for the limit of the initial
+        population; ``"initial"`` for that population itself, held fixed.
     """
 
     system: System
     state: Array
-    isolated: bool
-    warnings: tuple[str, ...]
+    origin: Literal["solved", "reached", "initial"]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def isolated(self) -> bool:
+        return self.origin == "solved"
+
+    @cached_property
+    def _uninfected(self) -> System:
+        return UninfectedSystem(self.system)
+
+    def at(self, times: Array) -> Array:
+        """The solution at k rising times after 0, of shape (k, n)."""
+        if self.origin == "initial" or not self._uninfected.forced:
+            return np.tile(self.state, (len(times), 1))
+        floors = error_floors(self.system)
+        return follow(self._uninfected, self.state, np.append(0.0, times), floors).ends
+
+    def at_start(self) -> DiseaseFree:
+        """The initial population in its place."""
+        return replace(self, state=initial_population(self.system.model), origin="initial")
+
+    def moved_to(self, model: Model) -> DiseaseFree | None:
+        """This solution at slightly other parameter values; None if other totals are conserved.
+
+        An isolated one takes one Newton step. That leaves an error of second order in the change,
+        which cancels in a central difference.
+        """
+        own, system = self.system, System(model)
+        if not self.isolated:
+            state = initial_population(model)
+            if self.origin == "reached":
+                state = limit_from(state, model, own)
+            return replace(self, system=system, state=state)
+        state, reduction = self.state, own.reduction
+        if own.structure.conserved:
+            if system.structure.conserved.keys() != own.structure.conserved.keys():
+                return None
+            reduction = system.reduction
+            state = reduction.expand(state[reduction.kept], NO_FREE_VALUES)
+        columns, rows = reduction.matrix[:, ~own.infected], reduction.kept[~own.infected]
+        if (uninfected := UninfectedSystem(system)).forced:
+            season = np.array([0.0, uninfected.period(NO_FREE_VALUES)])
+            residual = follow(uninfected, state, season, error_floors(own)).ends[0] - state
+        else:
+            residual = uninfected.all_rates(state[None], NO_FREE_VALUES)[0][0]
+        step = np.linalg.solve(self._jacobian[rows] @ columns, residual[rows])
+        return replace(self, system=system, state=state - columns @ step)
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        """Of the rates, or of the change over one forcing period, by all n states."""
+        system = self._uninfected
+        if not system.forced:
+            return system.all_rates(self.state[None], NO_FREE_VALUES)[1][0]
+        season = np.array([0.0, system.period(NO_FREE_VALUES)])
+        monodromy = follow(system, self.state, season, error_floors(system), "variational").columns
+        return monodromy[0] - np.eye(len(self.state))
 
 
 def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
@@ -50,18 +131,39 @@ def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
     ----------
     thorough
         Whether to go on looking for a second one, in order to warn of it.
+
+    Raises
+    ------
+    UnknownPopulation
+        If it depends on initial values, and the susceptibles have none.
+    InputError
+        If infection appears although nobody is infected.
+    ComputationError
+        If the uninfected population does not settle.
     """
+    system, susceptible = system_of(model, {}), susceptible_mask(model)
+    try:
+        _ = system.reduction
+    except InputError as error:  # a conserved total has no value
+        raise UnknownPopulation(str(error)) from None
     system = solvable_system(model, {})
     _check_invariant(system)
-    found = _solutions(system, thorough)
-    is_neutral = found and np.abs(found[0].exponents).min() <= 30 * found[0].neutral_band
-    if (not found or is_neutral) and (state := _initial_at_rest(system)) is not None:
-        return DiseaseFree(system, state, False, ())
-    if not found:
-        raise ComputationError(
-            "R0 is defined at a disease-free equilibrium or orbit, and none was found. Does the "
-            "population settle when nobody is infected? If so, give a nearer guess under [initial]."
+    found = _solutions(UninfectedSystem(system), thorough)
+    if found and not _is_neutral(found[0]):
+        solved = _chosen(system, found)
+        # The empty state of a population that grows is unstable too, and is no answer.
+        if _attracts(found[0]) or _is_inhabited(solved, susceptible):
+            return solved
+    names = np.array(model.states)[susceptible]
+    if len(names) and model.initial.keys().isdisjoint(names):
+        raise UnknownPopulation(
+            "No one disease-free state attracts, so R0 depends on where the population starts. "
+            f"Give {listed(names)} a value under [initial]."
         )
+    return DiseaseFree(system, limit_from(initial_population(model), model, system), "reached")
+
+
+def _chosen(system: System, found: list[Solution]) -> DiseaseFree:
     best, warnings = found[0], []
     if not _attracts(best):
         warnings.append(
@@ -75,12 +177,15 @@ def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
         )
     with suppress(NoSolution):
         best = sharpened(best)
-    state = system.reduction.expand(best.states[0], _NO_PARAMETERS)
-    return DiseaseFree(system, _without_rounding(system, state), True, tuple(warnings))
+    state = _without_rounding(system, system.reduction.expand(best.states[0], NO_FREE_VALUES))
+    return DiseaseFree(system, state, "solved", warnings=tuple(warnings))
 
 
-def infected_mask(model: Model) -> Mask:
-    return np.array([name in model.infected for name in model.states])
+def _is_inhabited(rest: DiseaseFree, susceptible: Mask) -> bool:
+    """Whether it has susceptibles, among them all the kinds that the initial values have."""
+    expected = susceptible & (initial_population(rest.system.model) > 0)
+    present = susceptible & (rest.state > 0)
+    return bool(present[expected].all() and present.any() == susceptible.any())
 
 
 def _check_invariant(system: System) -> None:
@@ -97,15 +202,25 @@ def _check_invariant(system: System) -> None:
         )
 
 
-def _attracts(solution: Solution) -> bool:
-    """Whether it is stable without infection, also to the return of uninfected absent states."""
-    exponents, infected = solution.exponents_by_part[0], solution.problem.system.infected
+def _uninfected_exponents(solution: Solution) -> NDArray[np.inexact]:
+    """Those of all uninfected states, whether present or absent."""
+    infected = solution.problem.system.infected
     if (solution.problem.coords.face.absent & ~infected).any():
         if isinstance(solution, Equilibrium):
-            exponents = np.linalg.eigvals(solution.matrix[~infected][:, ~infected]).astype(complex)
-        elif isinstance(solution, ShootingSolution):
-            exponents = floquet.exponents(solution.flow, Face(infected, ()), False)[0]
-    return bool((exponents.real < 0).all())
+            return np.linalg.eigvals(solution.matrix[~infected][:, ~infected])
+        if isinstance(solution, ShootingSolution):
+            return floquet.exponents(solution.flow, Face(infected, ()), False)[0]
+    return solution.exponents_by_part[0]
+
+
+def _is_neutral(solution: Solution) -> bool:
+    """Whether it may be the corner of a continuum of disease-free solutions."""
+    sizes = np.abs(_uninfected_exponents(solution))
+    return bool((sizes <= _NEUTRAL_BANDS * solution.neutral_band).any())
+
+
+def _attracts(solution: Solution) -> bool:
+    return bool((_uninfected_exponents(solution).real < 0).all()) and not _is_neutral(solution)
 
 
 def _solutions(system: System, thorough: bool) -> list[Solution]:
@@ -117,7 +232,7 @@ def _solutions(system: System, thorough: bool) -> list[Solution]:
         if found and face.absent.all():
             continue  # an empty population is no rival to a living one
         for search in (True,) if thorough else (False, True):
-            here = [start.solution for start in finder.at(_NO_PARAMETERS, face, search=search)]
+            here = [start.solution for start in finder.at(NO_FREE_VALUES, face, search=search)]
             here = [solution for solution in here if solution.problem.on != "cycle"]
             if any(map(_attracts, here)):
                 break
@@ -130,31 +245,12 @@ def _solutions(system: System, thorough: bool) -> list[Solution]:
 def _is_same_state(one: Solution, other: Solution) -> bool:
     """Two boundaries hold the same solution if a state that is free on one decays to zero."""
     sizes = np.maximum(np.abs(one.states[0]), one.problem.system.typical)
-    return bool((np.abs(one.states[0] - other.states[0]) <= 1e-6 * sizes).all())
+    return bool((np.abs(one.states[0] - other.states[0]) <= _SAME_STATE * sizes).all())
 
 
 def _without_rounding(system: System, state: Array) -> Array:
-    """Zero for the infected, and for what a conserved total leaves over only by rounding."""
-    is_zero = infected_mask(system.model)
+    """Zero for the infected, and for what is left over only by rounding."""
+    is_zero = infected_mask(system.model) | (np.abs(state) <= _NOTHING * system.structure.typical)
     for index, total in system.structure.conserved.items():
         is_zero[index] |= abs(state[index]) <= _ROUNDING * np.abs(total * state).sum()
     return np.where(is_zero, 0.0, state)
-
-
-def _initial_at_rest(system: System) -> Array | None:
-    """The initial state without its infected, if nothing then moves.
-
-    In a closed population with one susceptible state, the infected are counted as susceptible.
-    """
-    model, infected = system.model, infected_mask(system.model)
-    given = np.array([model.initial.get(name, 0.0) for name in model.states])
-    state, kept = np.where(infected, 0.0, given), system.reduction.kept
-    if not state.any():
-        return None
-    susceptible = [i for i in kept if state[i] > 0]
-    if len(susceptible) == 1 and se.expand(se.Add(*model.symbolic.marked_rhs)) == 0:
-        state[susceptible] += given[infected].sum()
-    flows = Flow(system, 1e-6 * system.typical, system.infected, 1e-10)
-    run = flows.attempt(state[kept][None], np.array([[0.0, 1.0]]), _NO_PARAMETERS)
-    is_still = run.finished and np.allclose(run.ends[0, kept], state[kept], rtol=1e-12, atol=0)
-    return state if is_still else None

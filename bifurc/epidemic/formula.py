@@ -52,7 +52,9 @@ def r0_formula(invasion: Invasion) -> Expr | None:
         values |= dict(zip(symbolic.states, invasion.rest.state, strict=True))
     if not formula.free_symbols <= set(values):
         return None
-    agrees = np.isclose(value_of(formula, values), invasion.averaged or 0.0, rtol=_AGREEMENT, atol=0)
+    agrees = np.isclose(
+        value_of(formula, values), invasion.averaged or 0.0, rtol=_AGREEMENT, atol=0
+    )
     return formula if agrees else None
 
 
@@ -110,7 +112,7 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
     equations = {}
     for state, rate in rates.items():
         if (total := system.structure.conserved.get(states.index(state))) is not None:
-            changes = [x - model.initial_expression(name_of(x)) for x in states]
+            changes = [x - system.model.initial_expression(name_of(x)) for x in states]
             rate = sum(exact(c) * change for c, change in zip(total, changes, strict=True))
         if state not in zeros:
             try:

@@ -1,44 +1,70 @@
 """How a small infection grows in a disease-free population, and the R0 that follows.
 
-Without forcing, R0 is the spectral radius of F V⁻¹ (van den Driessche and Watmough). With it, R0
-is the number by which F must be divided for the dominant Floquet multiplier to be 1 (Bacaër and
-Guernaoui; Wang and Zhao).
+The infected states obey x' = (F(t) - V(t)) x. Without forcing, R0 is the spectral radius of F V⁻¹.
+With it, R0 is the λ for which x' = (F(t)/λ - V(t)) x has the dominant Floquet multiplier 1.
+
+References
+----------
+van den Driessche and Watmough, Math. Biosci. 180 (2002), 29-48.
+Bacaër and Guernaoui, J. Math. Biol. 53 (2006), 421-436.
+Wang and Zhao, J. Dyn. Differ. Equ. 20 (2008), 699-717.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bifurc.epidemic.disease_free import disease_free, infected_mask
-from bifurc.epidemic.linearization import (
-    WEIGHT,
-    Coefficients,
-    linearization_of,
-    weighted,
+from bifurc.epidemic.derived_models import WEIGHT, weighted
+from bifurc.epidemic.disease_free import DiseaseFree, UnknownPopulation, disease_free
+from bifurc.epidemic.linearization import Coefficients, linearization_of
+from bifurc.epidemic.next_generation import (
+    eigenvalues,
+    generation_cycles,
+    never_recover,
+    next_generation_radius,
+    spectral_radius,
+)
+from bifurc.epidemic.uninfected import (
+    births_into,
+    error_floors,
+    follow,
+    infected_mask,
+    initial_population,
+    susceptible_mask,
 )
 from bifurc.errors import ComputationError
-from bifurc.model import Model, name_of
+from bifurc.model import Model
+from bifurc.model.names import listed
 from bifurc.numerics.ode.field import Array
-from bifurc.numerics.ode.segments import Segments
-from bifurc.numerics.ode.stepping import DONE
-from bifurc.systems.flow import trajectory
 from bifurc.systems.structure.sampling import typical_sizes
 from bifurc.systems.system import NO_FREE_VALUES, System
 
-_TOLERANCE = 1e-12
-_GAUSS_POINTS = 8
+_GAUSS_POINTS = 8  # in each panel of the quadrature over a period
+_PANELS = (5, 11, 47, 191, 769)  # primes, so that no harmonic of the forcing aliases twice running
+_AVERAGES_AGREE = 1e-10  # between one number of panels and the next
 _FOLDS_IN_A_SEGMENT = 30  # e-folds of growth or decay, well within what is controlled
-_MOST_SEGMENTS = 4096
-_ROUNDING = 1e-12
+_MOST_SEGMENTS = 4096  # which is 120,000 e-folds in a period
+_FIRST_STEP = 0.02  # in log R0, from the averaged value: forcing seldom moves it by more
+_LONGEST_STEP = 20  # in log R0: a root farther off than e^40 is taken not to exist
+_MOST_NEWTON_STEPS = 40  # to the averaged equilibrium, which the orbit's mean is already near
+_ROUNDING = 1e-12  # relative to the largest entry of a matrix or state
+_TINY = 1e-300  # keeps a logarithm finite
+_SAME_R0 = 1e-8  # relative: a hundred times the error of a disease-free state
+_OTHER_POPULATION = 1000.0  # a size unlike 1, at which to see whether size matters
 
 
 class _Season(NamedTuple):
-    """The nodes of a quadrature over one period, and the disease-free solution there."""
+    """The k nodes of a quadrature over one period, and the disease-free solution there.
+
+    `times` and `weights` have the shape (k,), and the weights add up to 1. `levels` and `states`
+    have a row for each node: the values of the switches, and of all the model's states.
+    """
 
     times: Array
     weights: Array
@@ -55,45 +81,48 @@ class Invasion:
         Whether to look for a second disease-free state, in order to warn of it.
     with_doubtful
         Whether the doubtful gains count as new infections too.
+    rest
+        The disease-free state, if it is not to be found here.
+
+    Attributes
+    ----------
+    rest, linearization
+        The disease-free state, and F and V as expressions.
+    period
+        Of the forcing; None without it.
     """
 
     def __init__(
-        self, model: Model, *, thorough: bool = False, with_doubtful: bool = False
-    ) -> None:
-        self.model, self._weighted = model, weighted(model, with_doubtful=with_doubtful)
-        self.rest = disease_free(model, thorough=thorough)
+        self, model: Model, *, thorough: bool = False, with_doubtful: bool = False,
+        rest: DiseaseFree | None = None,
+    ) -> None:  # fmt: skip
+        self.model, self._infected = model, infected_mask(model)
+        self.rest = rest or _where_r0_is_taken(model, thorough)
+        held = self.rest.origin == "initial"
+        self._weighted = weighted(model, with_doubtful=with_doubtful, held=held)
         self.linearization = linearization_of(self._weighted)
-        self.period = self.rest.system.period(np.zeros(0)) if self.rest.system.forced else None
-        self._infected = infected_mask(model)
-        self._schedule = self.linearization.dynamics.schedule(
-            self._weighted.parameters, 0.0, self.period or 1.0
-        )
-        self._season, self._along = self._resolved_season()
-        if not all(np.isfinite(part).all() for part in self._along[:2]):
-            raise ComputationError(
-                "The infected states' equations have no derivative at the disease-free state, so "
-                "R0 is not defined."
-            )
+        system = System(self._weighted)
+        self.period = system.period(NO_FREE_VALUES) if system.forced else None
 
     @cached_property
     @np.errstate(all="ignore")
     def r0(self) -> float:
         """The basic reproduction number."""
+        infection, transition, *_ = self._mean(self._along)
         if self.period is None:
-            return _next_generation(*self._mean(self._along)[:2])
+            return next_generation_radius(infection, transition)
         from scipy.optimize import brentq
 
         if self.growth(0.0) >= 0:
-            raise _never_recover()
-        infection, transition, *_ = self._mean(self._along)
-        if not self._along.infection.any():
+            raise never_recover()
+        if not self.is_transmitted:
             return 0.0
         excess = cache(lambda logarithm: self.growth(math.exp(-logarithm)))
-        here = math.log(_radius(infection @ np.linalg.pinv(transition)) or 1.0)
-        step = math.copysign(0.02, excess(here))
+        here = math.log(spectral_radius(infection @ np.linalg.pinv(transition)) or 1.0)
+        step = math.copysign(_FIRST_STEP, excess(here))
         while excess(here) * excess(here + step) > 0:
             here, step = here + step, 2 * step
-            if abs(step) > 20:
+            if abs(step) > _LONGEST_STEP:
                 raise ComputationError(
                     "No scaling of the new infections makes the disease-free orbit neutral, so the "
                     "periodic R0 was not found. Is transmission positive for enough of the period?"
@@ -107,29 +136,59 @@ class Invasion:
 
         Pulses have no coefficient to average, so with them F and V are averaged along the orbit.
         """
-        symbolic = self.model.symbolic
-        for pulse in symbolic.marked_pulses:
-            if any(pulse.after[i] != symbolic.states[i] for i in np.flatnonzero(self._infected)):
-                return None
-        if self.period is None or symbolic.marked_pulses:
-            return _next_generation(*self._mean(self._along)[:2])
-        return _next_generation(*self._averaged_at_rest()[:2])
+        if self._pulses_move_infected:
+            return None
+        if self.period is None or self.model.symbolic.marked_pulses:
+            return next_generation_radius(*self._mean(self._along)[:2])
+        return next_generation_radius(*self._averaged_at_rest()[:2])
+
+    @property
+    def _pulses_move_infected(self) -> bool:
+        symbolic, indices = self.model.symbolic, np.flatnonzero(self._infected)
+        return any(
+            p.after[i] != symbolic.states[i] for p in symbolic.marked_pulses for i in indices
+        )
+
+    @cached_property
+    def _generations(self) -> nx.DiGraph:
+        infection, transition = (np.abs(part).max(axis=0) for part in self._along[:2])
+        if self._pulses_move_infected:
+            transition = transition + np.abs(self.propagators(0.0)).max(axis=0)
+        return generation_cycles(infection, transition)
+
+    @property
+    def is_transmitted(self) -> bool:
+        """Whether any chain of infections can go on, so that R0 is not zero."""
+        return bool(self._generations.number_of_edges())
+
+    @property
+    def alternates(self) -> bool:
+        """Whether generations alternate between two populations, such as hosts and vectors."""
+        return self.is_transmitted and bool(nx.is_bipartite(self._generations))
 
     def growth(self, weight: float = 1.0) -> float:
         """The rate at which infection grows when new infections are multiplied by `weight`."""
-        matrices = weight * self._along.infection - self._along.transition
         if self.period is None:
-            return float(np.linalg.eigvals(matrices[0]).real.max())
-        fastest = np.abs(np.linalg.eigvals(matrices[:: _GAUSS_POINTS - 1]).real.max(axis=1)).max()
-        count = min(_MOST_SEGMENTS, 1 + int(fastest * self.period / _FOLDS_IN_A_SEGMENT))
-        found = self._run(np.linspace(0, self.period, count + 1), weight)
-        blocks = found.columns[:, self._infected][:, :, self._infected]
-        product, logarithm = np.eye(len(blocks[0])), 0.0
-        for block in blocks:
-            product = block @ product
-            size = max(np.abs(product).max(), 1e-300)
-            product, logarithm = product / size, logarithm + math.log(size)
-        return (logarithm + math.log(max(_radius(product), 1e-300))) / self.period
+            matrix = weight * self._along.infection[0] - self._along.transition[0]
+            return float(eigenvalues(matrix).real.max())
+        monodromy, logarithm = scaled_product(self.propagators(weight))
+        return (logarithm + math.log(max(spectral_radius(monodromy), _TINY))) / self.period
+
+    def propagators(self, weight: float) -> Array:
+        """How the m infected states move over k equal parts of the period, of shape (k, m, m).
+
+        The parts are so short that nothing overflows in one.
+        """
+        sampled = (weight * self._along.infection - self._along.transition)[:: _GAUSS_POINTS - 1]
+        period, fastest = self.period or 1.0, np.abs(np.linalg.eigvals(sampled).real.max(1)).max()
+        count = min(_MOST_SEGMENTS, 1 + int(fastest * period / _FOLDS_IN_A_SEGMENT))
+        times, floors = np.linspace(0, period, count + 1), error_floors(self.rest.system)
+        found = follow(self.system_at(weight), self.rest.state, times, floors, "variational")
+        return found.columns[:, self._infected][:, :, self._infected]
+
+    def system_at(self, weight: float) -> System:
+        """The whole model, with its new infections multiplied by `weight`."""
+        return System(self._weighted.with_parameters(**{WEIGHT: weight}))
 
     @cached_property
     def has_negative_infection(self) -> bool:
@@ -154,60 +213,55 @@ class Invasion:
             )
         return tuple(found)
 
-    def _run(self, times: Array, weight: float | None = None) -> Segments:
-        """Follow the disease-free orbit; with a `weight`, its variational equations too."""
-        system = System(self._weighted.with_parameters(**{WEIGHT: weight or 0.0}))
-        starts = np.full((len(times) - 1, len(self._infected)), np.nan)
-        starts[0] = self.rest.state
-        found = trajectory(
-            system, NO_FREE_VALUES, starts, times, "plain" if weight is None else "variational",
-            floors=1e-4 * typical_sizes(self._weighted), absent=self._infected,
-            tolerance=_TOLERANCE,
-        )  # fmt: skip
-        if found.status != DONE:
-            raise ComputationError(
-                "The equations cannot be integrated near the disease-free orbit."
-            )
-        return found
-
     def _mean(self, values: Coefficients) -> Coefficients:
-        return Coefficients(*(np.tensordot(self._season.weights, part, 1) for part in values))
+        weights = self._quadrature[0].weights
+        return Coefficients(*(np.tensordot(weights, part, 1) for part in values))
 
     def _at(self, season: _Season) -> Coefficients:
         return self.linearization.at(self._weighted, season.times, season.levels, season.states)
 
-    def _resolved_season(self) -> tuple[_Season, Coefficients]:
+    @property
+    def _along(self) -> Coefficients:
+        return self._quadrature[1]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _quadrature(self) -> tuple[_Season, Coefficients]:
         """Gauss's rule between the switching times, refined until the averages settle."""
-        if self.period is None:
-            state = self.rest.state[None]
-            season = _Season(np.zeros(1), np.ones(1), self._schedule.levels[:1], state)
-            return season, self._at(season)
-        breaks, previous = self._schedule.breaks, np.array(np.inf)
-        nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-        for panels in (5, 11, 47, 191, 769):
+        values, period = self._weighted.parameters, self.period
+        breaks, table, _ = self.linearization.dynamics.schedule(values, 0.0, period or 1.0)
+        if period is None:
+            season = _Season(np.zeros(1), np.ones(1), table[:1], self.rest.state[None])
+            return season, _differentiable(self._at(season))
+        previous, (nodes, weights) = (
+            np.array(np.inf),
+            np.polynomial.legendre.leggauss(_GAUSS_POINTS),
+        )
+        for panels in _PANELS:
             edges = np.union1d(breaks, np.linspace(0, breaks[-1], panels + 1))
             halves = np.diff(edges)[:, None] / 2
             times = (edges[:-1, None] + halves * (1 + nodes)).ravel()
-            levels = self._schedule.levels[breaks[:-1].searchsorted(times, "right") - 1]
-            states = self._run(np.append(0.0, times)).ends
-            season = _Season(times, (halves * weights).ravel() / self.period, levels, states)
-            along = self._at(season)
+            levels = table[breaks[:-1].searchsorted(times, "right") - 1]
+            season = _Season(
+                times, (halves * weights).ravel() / period, levels, self.rest.at(times)
+            )
+            along = _differentiable(self._at(season))
             means = np.tensordot(season.weights, np.stack(along[:2], axis=1), 1)
-            if np.allclose(means, previous, rtol=1e-10, atol=_ROUNDING * np.abs(means).max()):
+            if np.allclose(means, previous, _AVERAGES_AGREE, _ROUNDING * np.abs(means).max()):
                 break
             previous = means
         return season, along
 
     def _averaged_at_rest(self) -> Coefficients:
         """The averaged linearization at the averaged equations' own disease-free equilibrium."""
-        state = self._season.weights @ self._season.states
-        system, well = self.rest.system, ~self._infected
+        season, system, well = self._quadrature[0], self.rest.system, ~self._infected
+        state = season.weights @ season.states
         # Only the independent states are solved for, so that conserved totals stay as they are.
         independent = system.reduction.matrix[well][:, ~system.infected]
         rows = np.isin(np.flatnonzero(well), system.reduction.kept)
-        for _ in range(40):
-            constant = np.tile(state, (len(self._season.times), 1))
-            mean = self._mean(self._at(self._season._replace(states=constant)))
+        for _ in range(_MOST_NEWTON_STEPS):
+            constant = np.tile(state, (len(season.times), 1))
+            mean = self._mean(self._at(season._replace(states=constant)))
             if not self.rest.isolated or not rows.any():
                 return mean
             step = np.linalg.lstsq(mean.jacobian[rows] @ independent, mean.rates[rows])[0]
@@ -217,27 +271,94 @@ class Invasion:
         raise ComputationError("The time-averaged equations have no disease-free equilibrium.")
 
     def state_by_name(self) -> dict[str, float]:
-        """The disease-free state at t = 0. Accumulators have no settled value, and are left out."""
-        states, reported = self.model.symbolic.states, self.rest.system.reduction.reported
-        shown = reported if self.rest.isolated else range(len(states))
-        return {name_of(states[i]): float(self.rest.state[i]) for i in shown}
+        """The disease-free state at t = 0. If it is isolated, accumulators have no value."""
+        names, reported = self.model.states, self.rest.system.reduction.reported
+        shown = reported if self.rest.isolated else range(len(names))
+        return {names[i]: float(self.rest.state[i]) for i in shown}
 
 
-def _radius(matrix: ArrayLike) -> float:
-    return float(np.abs(np.linalg.eigvals(np.asarray(matrix))).max())
+def scaled_product(matrices: Array) -> tuple[Array, float]:
+    """The product M[k-1] ... M[0], over its largest entry, and the logarithm of that entry."""
+    product, logarithm = np.eye(len(matrices[0])), 0.0
+    for matrix in matrices:
+        product = matrix @ product
+        size = max(np.abs(product).max(), _TINY)
+        product, logarithm = product / size, logarithm + math.log(size)
+    return product, logarithm
 
 
-def _never_recover() -> ComputationError:
-    return ComputationError(
-        "The infected do not die out even without new infections, so R0 is not defined. Check "
-        "the list of infected states, or state all new-infection terms under [new_infections]."
+def _differentiable(values: Coefficients) -> Coefficients:
+    if not values.is_finite:
+        raise ComputationError(
+            "The infected states' equations have no derivative at the disease-free state, so R0 is "
+            "not defined."
+        )
+    return values
+
+
+def _where_r0_is_taken(model: Model, thorough: bool) -> DiseaseFree:
+    """The disease-free state, unless it lacks initial values or has lost its susceptibles."""
+    scaled = weighted(model)
+    linearization_of(scaled).check_bounded(scaled, typical_sizes(model))
+    try:
+        return _with_susceptibles(model, disease_free(model, thorough=thorough))
+    except UnknownPopulation as unknown:
+        return _for_any_population(model, thorough, unknown)
+
+
+def _for_any_population(model: Model, thorough: bool, unknown: UnknownPopulation) -> DiseaseFree:
+    """Put 1 in each susceptible state that has no value, if unlike sizes give the same R0."""
+    given = model.initial
+    names = [name for name in np.array(model.states)[susceptible_mask(model)] if name not in given]
+    if not names:
+        raise unknown
+    sizes = _OTHER_POPULATION * np.sqrt(np.arange(2, len(names) + 2))
+    one, other = (
+        Invasion(model.with_initial(**dict(zip(names, values, strict=True))), thorough=thorough)
+        for values in (np.ones(len(names)), sizes)
     )
+    if not math.isclose(one.r0, other.r0, rel_tol=_SAME_R0):
+        raise UnknownPopulation(
+            "R0 depends on the size of the population, which the equations leave open. Give "
+            f"{listed(names)} a value under [initial]."
+        )
+    note = f"No initial value was given for {listed(names)}. R0 is the same for any, so 1 was used."
+    return replace(one.rest, notes=(*one.rest.notes, note))
 
 
-def _next_generation(infection: Array, transition: Array) -> float:
-    if np.linalg.eigvals(transition).real.min() <= 0:
-        raise _never_recover()
-    return _radius(np.linalg.solve(transition, infection))
+def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
+    """Never take R0 = 0 from a population that has only run out for want of births."""
+    susceptible, well = susceptible_mask(model), ~infected_mask(model)
+    if rest.state[susceptible].all():
+        return rest
+    try:
+        if Invasion(model, rest=rest).is_transmitted:
+            return rest
+    except ComputationError:  # 0/0, as in S I/N
+        pass
+    start, gone = initial_population(model), well & (rest.state == 0)
+    gone[list(rest.system.structure.accumulators)] &= not rest.isolated  # 0 stands for "any"
+    names = listed(np.array(model.states)[gone & susceptible])
+    births = births_into(model, gone) if rest.isolated else []
+    if not births:
+        if not start[susceptible].any():
+            raise UnknownPopulation(f"Nobody is susceptible. Give {names} a value under [initial].")
+        if not Invasion(model, rest=rest.at_start()).is_transmitted:
+            return rest
+        warning = (
+            f"Even without infection, no {names} is left in the long run, and there R0 would be 0. "
+            "R0 is given for the initial population instead, held as it is."
+        )
+        return replace(rest.at_start(), warnings=(warning,))
+    moving = set(model.symbolic.states)
+    if not rest.state.any() and all(term.free_symbols & moving for term in births):
+        raise ComputationError(
+            "The population dies out even without infection, since its births fall short of its "
+            "deaths, so there is no R0. If they should balance, they must do so exactly."
+        )
+    return replace(
+        rest, notes=(f"R0 is 0, since there is no {names} in the absence of infection.",)
+    )
 
 
 @lru_cache(maxsize=256)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import symengine as se
 from symengine import Expr, Symbol
 
-from bifurc.epidemic.terms import Reader, Term
+from bifurc.epidemic.terms import Term, TermReader, once_per_equations
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of, text_of
 from bifurc.model.names import listed
-from bifurc.model.symbolic.terms import terms_of
+from bifurc.model.symbolic.terms import factors_of, terms_of
 
 
 class Split(NamedTuple):
@@ -40,6 +40,7 @@ class Split(NamedTuple):
         return {name: self.counted.get(name, 0) + self.doubtful.get(name, 0) for name in names}
 
 
+@once_per_equations
 def split_of(model: Model) -> Split:
     """The new infections that a model states, or else its contacts that use up susceptibles."""
     if not model.infected:
@@ -62,7 +63,7 @@ class _TermJudge:
     """Judges each term of the infected states by what the other equations gain and lose."""
 
     def __init__(self, model: Model) -> None:
-        self._reader = reader = Reader(model)
+        self._reader = reader = TermReader(model)
         self._of = cache(reader.terms)
         infected = [state for state in reader.rates if state in reader.infected]
         self._terms = [term for state in infected for term in self._of(state)]
@@ -140,7 +141,10 @@ class _TermJudge:
             return True
         if self._used_up(gain):
             return False  # a predator that falls ill from its prey
-        return loss.rate <= gain.rate and not self._is_mortality(loss)
+        # What divides a whole balance, as a volume does, is not part of the rate that moves them.
+        balance = factors_of(self._reader.rates[loss.state])
+        rate = loss.rate - {f for f in balance if f.is_Pow and any(x.is_Add for x in balance)}
+        return (rate or loss.rate) <= gain.rate and not self._is_mortality(loss)
 
     def _is_mortality(self, loss: Term) -> bool:
         """Whether the uninfected are lost at this rate too. Births often have the same name."""

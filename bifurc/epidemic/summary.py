@@ -11,16 +11,18 @@ import numpy as np
 
 from bifurc.epidemic import sensitivity
 from bifurc.epidemic.algebra import formula_text
+from bifurc.epidemic.derived_models import frozen
 from bifurc.epidemic.formula import r0_formula
 from bifurc.epidemic.invasion import Invasion, invasion_of
 from bifurc.epidemic.splitting import Split, doubtful_text, split_of, written
 from bifurc.errors import BifurcError, ComputationError
-from bifurc.model import Model
+from bifurc.model import Model, forcing_of
 from bifurc.progress import Progress, silent
 from bifurc.results.storage import Result
 from bifurc.systems.validation import check_model
 
 _MOST_PARAMETERS = 40  # beyond this, the entries of vectors and matrices get no elasticity
+_UNMOVED = 1e-9  # relative: a state that moves less changes no printed digit of R0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +33,10 @@ class Reproduction(Result):
     ----------
     r0, r0_averaged
         R0, and for a forced model that of the model with time-averaged coefficients.
+    r0_initial
+        For a model that settles in time, R0 with the coefficients frozen at t = 0.
+    r0_host_to_host
+        Where infection alternates between two populations, the square of `r0`.
     formula
         For `r0_averaged` if there is one, else for `r0`; None unless it is short. A state in it
         stands for its value in `disease_free`.
@@ -49,6 +55,8 @@ class Reproduction(Result):
     model: Model
     r0: float
     r0_averaged: float | None = None
+    r0_initial: float | None = None
+    r0_host_to_host: float | None = None
     formula: str | None = None
     growth_rate: float
     new_infections: dict[str, str]
@@ -77,12 +85,29 @@ def r0(
     progress
         Called often with a line of text.
 
+    Returns
+    -------
+    Reproduction
+        R0, with the terms and the state that it rests on, its elasticities and its thresholds.
+
     Raises
     ------
     InputError
-        If the model names no infected states, or has no disease-free state.
+        If the model names no infected states, has no disease-free state, or lacks initial values
+        on which R0 depends.
     ComputationError
-        If the disease-free state is not found, or the infected never recover.
+        If the disease-free state is not found, the infected never recover, or R0 is unbounded.
+
+    Examples
+    --------
+    >>> sis = Model(
+    ...     equations={"I": "beta*I*(1 - I) - gamma*I"},
+    ...     parameters={"beta": 3, "gamma": 2},
+    ...     infected=["I"],
+    ... )
+    >>> result = r0(sis, threshold="beta")
+    >>> result.r0, result.formula, round(result.thresholds["beta"], 9)
+    (1.5, 'beta/gamma', 2.0)
     """
     check_model(model)
     report = progress or silent
@@ -91,7 +116,7 @@ def r0(
     invasion = Invasion(model, thorough=True)
     averaged = invasion.averaged if invasion.period else None
     split = split_of(model)
-    notes, warnings = _notes(invasion) + _doubts(model, split), list(invasion.warnings)
+    notes, warnings = _notes(invasion) + _doubts(invasion, split), list(invasion.warnings)
     elasticities = _elasticities(invasion, notes, report)
     thresholds, thresholds_averaged = {}, {}
     for name in names:
@@ -102,10 +127,11 @@ def r0(
         if value is not None:
             there = invasion_of(model.with_parameters(**{name: value})).warnings
             warnings += [f"At {name} = {value:.6g}: {w}" for w in there if w not in warnings]
-    formula = r0_formula(invasion)
+    formula, initial = r0_formula(invasion), _initial_r0(model, notes)
     terms = {name: written(model, term) for name, term in split.counted.items()}
     return Reproduction(
-        model=model, r0=invasion.r0, r0_averaged=averaged,
+        model=model, r0=invasion.r0, r0_averaged=averaged, r0_initial=initial,
+        r0_host_to_host=invasion.r0**2 if invasion.alternates else None,
         formula=None if formula is None else formula_text(formula), growth_rate=invasion.growth(),
         new_infections=terms | dict(model.new_infections), disease_free=invasion.state_by_name(),
         elasticities=elasticities, thresholds=thresholds, thresholds_averaged=thresholds_averaged,
@@ -127,7 +153,7 @@ def _elasticities(invasion: Invasion, notes: list[str], report: Progress) -> dic
     return found
 
 
-def _doubts(model: Model, split: Split) -> list[str]:
+def _doubts(invasion: Invasion, split: Split) -> list[str]:
     """What to say where the equations do not settle which terms are new infections."""
     advice = "R0 = 1 at the same parameter values either way. To choose, use [new_infections]."
     if not split.has_contacts:
@@ -137,21 +163,57 @@ def _doubts(model: Model, split: Split) -> list[str]:
         ]
     if not split.doubtful:
         return []
+    model = invasion.model
     terms = doubtful_text(model, split)
     other = ""
     with suppress(ComputationError):
-        other = f" Counting that too gives R0 = {Invasion(model, with_doubtful=True).r0:.10g}."
+        wider = Invasion(model, with_doubtful=True, rest=invasion.rest)
+        other = f" Counting that too gives R0 = {wider.r0:.10g}."
     return [
         "The new infections are ambiguous. Gains that use up no susceptibles, such as infected "
         f"births and shedding, were not counted: {terms}.{other} {advice}"
     ]
 
 
+def _initial_r0(model: Model, notes: list[str]) -> float | None:
+    """R0 with the coefficients frozen at t = 0, if they settle in time."""
+    if not forcing_of(model).kind.startswith("asymptotically"):
+        return None
+    try:
+        return Invasion(frozen(model)).r0
+    except BifurcError as error:
+        notes.append(f"There is no R0 with the coefficients frozen at t = 0. {error}")
+        return None
+
+
+def _origin_note(invasion: Invasion) -> str:
+    """Which of a continuum of disease-free states was taken."""
+    start = invasion.rest.at_start()
+    if np.allclose(start.state, invasion.rest.state, rtol=_UNMOVED, atol=0):
+        return "The disease-free states form a continuum. R0 is that of the initial population."
+    note = (
+        "The disease-free states form a continuum. R0 is that of the state which the uninfected "
+        "population reaches from its initial values."
+    )
+    with suppress(BifurcError):
+        r0 = Invasion(invasion.model, rest=start).r0
+        note += f" For the initial population itself, R0 = {r0:.10g}."
+    return note
+
+
 def _notes(invasion: Invasion) -> list[str]:
-    if not invasion.rest.isolated:
-        notes = ["The disease-free states form a continuum. R0 is that of the initial population."]
+    rest, forcing = invasion.rest, invasion.rest.system.forcing
+    if rest.isolated:
+        notes = list(rest.system.notes)
     else:
-        notes = list(invasion.rest.system.notes)
+        notes = [forcing.reason] * (forcing.written is not forcing.limit)
+        notes += [_origin_note(invasion)] if rest.origin == "reached" else []
+    notes += rest.notes
+    if not invasion.is_transmitted and not rest.notes:
+        notes.append(
+            "R0 is 0, since a small infection causes no chain of new ones in proportion to its "
+            "size. If the incidence is of higher order, as I^2 is, a large one may still spread."
+        )
     if invasion.averaged is None:
         notes.append("Pulses act on the infected, so there is no time-averaged R0.")
     elif invasion.model.symbolic.marked_pulses:

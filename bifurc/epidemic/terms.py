@@ -2,18 +2,49 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
-from bifurc.model import Model
+from bifurc.model import Model, Symbolic, name_of
 from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.terms import factors_of, has_minus, terms_of
 
 _TIMES = np.arange(257) * 10 * np.e**2  # spread over the phases of any usual period
-_FEW = 1e-9
+_FEW = 1e-9  # infected, beside uninfected states of 1: signs are those near the disease-free state
+_FIRST_ORDER = 0.01  # a term is, if it keeps this share of its size per infected as they get fewer
+
+_Value = TypeVar("_Value")
+
+
+def once_per_equations(function: Callable[..., _Value]) -> Callable[..., _Value]:
+    """Remember ``function(model, *options)`` for all copies of the model with other values."""
+    known: WeakKeyDictionary[Symbolic, dict[object, _Value]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(model: Model, *options: object) -> _Value:
+        own = known.setdefault(model.symbolic, {})
+        return (
+            own[options] if options in own else own.setdefault(options, function(model, *options))
+        )
+
+    return remembered
+
+
+@once_per_equations
+def susceptible_states(model: Model) -> tuple[str, ...]:
+    """The uninfected states that fall on meeting the infected."""
+    reader = TermReader(model)
+    return tuple(
+        name_of(state)
+        for state in reader.rates
+        if any(state in term.partners and not term.is_gain for term in reader.terms(state))
+    )
 
 
 class Term(NamedTuple):
@@ -42,7 +73,7 @@ class Term(NamedTuple):
     remainder: Expr | None
 
 
-class Reader:
+class TermReader:
     """Takes a model's equations apart.
 
     A sum of parameters, such as ``mu1 - mu0``, stays in one piece and has the sign of its declared
@@ -84,7 +115,7 @@ class Reader:
         """Whether it counts near the disease-free state, as ``E*I`` does not."""
         fewer = self._values | dict.fromkeys(self.infected, _FEW**2)
         sizes = [np.abs(value_of(term.shape, values)).max() for values in (self._values, fewer)]
-        return bool(sizes[1] > 0.01 * _FEW * sizes[0])
+        return bool(sizes[1] > _FIRST_ORDER * _FEW * sizes[0])
 
     def _term(self, state: Symbol, expression: Expr, whole: Expr) -> Term:
         factors = factors_of(expression)

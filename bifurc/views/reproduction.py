@@ -12,14 +12,20 @@ if TYPE_CHECKING:
 
     from bifurc.epidemic import Reproduction
 
-_DIGITS = 10
-_MOST_ROWS = 8
+_DIGITS = 10  # R0 is computed to about 1e-11
+_MOST_ROWS = 8  # of a table of states, so that the report fits a screen
 
 
 def report(result: Reproduction) -> list[Table | str]:
     """The number, the terms and the state that it rests on, and its elasticities."""
     model = result.model
     blocks: list[Table | str] = [f"{model.name or 'Model'}: R0 = {number(result.r0, _DIGITS)}"]
+    if result.r0_initial is not None:
+        blocks[0] = f"{blocks[0]} in the long run"
+        blocks.append(f"With the coefficients at t = 0, R0 = {number(result.r0_initial, _DIGITS)}")
+    if result.r0_host_to_host is not None:
+        square = number(result.r0_host_to_host, _DIGITS)
+        blocks.append(f"From host to host, over two generations: R0^2 = {square}")
     averaged = "Time-averaged " if result.r0_averaged is not None else ""
     if result.r0_averaged is not None:
         blocks.append(f"Time-averaged R0 = {number(result.r0_averaged, _DIGITS)}")

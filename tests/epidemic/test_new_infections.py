@@ -104,6 +104,13 @@ SETTLED = {
         "S: A - m*S - b*S*(I + J); I: p*b*S*(I + J) - g*I; J: b*S*(I + J) - p*b*S*(I + J) - m*J",
         "I J", "b*A/m*(p/g + (1 - p)/m)",
     ),
+    "balances over a volume": (
+        "S: (K*A - K*m*S - K*b*S*I)/K; I: (K*b*S*I - K*g*I)/K", "I", "b*A/m/g",
+    ),
+    "two volumes": (
+        "S: (A - m*S - b*S*(I + J))/K; I: (b*S*(I + J) - s*I)/K; J: (s*I - g*J)/c",
+        "I J", "b*A/m*(1/s + 1/g)",
+    ),
     "two patches": (
         "I: b*I*(1 - I) - (g + k)*I + k*J; J: b*J*(1 - J) - (g + k)*J + k*I", "I J", "b/g",
     ),

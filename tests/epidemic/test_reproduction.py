@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 import pytest
+import symengine as se
 from click.testing import CliRunner
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import bifurc
 from bifurc.cli import main
+from bifurc.epidemic.algebra import factored, formula_text
 
 RATES = {"b": 3.0, "g": 0.7, "m": 0.1, "s": 2.0, "p": 0.25}
 SEIR = {"S": "m - m*S - b*S*I", "E": "b*S*I - (s + m)*E", "I": "s*E - (g + m)*I"}
@@ -195,3 +197,80 @@ def test_r0_as_an_axis():
     lines = [line.get_data() for line in found.plot(x="R0", log=False).lines]
     r0, infected = max(lines, key=lambda data: np.max(data[1]))
     assert infected == pytest.approx(1 - 1 / r0, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("equations", "infected", "square"),
+    [
+        ({"H": "b*V*(1 - H) - g*H", "V": "s*H*(1 - V) - m*V"}, "H V", 3 * 2 / 0.7 / 0.1),
+        (
+            {"H": "b*V*(1 - H) - g*H", "L": "s*H*(1 - L - V) - (p + m)*L", "V": "p*L - m*V"},
+            "H L V", 3 * 2 / 0.7 / 0.1 * 0.25 / 0.35,
+        ),
+        ({"H": "b*(V + H)*(1 - H) - g*H", "V": "s*H*(1 - V) - m*V"}, "H V", None),
+        (SEIR, "E I", None),
+    ],
+)  # fmt: skip
+def test_from_host_to_host(equations, infected, square):
+    assert bifurc.r0(model(equations, infected)).r0_host_to_host == pytest.approx(square)
+
+
+def test_a_power_law_is_unbounded_or_zero():
+    subject = model({"S": "m - m*S - b*S*I^s", "I": "b*S*I^s - g*I"})
+    with pytest.raises(bifurc.ComputationError, match=r"unbounded.*power 0\.97 "):
+        bifurc.r0(subject.with_parameters(s=0.97))
+    assert "higher order" in bifurc.r0(subject.with_parameters(s=1.03)).notes[-1]
+    linear = bifurc.r0(subject.with_parameters(s=1))
+    assert linear.r0 == pytest.approx(3 / 0.7)
+    assert "s" not in linear.elasticities
+
+
+@pytest.mark.parametrize("cases", ["max(I, 0)", "max(0, I)", "abs(I)", "if(I > 0, I, 0)"])
+def test_a_kink_at_zero_is_seen_from_above(cases):
+    equations = {"S": f"m - m*S - b*S*{cases}", "I": f"b*S*{cases} - g*I"}
+    assert bifurc.r0(model(equations)).r0 == pytest.approx(3 / 0.7)
+
+
+def test_two_patches_with_travel():
+    equations = {
+        "S": "1 - b*S*I - m*S + g*I - p*S + s*T", "I": "b*S*I - (g + m + p)*I + s*J",
+        "T": "2 - T*J - m*T + g*J + p*S - s*T", "J": "T*J - (g + m + s)*J + p*I",
+    }  # fmt: skip
+    travel = np.array([[0.25, -2], [-0.25, 2]])
+    at_rest = np.linalg.solve(travel + 0.1 * np.eye(2), [1, 2])
+    matrix = np.diag([3, 1] * at_rest) @ np.linalg.inv(travel + 0.8 * np.eye(2))
+    assert bifurc.r0(model(equations, "I J")).r0 == pytest.approx(np.linalg.eigvals(matrix).max())
+
+
+def test_a_one_way_chain_repeats_an_eigenvalue():
+    force = "b*S[i]*(I[i] + if(i > 1, I[i - 1], 0))"
+    equations = {"S[i]": f"m - m*S[i] - {force}", "E[i]": f"{force} - s*E[i]"}
+    equations["I[i]"] = "s*E[i] - g*I[i]"
+    result = bifurc.r0(model(equations, "E I", indices={"i": 12}))
+    growth = np.linalg.eigvals([[-2, 3], [2, -0.7]]).max()
+    assert (result.r0, result.growth_rate) == pytest.approx((3 / 0.7, growth), rel=1e-10)
+
+
+def test_periodic_elasticities_over_many_generations():
+    """The period is cut into parts, and the switch between terms moves with p."""
+    rate = "b*if(mod(t, 100) < 100*p, 1, 0.1)"
+    equations = {k: x.replace("b*", f"{rate}*") for k, x in SEIR.items()}
+    result = bifurc.r0(model(equations, "E I"))
+
+    def exact(b, g, m, s, p):
+        return by_exponentials([(100 * p, b), (100 - 100 * p, b / 10)], s, g, m)
+
+    for name, value in RATES.items():
+        up, down = (exact(**RATES | {name: value * math.exp(x)}) for x in (1e-4, -1e-4))
+        assert result.elasticities[name] == pytest.approx(math.log(up / down) / 2e-4, abs=1e-6)
+
+
+def test_the_work_on_a_formula_is_bounded():
+    x = se.symbols("x0:40")
+    small = (x[0] ** 2 - x[1] ** 2) / (x[0] * x[2] + x[1] * x[2])
+    assert factored(small) == (x[0] - x[1]) / x[2]
+    large = se.Add(*(1 / (x[i] + x[i + 1] + x[i + 2]) for i in range(38)))
+    assert factored(large) == large
+    for symbol in x:  # written out, this has 2^40 terms
+        large = symbol * large + 1 / (large + symbol)
+    assert formula_text(factored(large)) is None

@@ -1,0 +1,97 @@
+"""Copies of a model with changed equations, each of which answers one question about R0.
+
+The changes are made to the expressions, since terms with tables or indices have no text from
+which a changed model could be built. Each copy has one more parameter, and so is not equal to the
+model that it came from.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import symengine as se
+from symengine import Expr, Symbol
+
+from bifurc.epidemic.splitting import split_of
+from bifurc.epidemic.terms import once_per_equations
+from bifurc.model import Model, name_of
+from bifurc.model.symbolic.nonsmooth import rebuilt, rewriter
+
+WEIGHT = "weight_of_new_infections_"
+_FROZEN_TIME = "frozen_time_"
+
+
+def weighted(model: Model, *, with_doubtful: bool = False, held: bool = False) -> Model:
+    """The model with its new infections multiplied by the parameter `WEIGHT`.
+
+    If `held`, its uninfected states stay as they are. It has no initial values.
+    """
+    return _weighted(model, with_doubtful, held).with_parameters(**model.parameters)
+
+
+@once_per_equations
+def _weighted(model: Model, with_doubtful: bool, held: bool) -> Model:
+    split, copy = split_of(model), _copy(model, WEIGHT, 1)
+    terms, symbolic = split.with_doubtful if with_doubtful else split.counted, copy.symbolic
+    symbolic.marked_rhs = tuple(
+        rate + (symbolic.parameters[WEIGHT] - 1) * terms.get(name, 0)
+        for name, rate in zip(model.states, symbolic.marked_rhs, strict=True)
+    )
+    if held:
+        _hold(copy, set(model.states) - set(model.infected))
+    return copy
+
+
+def without_infection(model: Model) -> Model:
+    """The model with its infected states at zero for good. Often it is linear, and not forced."""
+    return (
+        _without_infection(model).with_parameters(**model.parameters).with_initial(**model.initial)
+    )
+
+
+@once_per_equations
+def _without_infection(model: Model) -> Model:
+    copy, simplified = _copy(model, WEIGHT, 0), rewriter(rebuilt)
+    infected = [state for state in model.symbolic.states if name_of(state) in model.infected]
+    _hold(copy, model.infected, lambda expression: simplified(at_zero(expression, infected)))
+    return copy
+
+
+def frozen(model: Model) -> Model:
+    """The model with its coefficients fixed at t = 0, and the same terms as new infections."""
+    copy = _copy(model, _FROZEN_TIME, 0)
+    symbolic = copy.symbolic
+    now = {symbolic.time: symbolic.parameters[_FROZEN_TIME]}
+    symbolic.marked_rhs = tuple(rate.xreplace(now) for rate in symbolic.marked_rhs)
+    symbolic.new_infections = {k: x.xreplace(now) for k, x in split_of(model).counted.items()}
+    return copy.with_initial(**model.initial)
+
+
+def at_zero(expression: Expr, states: Iterable[Symbol]) -> Expr:
+    """With zero for these states; as it is, if that leaves something like 0/0."""
+    found = expression.xreplace(dict.fromkeys(states, 0))
+    return found if all(number.is_finite for number in found.atoms(se.Number)) else expression
+
+
+def _copy(model: Model, name: str, value: float) -> Model:
+    """With one more parameter, no initial values, and expressions of its own to change."""
+    data = model.to_dict()
+    data |= {"parameters": data.get("parameters", {}) | {name: value}, "initial": {}}
+    copy = Model.from_dict(data)
+    copy.symbolic.marked_rhs = model.symbolic.marked_rhs
+    return copy
+
+
+def _hold(copy: Model, names: Iterable[str], others: Callable[[Expr], Expr] = se.Add) -> None:
+    """Stop the named states, in the rates and the pulses, and pass the rest through `others`."""
+    symbolic, held = copy.symbolic, set(names)
+
+    def changed(expressions: tuple[Expr, ...], still: Iterable[Expr]) -> tuple[Expr, ...]:
+        triples = zip(copy.states, expressions, still, strict=True)
+        return tuple(fixed if name in held else others(x) for name, x, fixed in triples)
+
+    symbolic.marked_rhs = changed(symbolic.marked_rhs, [se.Integer(0)] * len(copy.states))
+    symbolic.marked_pulses = tuple(
+        pulse._replace(after=changed(pulse.after, symbolic.states))
+        for pulse in symbolic.marked_pulses
+    )
