@@ -78,6 +78,8 @@ class Study:
                 name = entry.get("id") if isinstance(entry, dict) else None
                 with placed(f"claim {name if isinstance(name, str) else f'number {position}'}"):
                     self.claims.append(self._claim(entry))
+            notes = (note for model in self.models.values() for note in model.notes)
+            self.reading = " ".join(filter(None, (self.reading, *notes)))
             for section in ("parameters", "ranges"):
                 for name in keys.get(section, dict, {}):
                     if not any(self._is_for(name, m) for m in self.models.values()):

@@ -59,6 +59,9 @@ class Model:
         Whether names given to the model's methods may be in any case, as in XPPAUT.
     name, description, source, time_unit
         Text for titles and axes.
+    notes
+        What a user of the model must know, such as a choice made in reading its file. Every
+        result repeats them.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Model:
     description: str
     source: str
     time_unit: str
+    notes: tuple[str, ...]
     states: tuple[str, ...]
     equations: Mapping[str, str]
     definitions: Mapping[str, str]
@@ -106,12 +110,14 @@ class Model:
         description: str = "",
         source: str = "",
         time_unit: str = "",
+        notes: Sequence[str] = (),
     ) -> None:
         data = plain_data(locals())
         declared = Declarations(data)
         symbolic = Symbolic(declared)
         vars(self).update(
             {key: data.get(key, "") for key in ("name", "description", "source", "time_unit")},
+            notes=tuple(data.get("notes", ())),
             states=tuple(declared.equations),
             equations=_texts(declared.equations),
             definitions=_texts(declared.definitions),

@@ -42,6 +42,12 @@ RESULT_TYPES = {
 class Result(Record):
     """The outcome of an analysis: plain data that can be saved, drawn and tabulated."""
 
+    def __post_init__(self) -> None:
+        """Put the model's notes before the result's own, so that every view shows them."""
+        fields = vars(self)
+        if "notes" in fields and (inherited := getattr(fields.get("model"), "notes", ())):
+            fields["notes"] = tuple(dict.fromkeys((*inherited, *fields["notes"])))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints, made of strict JSON values.
 

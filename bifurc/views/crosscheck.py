@@ -44,7 +44,7 @@ def report(result: Crosscheck) -> list[Table | str]:
         blocks.append(
             "Withdrawn: AUTO did not find its point again with small steps on a finer mesh."
         )
-    return [*blocks, _verdict(result)]
+    return [*blocks, *(f"Note: {note}" for note in result.diagram.model.notes), _verdict(result)]
 
 
 def _on(on: str, multiple: int | None) -> str:

@@ -17,7 +17,7 @@ _SECTIONS = (
     *("indices", "equations", "definitions", "parameters"),
     *("tables", "initial", "new_infections"),
 )
-_KEYS = (*_TEXTS, "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
+_KEYS = (*_TEXTS, "notes", "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
 _DEEPEST = 3  # a matrix, or the columns of a table, inside a section
 
 
@@ -54,9 +54,10 @@ def plain_data(given: Mapping[str, Any]) -> dict[str, Any]:
             _require(isinstance(value, bool), key, "true or false", value)
         elif key in _EXPRESSIONS:
             value = _plain(value, f"'{key}'", 0)
-        elif key in _LISTS:
+        elif key in (*_LISTS, "notes"):
             is_list = isinstance(value, list | tuple) and all(isinstance(n, str) for n in value)
-            _require(is_list, key, 'a list of states, such as ["E", "I"]', value)
+            wanted = 'states, such as ["E", "I"]' if key in _LISTS else "sentences in quotes"
+            _require(is_list, key, f"a list of {wanted}", value)
             value = list(value)
         elif key in _SECTIONS:
             value = _section(value, key)
