@@ -1,191 +1,196 @@
-"""Reads XPPAUT's ``.ode`` files."""
+"""Reads XPPAUT's ``.ode`` files.
 
-import math
+Where XPPAUT would silently read something other than what the author plainly meant, the author's
+meaning is taken; where the meaning is in doubt, XPPAUT's. Either way the model gets a note.
+"""
+
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from bifurc.errors import InputError
-from bifurc.model import limits
 from bifurc.model.formats.files import read_text
-from bifurc.model.formats.xpp_expressions import Scope, XppParser, not_an_ode
-from bifurc.model.formats.xpp_lines import COMMENTS, statements
-from bifurc.model.names import NAME_PATTERN, canonical, placed, shown, unknown_name
-from bifurc.model.parse.syntax import Node
-from bifurc.model.parse.trees import Function
-
-_NAME = rf"({NAME_PATTERN})"
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-
-# XPPAUT knows a command by its first letter or two.
-_IGNORED = ("se", "b", "on", "op")  # sets of values, boundary conditions, and output
-_REFUSED = {
-    "w": not_an_ode("noise (wiener)"),
-    "m": not_an_ode("a Markov process (markov)"),
-    "v": not_an_ode("an integral equation (volterra)"),
-    "so": not_an_ode("an algebraic equation (solve)"),
-    "g": not_an_ode("a reset triggered by a condition (global)"),
-    "e": "This calls compiled code (export), which bifurc cannot read.",
-    "sp": "This uses a network operator (special), which bifurc cannot read.",
-    "t": "XPPAUT's tables (table) are not read. A model file has [tables] for seasonal profiles.",
-}
+from bifurc.model.formats.xpp_declarations import Declared, Formula
+from bifurc.model.formats.xpp_expressions import UnsupportedError
+from bifurc.model.formats.xpp_lines import (
+    COMMENTS,
+    Notes,
+    has_range,
+    joined_lines,
+    with_arrays_written_out,
+)
+from bifurc.model.formats.xpp_old_style import is_old_style, modernised
+from bifurc.model.formats.xpp_scope import Scope
+from bifurc.model.formats.xpp_values import Value, plain_number
+from bifurc.model.names import canonical, listed, placed, shown, unknown_name
+from bifurc.model.parse import trees
+from bifurc.model.parse.syntax import Node, names_in
 
 
 def read_xpp(path: Path) -> dict[str, Any]:
     """Return the model in an ``.ode`` file, laid out as in a model file."""
-    file = _File()
-    for line, text in statements(read_text(path, comments=COMMENTS)):
-        with placed(f"Line {line}"):
-            file.read(text, line)
-    return file.data()
+    notes = Notes()
+    lines = joined_lines(read_text(path, comments=COMMENTS), notes)
+    if is_old_style(lines):
+        lines = list(modernised(lines))
+    file = Declared(notes, {line for line, text, _ in lines if has_range(text)})
+    for statement in with_arrays_written_out(lines, notes):
+        with placed(f"Line {statement.line}"):
+            file.read(statement)
+    file.finish()
+    if not file.equations:
+        missing = "The file has no differential equation, such as x'=... or dx/dt=..."
+        raise InputError(missing + file.skipped_line())
+    return _Translation(file).data()
 
 
-class _File:
-    """What a file declares, by names in lower case. The spelling of a declaration is kept."""
+class _Translation:
+    """The parts of a file as trees, by their names in the model."""
 
-    def __init__(self) -> None:
-        self.spellings: dict[str, str] = {}
-        self.parameters: dict[str, float] = {}
-        self.numbers: set[str] = set()
-        self.functions: dict[str, Function] = {}
-        self.formulas: dict[str, dict[str, tuple[int, Node]]] = {
-            kind: {} for kind in ("equations", "fixed", "derived")
-        }
-        self.auxiliary: list[tuple[int, str, str]] = []
-        self.initial: list[tuple[int, str, str]] = []
-        self.notes: list[str] = []
-
-    def read(self, text: str, line: int) -> None:
-        if text.startswith("@"):
-            self._options(text[1:])
-        elif command := re.fullmatch(r"([A-Za-z]+)\s+(?![\s=('’′/])(.*)", text):
-            self._command(command[1].lower(), command[2], line)
-        elif "=" in text:
-            left, _, right = text.partition("=")
-            self._assignment(re.sub("[’′]", "'", "".join(left.split())), right.strip(), line)
-        else:
-            raise InputError(f"Cannot read {shown(text)}: it is neither a command nor an equation.")
+    def __init__(self, file: Declared) -> None:
+        self.file, self.notes = file, file.notes
+        self.scope = scope = Scope(file)
+        self.lines = {scope.spellings[name]: line for name, line in file.lines.items()}
+        self.constants = scope.constants
+        for name, value in file.parameters.items():
+            self.constants[scope.spellings[name]] = self._value(value)
+        for name, formula in file.derived.items():
+            self.constants[scope.spellings[name]] = self._tree(name, formula)
+        self.equations = {scope.spellings[n]: self._tree(n, f) for n, f in file.equations.items()}
+        self.definitions: dict[str, Node] = {}
+        self.left_out: dict[str, str] = {}
+        for name, formula in file.fixed.items():
+            self._define(scope.spellings[name], formula)
+        self._note_late_definitions()
+        for label, formula in file.outputs:
+            if formula.text.strip().lower() != label.lower():
+                self._define(scope.fresh(canonical(label), "_aux"), formula)
+        self._leave_out_unsupported()
+        self.initial = self._initial()
 
     def data(self) -> dict[str, Any]:
-        if not self.formulas["equations"]:
-            raise InputError("The file has no differential equation, such as x'=... or dx/dt=...")
-        spelt = self.spellings
-        stored = [*self.formulas["equations"], *self.formulas["fixed"]]
-        constants = {spelt[name]: self.parameters[name] for name in self.numbers}
-        scope = Scope(spelt, self.functions, [stored, list(self.parameters)], constants)
-        texts: dict[str, dict[str, Any]] = {kind: {} for kind in self.formulas}
-        for kind, formulas in self.formulas.items():
-            for name, (line, tree) in formulas.items():
-                with placed(f"Line {line}"):
-                    texts[kind][spelt[name]] = scope.text(tree)
-        initial = dict.fromkeys(texts["equations"], 0.0)
-        for line, name, value in self.initial:
-            with placed(f"Line {line}"):
-                if canonical(name).lower() not in self.formulas["equations"]:
-                    raise unknown_name(name, initial, "state")
-                initial[spelt[canonical(name).lower()]] = _number(name, value)
-        definitions = texts["fixed"] | self._outputs(scope)
+        def text(tree: Node) -> str:
+            return trees.text_of_tree(tree, self.scope.budget)
+
+        def at_start(name: str, tree: Node) -> float | str:
+            written = text(self._at_start(tree, (name,)))
+            return written if (number := plain_number(written)) is None else number
+
+        # A parameter that shapes the equations cannot be set, so it becomes a definition.
+        fixed = {name: x for name, x in self.constants.items() if name in self.scope.structural}
+        for name in fixed:
+            if name.lower() in self.file.parameters.keys() - self.file.hidden:
+                note = f"{name} cannot be changed, since a sum or a shift is written out with it."
+                self.notes.add(self.lines[name], note)
         return {
-            "description": " ".join(self.notes),
             "ignore_case": True,
-            "equations": texts["equations"],
-            "definitions": definitions,
-            "parameters": {spelt[name]: x for name, x in self.parameters.items()}
-            | texts["derived"],
-            "initial": initial,
+            "equations": {name: text(tree) for name, tree in self.equations.items()},
+            "definitions": {name: text(tree) for name, tree in (fixed | self.definitions).items()},
+            "parameters": {n: at_start(n, x) for n, x in self.constants.items() if n not in fixed},
+            "initial": {name: at_start(name, tree) for name, tree in self.initial.items()},
+            "notes": self.notes.texts(),
         }
 
-    def _declare(self, spelling: str) -> str:
-        spelling = canonical(spelling)
-        name = spelling.lower()
-        if not re.fullmatch(_NAME, name) or name in ("t", "pi"):
-            raise InputError(f"{shown(spelling)} cannot be a name.")
-        if name in self.spellings or name in self.functions:
-            raise InputError(f"'{spelling}' is declared twice. Names in this format ignore case.")
-        self.spellings[name] = spelling
-        return name
+    def _tree(self, name: str, formula: Formula) -> Node:
+        with placed(f"Line {formula.line}"):
+            return self.scope.tree(formula, self.file.spellings[name])
 
-    def _formula(self, kind: str, spelling: str, text: str, line: int) -> None:
-        tree = XppParser(text, f"the formula for {spelling}").whole()
-        self.formulas[kind][self._declare(spelling)] = line, tree
-        if len(self.formulas["equations"]) > limits.STATES:
-            raise InputError(f"The model has more than the limit of {limits.STATES:,} states.")
+    def _value(self, value: Value) -> Node:
+        """Read a value as a number, or else as a formula, or else as XPPAUT does."""
+        line, name, text, in_xppaut = value
+        with placed(f"Line {line}"):
+            number = plain_number(text)
+            try:
+                tree = self.scope.tree(Formula(line, text), name) if number is None else None
+            except InputError:
+                if in_xppaut is None or not re.match(r"[-+]?\.?[0-9]|$", text):
+                    raise
+                note = f"{name} is {in_xppaut:g}, as in XPPAUT: {shown(text)} is not a number."
+                self.notes.add(line, note, topic=text)
+                return trees.number(plain_number(repr(in_xppaut)) or 0)
+        if in_xppaut not in (None, number):
+            note = f"{name} is {shown(text)}, as written. XPPAUT would read {in_xppaut:g}."
+            self.notes.add(line, note, topic=text)
+        return tree or trees.number(number or 0)
 
-    def _assignment(self, left: str, right: str, line: int) -> None:
-        if match := re.fullmatch(rf"{_NAME}'|d{_NAME}/dt", left, re.I):
-            self._formula("equations", match[1] or match[2], right, line)
-        elif match := re.fullmatch(rf"(!?){_NAME}", left):
-            self._formula("derived" if match[1] else "fixed", match[2], right, line)
-        elif match := re.fullmatch(rf"{_NAME}\(0\)", left):
-            self.initial.append((line, match[1], right))
-        elif re.fullmatch(rf"{_NAME}\(t\+1\)", left, re.I):
-            raise InputError(not_an_ode("a map (a difference equation)"))
-        elif left == "0":
-            raise InputError(not_an_ode("an algebraic equation"))
-        elif match := re.fullmatch(rf"{_NAME}\(({NAME_PATTERN}(?:,{NAME_PATTERN})*)\)", left):
-            body = XppParser(right, f"the function {match[1]}").whole()
-            name = self._declare(match[1])
-            del self.spellings[name]
-            self.functions[name] = Function(tuple(canonical(match[2]).lower().split(",")), body)
-        else:
-            raise InputError(f"Cannot read the left-hand side {shown(left)}.")
+    def _define(self, name: str, formula: Formula) -> None:
+        self.lines[name] = formula.line
+        try:
+            self.definitions[name] = self.scope.tree(formula, name)
+        except UnsupportedError as error:
+            self.left_out[name] = f"Line {formula.line}: {error}"
+        except InputError as error:
+            raise InputError(f"Line {formula.line}: {error}") from None
 
-    def _command(self, word: str, rest: str, line: int) -> None:
-        if word.startswith(("p", "n")):
-            for spelling, value in _pairs(rest):
-                name = self._declare(spelling)
-                self.parameters[name] = _number(spelling, value)
-                if word[0] == "n":
-                    self.numbers.add(name)
-        elif word.startswith("i"):
-            self.initial += [(line, name, value) for name, value in _pairs(rest)]
-        elif word.startswith("a"):
-            name, _, text = rest.partition("=")
-            self.auxiliary.append((line, name.strip(), text))
-        elif not word.startswith(_IGNORED):
-            unknown = f"Unknown command {shown(word)}."
-            raise InputError(_REFUSED.get(word[:2], _REFUSED.get(word[0], unknown)))
+    def _note_late_definitions(self) -> None:
+        """XPPAUT works out fixed quantities in the order of the file, once for each evaluation."""
+        waiting = set(self.definitions)
+        for name, tree in self.definitions.items():
+            if late := sorted(waiting.intersection(names_in(tree))):
+                if name in late:
+                    raise InputError(
+                        f"Line {self.lines[name]}: {name} is given in terms of itself. XPPAUT "
+                        "would take its value from the evaluation before, which is not an ODE."
+                    )
+                note = (
+                    f"{name} uses the current value of {listed(late)}, defined further down. "
+                    "XPPAUT would use the one left from the evaluation before."
+                )
+                self.notes.add(self.lines[name], note, topic="order")
+            waiting.remove(name)
 
-    def _options(self, text: str) -> None:
-        for option, value in re.findall(r"\b(\w+)\s*=\s*([^\s,]+)", text.lower()):
-            if option.startswith("meth") and value[0] in "d0":
-                raise InputError(not_an_ode(f"a map (meth={value} is discrete time)"))
-            if option == "t0" and _NUMBER.fullmatch(value) and float(value):
-                self.notes.append(f"XPPAUT would start at t = {value}; bifurc starts at t = 0.")
+    def _leave_out_unsupported(self) -> None:
+        """Drop the definitions that bifurc cannot compute, unless the model needs them."""
+        waiting = list(self.left_out)
+        users: dict[str, list[str]] = {}
+        if waiting:
+            for name, tree in (self.definitions | self.equations | self.constants).items():
+                for used in set(names_in(tree)):
+                    users.setdefault(used, []).append(name)
+        for name in waiting:
+            reason = self.left_out[name]
+            note = f"{name} is left out, and no equation needs it. {reason.partition(': ')[2]}"
+            self.notes.add(self.lines[name], note, topic="left out")
+            for user in users.get(name, ()):
+                if user in self.equations or user in self.constants:
+                    raise InputError(reason)
+                if self.definitions.pop(user, None):
+                    self.left_out[user] = reason
+                    waiting.append(user)
 
-    def _outputs(self, scope: Scope) -> dict[str, str]:
-        """Make definitions of the ``aux`` quantities, whose names XPPAUT keeps apart."""
-        outputs = {}
-        taken = set(scope.spellings)
-        for line, label, formula in self.auxiliary:
-            with placed(f"Line {line}"):
-                text = scope.text(XppParser(formula, f"the formula for {label}").whole())
-            name = re.sub(r"\W|^(?=\d)|^$", "_", canonical(label))
-            if text.lower() == name.lower():
-                continue
-            while name.lower() in taken:
-                name += "_aux"
-            taken.add(name.lower())
-            outputs[name] = text
-        return outputs
+    def _initial(self) -> dict[str, Node]:
+        """The last value given for each state. XPPAUT lets an array's ``x[1..9](0)=`` win."""
+        initial = dict.fromkeys(self.equations, trees.number(0))
+        arrays: dict[str, int] = {}
+        for value in self.file.initial:
+            key = canonical(value.name).lower()
+            if key not in self.file.equations:
+                raise InputError(f"Line {value.line}: {unknown_name(value.name, initial, 'state')}")
+            name = self.scope.spellings[key]
+            initial[name], self.lines[name] = self._value(value), value.line
+            if value.in_xppaut is None:
+                arrays[name] = value.line
+            elif name in arrays:
+                note = f"This sets {name}. XPPAUT would keep the value from line {arrays[name]}."
+                self.notes.add(value.line, note, topic="array")
+        return initial
 
+    def _at_start(self, tree: Node, chain: tuple[str, ...]) -> Node:
+        """Write `tree` in terms of the parameters alone, as it is at time zero."""
 
-def _pairs(text: str) -> Iterator[tuple[str, str]]:
-    """Split ``a=1, b=2 c`` into names and values. A name alone is zero."""
-    if comma := re.search(r"=\s*([-+]?[0-9]+,[0-9]+)", text):
-        raise InputError(f"{comma[1]} has a decimal comma. Write a point.")
-    for item in re.split(r"[\s,]+", "=".join(part.strip() for part in text.split("="))):
-        if item:
-            name, equals, value = item.partition("=")
-            yield name, value if equals else "0"
+        def meaning(name: str) -> Node:
+            if name in chain:
+                raise InputError(f"Line {self.lines[name]}: the value of {name} is circular.")
+            self.scope.budget.spend(depth=4 * len(chain))
+            if name in self.scope.structural:
+                return self._at_start(self.constants[name], (*chain, name))
+            if name == "pi" or name in self.constants:
+                return trees.name(name)
+            if name in self.left_out:
+                raise InputError(self.left_out[name])
+            note = f"{chain[0]} is worked out once, with the value that {name} has at the start."
+            self.notes.add(self.lines[chain[0]], note, topic="start")
+            value = self.initial.get(name) or self.definitions.get(name) or trees.number(0)
+            return self._at_start(value, (*chain, name))
 
-
-def _number(name: str, text: str) -> float:
-    plain = re.sub("[−–]", "-", text)
-    if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
-        raise InputError(
-            f"The value of {name} must be a plain number, not {shown(text)}: XPPAUT would "
-            f"silently read only the digits at its start. For a formula, write !{name}=..."
-        )
-    return float(plain)
+        return trees.inlined(tree, {}, self.scope.budget, meaning)

@@ -1,5 +1,6 @@
 """The statements of an XPPAUT file, with continued lines joined and arrays written out."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,84 +10,145 @@ from bifurc.model import limits
 from bifurc.model.names import shown
 from bifurc.model.parse.trees import Budget
 
-COMMENTS = r'(?im)#.*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
+COMMENTS = r'(?im)[#%].*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
 
-_RANGE = re.compile(r"\[\s*([0-9]{1,6})\s*\.\.\s*([0-9]{1,6})\s*\]")
-_SUBSCRIPT = re.compile(r"(\w?)\[([^\[\]]*)\]")
-_OFFSET = re.compile(r"j(?:([-+*])([0-9]{1,6}))?|(-?[0-9]{1,6})", re.I)
+_RANGE = re.compile(r"\[\s*([0-9]{1,6})\s*\.{2,}\s*([0-9]{1,6})\s*\]")
+_BLOCK = re.compile(rf"%\s*{_RANGE.pattern}|%[^=]*{_RANGE.pattern}$")
+_SUBSCRIPT = re.compile(r"(?<!\bint)\[([^\[\]]*)\]", re.I)
+_LINEAR = re.compile(r"-?(j|[0-9]{1,6})([-+*](j|[0-9]{1,6})){0,5}")
+_XPPAUT_SUBSCRIPT = re.compile(r" *-?[0-9]+ *|j *([-+*] *[0-9]+ *)?")
+_DONE = re.compile(r"done\b[^=]*|d|don?", re.I)
 _CHARACTERS_PER_TERM = 4
 
 
 class Statement(NamedTuple):
+    """One line as XPPAUT acts on it, and the comment after it, which XPPAUT reads on into."""
+
     line: int
     text: str
+    comment: str = ""
 
 
-def statements(text: str) -> Iterator[Statement]:
-    """Yield what XPPAUT would act on, up to ``done``."""
+class Notes:
+    """The places where XPPAUT and the author of a file may understand it differently."""
+
+    def __init__(self) -> None:
+        self._texts: dict[tuple[int, str], str] = {}
+
+    def add(self, line: int, text: str, *, topic: str = "") -> None:
+        """Record a note. Of those with one line and `topic`, as in an array, the first is kept."""
+        self._texts.setdefault((line, topic or text), text)
+
+    def texts(self) -> list[str]:
+        """Return the notes in the order of the file."""
+        entries = sorted(self._texts.items(), key=lambda entry: entry[0][0])
+        return [f"Line {line} of the .ode file: {text}" for (line, _), text in entries]
+
+
+def joined_lines(text: str, notes: Notes) -> list[Statement]:
+    """List the lines up to ``done``, without comments. A backslash joins a line to the next."""
+    found: list[Statement] = []
+    parts: list[str] = []
+    lines = [*text.split("\n"), ""]
+    for number, line in enumerate(lines, start=1):
+        line = line.strip()
+        if re.fullmatch(r"#include\s+\S+", line):
+            raise InputError(f"Line {number}: #include is not followed. Paste that file in.")
+        # In int{...}, the sign # is a convolution; such a line is refused whatever follows.
+        code, comment = _code_and_comment(line)
+        code, backslash, _ = code.partition("\\")
+        if "\\" in comment and not backslash and _code_and_comment(lines[number].strip())[0]:
+            notes.add(
+                number + 1,
+                "This is read. XPPAUT takes it for part of the comment above, "
+                "which has a backslash.",
+            )
+        parts.append(code)
+        if backslash:
+            continue
+        whole, first = "".join(parts).strip(), number - len(parts) + 1
+        parts = []
+        if _DONE.fullmatch(whole):
+            break
+        if re.fullmatch(r"d[a-z]*", whole, re.I):
+            notes.add(first, f"{shown(whole)} ends the file, as in XPPAUT.")
+            break
+        if whole:
+            found.append(Statement(first, whole, comment))
+    return found
+
+
+def _code_and_comment(line: str) -> tuple[str, str]:
+    """Split a line. One that begins with % stays a bare %, since it may close a block."""
+    if line.startswith(('"', "//", "/*", ";")):
+        return "", line
+    code = line.partition("#")[0]
+    if line.startswith("%"):
+        code = code if _BLOCK.match(code.strip()) else "%"
+    elif not re.match(r"ta\w*\s+[^\s=]", line, re.I):  # in a table, % introduces a formula
+        code = code.partition("%")[0]
+    return code, line[len(code) :]
+
+
+def with_arrays_written_out(lines: list[Statement], notes: Notes) -> Iterator[Statement]:
+    """Repeat each line that has a range such as ``[1..9]``, and each ``%[1..9]`` block."""
     budget = Budget()
     block: list[Statement] = []
-    for statement in _joined_lines(text):
-        if re.fullmatch(r"d[a-z]*(\s+[^=]*)?", statement.text, re.I):
-            break
+    for statement in lines:
         if block and statement.text.startswith("%"):
-            yield from _repeated(block[0], block[1:], budget)
+            yield from _repeated(block[0], block[1:], budget, notes)
             block = []
-        elif block or statement.text.startswith("%"):
+        elif block or _BLOCK.match(statement.text):
             block.append(statement)
-        else:
-            yield from _repeated(statement, [statement], budget)
+        elif statement.text != "%":
+            yield from _repeated(statement, [statement], budget, notes)
     if block:
         raise InputError(f"Line {block[0].line}: this block is never closed by a line with %.")
 
 
-def _joined_lines(text: str) -> Iterator[Statement]:
-    parts: list[str] = []
-    for number, line in enumerate([*text.split("\n"), ""], start=1):
-        if re.match(r"\s*#include\s+\S+\s*$", line):
-            raise InputError(f"Line {number}: #include is not followed. Paste that file in.")
-        # In int{...}, the sign # is a convolution; such a line is refused whatever follows.
-        line = "" if line.lstrip().startswith('"') else line.partition("#")[0].strip()
-        parts.append(line.removesuffix("\\"))
-        if not line.endswith("\\"):
-            if whole := "".join(parts).strip():
-                yield Statement(number - len(parts) + 1, whole)
-            parts = []
+def has_range(text: str) -> bool:
+    return bool(_RANGE.search(text))
 
 
-def _repeated(head: Statement, body: list[Statement], budget: Budget) -> Iterator[Statement]:
+def _repeated(
+    head: Statement, body: list[Statement], budget: Budget, notes: Notes
+) -> Iterator[Statement]:
     """Repeat `body` for each j in the range that `head` names, or once if it names none."""
     span = _RANGE.search(head.text)
-    if not span and head.text.startswith("%"):
-        raise InputError(f"Line {head.line}: a block must begin with a range, as in %[1..10].")
     values: list[int | None] = [None]
     if span:
-        low, high = sorted(map(int, span.groups()))
-        if high - low >= limits.STATES:
+        first, last = map(int, span.groups())
+        if abs(last - first) >= limits.STATES:
             raise InputError(
                 f"Line {head.line}: an array may have {limits.STATES:,} entries at most."
             )
-        values = list(range(low, high + 1))
+        step = 1 if last >= first else -1
+        values = list(range(first, last + step, step))
     for j in values:
-        for line, text in body:
+        for line, text, comment in body:
             budget.spend(len(text) // _CHARACTERS_PER_TERM + 1)
             text = text.replace(span[0], "[j]") if span else text
-            yield Statement(line, _with_subscripts(text, j, line))
+            yield Statement(line, _with_subscripts(text, j, line, notes), comment)
 
 
-def _with_subscripts(text: str, j: int | None, line: int) -> str:
+def _with_subscripts(text: str, j: int | None, line: int, notes: Notes) -> str:
+    """Replace ``[j+1]`` and its like by numbers. Other brackets stay: they may be in prose."""
+
     def number(match: re.Match[str]) -> str:
-        if match.string[: match.start(2)].lower().endswith("int["):
+        formula = "".join(match[1].split()).lower()
+        if not _LINEAR.fullmatch(formula) or (j is None and "j" in formula):
             return match[0]
-        offset = _OFFSET.fullmatch("".join(match[2].split()))
-        if not offset or (j is None and not offset[3]):
-            raise InputError(
-                f"Line {line}: cannot read the subscript {shown(match[2])}. XPPAUT allows a "
-                "number, and in an array j, j+n, j-n and j*n."
+        if not _XPPAUT_SUBSCRIPT.fullmatch(match[1]):
+            notes.add(
+                line,
+                f"{match[0]} is worked out as written. XPPAUT understands only "
+                "[n], [j], [j+n], [j-n] and [j*n].",
             )
-        if offset[3] or j is None:
-            return match[1] + offset[3]
-        amount = int(offset[2] or 0)
-        return match[1] + str({"-": j - amount, "*": j * amount}.get(offset[1], j + amount))
+        terms = re.findall(r"([-+]?)([^-+]+)", formula)
+        products = (
+            (sign, math.prod(int(f.replace("j", str(j))) for f in term.split("*")))
+            for sign, term in terms
+        )
+        return str(sum(-product if sign == "-" else product for sign, product in products))
 
     return _SUBSCRIPT.sub(number, text)
