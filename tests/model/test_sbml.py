@@ -111,6 +111,7 @@ def test_conversion_factors_and_assigned_stoichiometry(network):
         ("rem(-k, A) + 10*quotient(-k, A)", -12),
         ("arccot(A) + ceil(A/2) + max(A, k, 1)", math.atan(1 / 3) + 7),
         ("1.1e-3*A", 0.0033),
+        ("factorial(4)", 24),
         (" + ".join(["A"] * 500), 1500),
     ],
     ids=lambda value: str(value)[:30],
@@ -118,6 +119,97 @@ def test_conversion_factors_and_assigned_stoichiometry(network):
 def test_mathematics(network, formula, expected):
     add(network.law, formula)
     assert network.rates()["B"] == pytest.approx(expected, rel=1e-14)
+
+
+def test_a_constant_species_keeps_its_amount(network):
+    species = network.model.getSpecies("A")
+    add(species, Constant=True, BoundaryCondition=True)
+    add(network.model.createRateRule(), "1", Variable="cell")
+    assert network.load().evaluate("A", states={"cell": 6}) == 2
+
+
+def test_rate_of(network):
+    add(network.model.createRateRule(), "1", Variable="cell")
+    for name, formula in {"u": "rateOf(A)", "v": "rateOf(B) + rateOf(k) + rateOf(cell)"}.items():
+        network.parameter(name, 0)
+        add(network.model.createRateRule(), formula, Variable=name)
+    assert network.rates()["u"] == (-120 - 3) / 4
+    assert network.rates()["v"] == 61
+
+
+def test_functions_that_stand_for_something_else(tmp_path):
+    network = Network(tmp_path, (2, 4))
+    mark = '<{0} xmlns="http://sbml.org/annotations/{0}" definition="{1}"/>'.format
+    rate = add(network.model.createFunctionDefinition(), "lambda(x, NaN)", Id="rate")
+    rate.setAnnotation(mark("symbols", "http://en.wikipedia.org/wiki/Derivative"))
+    noise = add(network.model.createFunctionDefinition(), "lambda(x, x)", Id="noise")
+    noise.setAnnotation(mark("distribution", "http://en.wikipedia.org/wiki/Poisson_distribution"))
+    network.parameter("u", 0)
+    rule = add(network.model.createRateRule(), "rate(B)", Variable="u")
+    assert (network.rates()["u"], network.load().notes) == (60, ())
+    add(rule, "noise(B)")
+    assert "noise as a random draw" in network.load().notes[0]
+
+
+def test_a_missing_size_is_noted(network):
+    network.model.getCompartment("cell").unsetSize()
+    assert "cell no size" in network.load().notes[0]
+
+
+def test_faults_in_drawings_and_annotations_do_not_matter(tmp_path):
+    network = Network(tmp_path, (2, 4))
+    flag = 'xmlns:l="http://www.sbml.org/sbml/level3/version1/layout/version1" l:required="false"'
+    text = libsbml.writeSBMLToString(network.document).replace("<sbml ", f"<sbml {flag} ")
+    drawing = "<annotation/><annotation>\n<a/></annotation><l:wrong>\n<b/></l:wrong>"
+    text = text.replace("<listOfCompartments>", drawing + "<listOfCompartments>")
+    network.path.write_text(text)
+    assert load(network.path) == network.load()
+    network.path.write_text(text.replace("<listOfReactions>", "<listOfReactions><wrong/>"))
+    line = text[: text.index("<listOfReactions>")].count("\n") + 1
+    with pytest.raises(InputError, match=f"Line {line}: invalid SBML"):
+        load(network.path)
+
+
+def test_level_one_formulas(tmp_path):
+    (tmp_path / "old.xml").write_text(
+        '<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model name="m">'
+        '<listOfCompartments><compartment name="V"/></listOfCompartments><listOfSpecies>'
+        '<species name="A" compartment="V" initialAmount="9"/></listOfSpecies><listOfReactions>'
+        '<reaction name="r"><listOfProducts><speciesReference species="A"/></listOfProducts>'
+        '<kineticLaw formula="log10(100) + log(A) + sqrt(A) + sqr(A) + pow(2, 3)"/></reaction>'
+        "</listOfReactions></model></sbml>"
+    )
+    rate = load(tmp_path / "old.xml").evaluate("r", states={"A": 9})
+    assert rate == pytest.approx(2 + math.log(9) + 3 + 81 + 8)
+
+
+def test_submodels(network, tmp_path):
+    """Two copies of the network from another file, one of which shares the outer model's k."""
+    network.load()
+    document = libsbml.SBMLDocument(libsbml.CompPkgNamespaces(3, 2, 1))
+    document.setPackageRequired("comp", True)
+    model = add(document.createModel(), Id="outer")
+    source = document.getPlugin("comp").createExternalModelDefinition()
+    for name in ("one", "two"):
+        add(model.getPlugin("comp").createSubmodel(), Id=name, ModelRef="part")
+    shared = add(model.createParameter(), Id="q", Value=1, Constant=True)
+    add(shared.getPlugin("comp").createReplacedElement(), SubmodelRef="two", IdRef="k")
+
+    def loaded(path):
+        add(source, Id="part", Source=path)
+        (tmp_path / "outer.xml").write_text(libsbml.writeSBMLToString(document))
+        return load(tmp_path / "outer.xml")
+
+    flat = loaded("model.xml")
+    rates = {x: flat.evaluate(text, states=flat.initial) for x, text in flat.equations.items()}
+    assert rates == {"one__A": -30, "one__B": 60, "two__A": -6, "two__B": 12}
+    for path, message in {
+        "outer.xml": "themselves",
+        "no.xml": "no file",
+        "urn:a": "fetches",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            loaded(path)
 
 
 def test_events_are_refused_by_name(network):
@@ -133,6 +225,7 @@ def test_events_are_refused_by_name(network):
     [
         (lambda n: add(n.law, "delay(A, 1)"), "reaction r: It uses a delay"),
         (lambda n: add(n.law, "factorial(A)"), "factorial"),
+        (lambda n: add(n.law, "rateOf(B)"), "in terms of each other|circular"),
         (lambda n: add(n.model.createAlgebraicRule(), "A - k"), "algebraic rule"),
         (lambda n: n.model.getParameter("k").unsetValue(), "'k' is used but has no value"),
         (lambda n: n.reaction.unsetKineticLaw(), "no kinetic law"),
@@ -148,7 +241,7 @@ def test_refusals(network, spoil, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("<html/>", "not SBML"),
+        ("<!doctype html><html>", "not SBML"),
         ("<sbml><model>", "invalid XML"),
         ('<!DOCTYPE sbml [<!ENTITY a "b">]><sbml/>', "entities"),
         ("<sbml>" + "<a>" * 1000, "nested"),

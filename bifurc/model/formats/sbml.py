@@ -6,6 +6,7 @@ the amount, and the concentration is a definition.
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,10 +14,10 @@ from typing import Any
 
 from bifurc.errors import InputError
 from bifurc.model.formats.sbml_document import open_document
-from bifurc.model.formats.sbml_math import PI, TIME, function_key, tree_of
-from bifurc.model.names import RESERVED, placed
+from bifurc.model.formats.sbml_math import PI, RATE_OF, TIME, function_key, tree_of
+from bifurc.model.names import RESERVED, listed, placed
 from bifurc.model.parse import trees
-from bifurc.model.parse.syntax import Node
+from bifurc.model.parse.syntax import Node, names_in
 
 _LONGEST_CHAIN = 40  # of initial values, each given in terms of the next
 
@@ -38,11 +39,16 @@ class _Network:
         self.formulas: dict[str, Node] = {}
         self.rates: dict[str, Node] = {}
         self.functions: dict[str, trees.Function] = {}
-        self.functions = dict(map(self._function, model.getListOfFunctionDefinitions()))
+        self.amounts: dict[str, tuple[str, str]] = {}  # a concentration's amount and compartment
+        self.notes: list[str] = []
+        self.functions = dict(map(self._function, self._used_functions()))
 
         for compartment in model.getListOfCompartments():
             is_sized = compartment.isSetSize() or model.getLevel() == 1
             self.starts[compartment.getId()] = _known(compartment.getSize() if is_sized else 1)
+            name, has_volume = compartment.getId(), compartment.getSpatialDimensionsAsDouble() != 0
+            if not is_sized and has_volume and not self._is_computed(name):
+                self.notes.append(f"The SBML file gives compartment {name} no size; it is 1 here.")
         for species in model.getListOfSpecies():
             self.starts[species.getId()] = self._initial_level(species)
         for parameter in model.getListOfParameters():
@@ -57,6 +63,8 @@ class _Network:
                 kind[rule.getVariable()] = self._math(rule, f"the rule for {rule.getVariable()}")
         for species in model.getListOfSpecies():
             self._balance(species, flows[species.getId()])
+        for section in (self.rates, self.formulas, self.starts):
+            section.update({name: self._with_rates(x, ()) for name, x in section.items() if x})
 
     def data(self) -> dict[str, Any]:
         if not self.rates:
@@ -89,6 +97,7 @@ class _Network:
             "definitions": texts(self.formulas),
             "parameters": texts({n: x for n, x in starts.items() if n not in self.rates}),
             "initial": texts({name: starts[name] for name in states}),
+            "notes": self.notes,
         }
 
     def _fresh(self, name: str) -> str:
@@ -105,13 +114,43 @@ class _Network:
                 tree, self.functions, self.budget, lambda n: trees.name(names.get(n, n))
             )
 
+    def _used_functions(self) -> list[Any]:
+        """Leave out the functions that nothing calls, so that they are no cause for refusal."""
+        definitions = self.model.getListOfFunctionDefinitions()
+        names = re.findall(r"<ci[^>]*>\s*(\w+)", self.model.toSBML()) if len(definitions) else ()
+        used = set(names)
+        return [definition for definition in definitions if definition.getId() in used]
+
     def _function(self, definition: Any) -> tuple[str, trees.Function]:
+        # Before Level 3 Version 2, an annotation marks a function as standing for something else.
+        annotation = definition.getAnnotationString()
+        if "annotations/symbols" in annotation and "Derivative" in annotation:
+            rate = trees.Function(("x",), trees.call(RATE_OF, trees.name("x")))
+            return function_key(definition.getId()), rate
+        if "annotations/distribution" in annotation:
+            self.notes.append(
+                f"The SBML file marks the function {definition.getId()} as a random draw. bifurc "
+                "has no noise, and takes the function's formula instead."
+            )
         with placed(f"In the function {definition.getId()}"):
             if definition.getBody() is None:
                 raise InputError("It has no body.")
             body = tree_of(definition.getBody(), self.budget)
         names = (definition.getArgument(k).getName() for k in range(definition.getNumArguments()))
         return function_key(definition.getId()), trees.Function(tuple(names), body)
+
+    def _is_computed(self, name: str) -> bool:
+        return bool(self.model.getRule(name) or self.model.getInitialAssignment(name))
+
+    def _can_change(self, name: str) -> bool:
+        """Tell whether `name` follows, through any rules, the time, a rate rule or a species."""
+        reached = [name]
+        for name in reached:
+            if name == TIME or name in self.rates or self.model.getSpecies(name):
+                return True
+            if name in self.formulas:
+                reached += set(names_in(self.formulas[name])).difference(reached)
+        return False
 
     def _is_amount(self, species: Any) -> bool:
         compartment = self.model.getCompartment(species.getCompartment())
@@ -130,10 +169,7 @@ class _Network:
         level, compartment = _known(value), species.getCompartment()
         if level is None or is_given_as_amount == self._is_amount(species):
             return level
-        is_computed = self.model.getRule(compartment) or self.model.getInitialAssignment(
-            compartment
-        )
-        if self.starts[compartment] == trees.number(1) and not is_computed:
+        if self.starts[compartment] == trees.number(1) and not self._is_computed(compartment):
             return level
         size = trees.name(compartment)
         return trees.quotient(level, size) if is_given_as_amount else Node("*", (level, size))
@@ -178,20 +214,51 @@ class _Network:
 
     def _balance(self, species: Any, flows: list[Node]) -> None:
         name, size = species.getId(), species.getCompartment()
-        if name in self.formulas or name in self.rates or species.getConstant():
+        # What is constant in a constant species is its amount, so its concentration can change.
+        is_constant = species.getConstant()
+        if (
+            name in self.formulas
+            or name in self.rates
+            or (is_constant and not self._can_change(size))
+        ):
             return
-        rate = trees.total(flows) if flows and not species.getBoundaryCondition() else None
+        is_held = is_constant or species.getBoundaryCondition()
+        rate = trees.total(flows) if flows and not is_held else None
         if rate and (factor := species.getConversionFactor() or self.model.getConversionFactor()):
             rate = Node("*", (trees.name(factor), rate))
         if not self._is_amount(species) and (size in self.rates or size in self.formulas):
             amount, level = self._fresh(f"{name}_amount"), self.starts[name]
             self.starts[amount] = level and Node("*", (level, trees.name(size)))
             self.formulas[name] = trees.quotient(trees.name(amount), trees.name(size))
+            self.amounts[name] = amount, size
             name = amount
         elif rate and not self._is_amount(species):
             rate = trees.quotient(rate, trees.name(size))
         if rate:
             self.rates[name] = rate
+
+    def _with_rates(self, tree: Node, chain: tuple[str, ...]) -> Node:
+        """Replace each ``rateOf`` in `tree`. `chain` has the rates that are being written out."""
+        if tree.text != RATE_OF:
+            parts = [self._with_rates(part, chain) for part in tree.arguments]
+            return tree._replace(arguments=tuple(parts))
+        if [part.kind for part in tree.arguments] != ["name"]:
+            raise InputError("rateOf takes one identifier.")
+        name = tree.arguments[0].text
+        if name in chain or len(chain) > _LONGEST_CHAIN:
+            raise InputError(f"The rates of {listed(chain)} are given in terms of each other.")
+        if name in self.amounts:  # (n/V)' = (n' - (n/V) V')/V
+            amount, size = map(trees.name, self.amounts[name])
+            dilution = Node("*", (trees.name(name), trees.call(RATE_OF, size)))
+            change = Node("+", (trees.call(RATE_OF, amount), Node("negative", (dilution,))))
+            rate = trees.quotient(change, size)
+        elif name in self.formulas and self._can_change(name):
+            raise InputError(f"SBML does not define rateOf({name}), since a rule assigns {name}.")
+        elif name in self.starts or name in self.formulas:
+            rate = self.rates.get(name, trees.number(0))
+        else:
+            raise InputError(f"rateOf is taken of the unknown identifier {name}.")
+        return self._with_rates(trees.inlined(rate, {}, self.budget), (*chain, name))
 
     def _at_start(self, tree: Any, chain: tuple[str, ...]) -> Node:
         """Write the value of `tree` at time zero in terms of the parameters alone."""

@@ -13,6 +13,7 @@ from bifurc.model.symbolic.translation import FUNCTIONS, SYNONYMS
 
 # Neither can be an SBML identifier, so they cannot be taken for one.
 TIME, PI = "#time", "#pi"
+RATE_OF = "#rateOf"
 
 _CONSTANTS = {
     libsbml.AST_NAME_TIME: trees.name(TIME),
@@ -29,9 +30,17 @@ _ASSOCIATIVE = {
     libsbml.AST_LOGICAL_AND: ("and", 1),
     libsbml.AST_LOGICAL_OR: ("or", 0),
 }
+# A Level 1 formula keeps the name that was typed: log10, sqrt, sqr, or log for the natural one.
+_RENAMED = {
+    libsbml.AST_FUNCTION_LN: "ln",
+    libsbml.AST_FUNCTION_LOG: "log",
+    libsbml.AST_FUNCTION_POWER: "power",
+    libsbml.AST_FUNCTION_ROOT: "root",
+}
 _COMPARISONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
 _OF_RECIPROCAL = {"arcsec": "acos", "arccsc": "asin", "arccot": "atan"}
 _OF_RECIPROCAL |= {"arcsech": "acosh", "arccsch": "asinh", "arccoth": "atanh"}
+_LARGEST_FACTORIAL = 170  # that is a finite float
 
 
 def function_key(identifier: str) -> str:
@@ -58,8 +67,9 @@ def tree_of(ast: Any, budget: trees.Budget, depth: int = 0) -> Node:
     if kind == libsbml.AST_FUNCTION_DELAY:
         raise InputError("It uses a delay, and bifurc reads only ordinary differential equations.")
     if kind == libsbml.AST_FUNCTION_RATE_OF:
-        raise InputError("It uses rateOf, which bifurc does not read.")
-    return _operation(ast.getOperatorName() if ast.isOperator() else ast.getName(), parts)
+        return trees.call(RATE_OF, *parts)
+    name = ast.getOperatorName() if ast.isOperator() else ast.getName()
+    return _operation(_RENAMED.get(kind, name), parts)
 
 
 def _children(ast: Any) -> list[Any]:
@@ -114,6 +124,8 @@ def _operation(name: str, parts: list[Node]) -> Node:
             )
             taken = Node("negative", (Node("*", (second, whole)),))
             return whole if name == "quotient" else Node("+", (first, taken))
+        case "factorial", [only] if only.text.isdigit() and int(only.text) <= _LARGEST_FACTORIAL:
+            return trees.number(float(math.factorial(int(only.text))))
         case "min" | "max", [only]:
             return only
         case "piecewise", _:
