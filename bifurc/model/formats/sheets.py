@@ -7,66 +7,80 @@ import re
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from bifurc.errors import InputError
 from bifurc.model.formats.files import read_text
+from bifurc.model.formats.headers import AmbiguousRowError, HeaderSearch, Row, is_number
 from bifurc.model.names import shown
 
-_NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
-_BAD_VALUE = re.compile(r"n/?a|nan|null|none|[-+]?inf|[-?.]+|#.*|[-+<>~(]?\.?[0-9]\S*( ?%)?", re.I)
-_DATE = re.compile(r"\d+\.\d+\.(\d\d|\d{4})")
-_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}", re.I)
+_COMMENT = re.compile(r'\s*"?#(?![A-Z/0]+[!?]?($|[,;\t]))')  # but not #N/A or #DIV/0!
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?:?", re.I)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | {ord("−"): ord("-"), ord("–"): ord("-"), ord("\u200b"): None}
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-
 class Sheet:
     """The rows of numbers in a CSV file, without titles, comments and empty rows.
+
+    Parameters
+    ----------
+    decimal, first_line
+        The decimal mark and the line on which the numbers begin, if the user has given them.
+    shape
+        Of the vector or matrix that the model needs; None for a table, which has any length.
 
     Attributes
     ----------
     header
         The names of the columns, or an empty list.
+    header_line
+        Its line, or 0.
     rows
         The rows below it.
     numeric
         The columns that hold numbers.
+    empty
+        The rows without any content. One with no cells at all is an empty line.
     """
 
-    def __init__(self, path: Path, *, decimal: str | None, may_be_one_column: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        decimal: str | None,
+        first_line: int | None,
+        shape: tuple[int, ...] | None,
+    ) -> None:
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path} is not an ordinary file.")
         self.path = path
         text = read_text(path, comments=".+")  # no letter changes a number
-        lines = [
-            "" if re.match(r'\s*"?#(?![A-Z/0]+[!?]?($|[,;\t]))', line) else line
-            for line in text.translate(_PLAIN).split("\n")
-        ]
-        if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):
-            lines[0] = ""
+        lines = text.translate(_PLAIN).split("\n")
+        hint = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))
+        remarks = {
+            k for k, line in enumerate(lines, 1) if _COMMENT.match(line) or (hint and k == 1)
+        }
+        lines = ["" if k in remarks else line for k, line in enumerate(lines, 1)]
+        may_be_one_column = shape is None or len(shape) == 1
         self.delimiter = hint[1] if hint else _delimiter(lines, decimal, may_be_one_column)
-        rows = self._split(lines)
-        counts = Counter(k for row in rows for k, cell in enumerate(row.cells) if _is_number(cell))
+        every_row = [row for row in self._split(lines) if row.line not in remarks]
+        rows = [row for row in every_row if any(row.cells)]
+        self.empty = [row for row in every_row if not any(row.cells)]
+        body = [row for row in rows if row.line >= (first_line or 0)] or rows
+        counts = Counter(k for row in body for k, cell in enumerate(row.cells) if is_number(cell))
         if not counts:
             raise InputError(f"{path} has no numbers.")
         self.numeric = sorted(k for k, count in counts.items() if 2 * count > max(counts.values()))
-        self.header, self.rows = self._without_titles(rows)
+        search = HeaderSearch(rows, self.numeric, shape[0] if shape else None)
+        first = self._first_row(search, rows, first_line)
+        self.header, self.rows = search.header(first), rows[first:]
+        self.header_line = rows[first - 1].line if self.header else 0
         self._decimal = decimal
         for row in self.rows:
             if any(_SUMMARY.fullmatch(cell) for cell in row.cells[: self.numeric[0] + 1]):
                 raise self.error(row, "this row is a total or a mean. Remove it.")
-            if any(map(_is_number, row.cells[max(len(self.header), self.numeric[-1] + 1) :])):
+            if any(map(is_number, row.cells[max(len(self.header), self.numeric[-1] + 1) :])):
                 raise self.error(row, "this row has more cells than the others.")
 
     def error(self, row: Row, message: str) -> InputError:
@@ -78,32 +92,38 @@ class Sheet:
         return [[self._number(row, column, decimal) for column in columns] for row in self.rows]
 
     def _split(self, lines: list[str]) -> list[Row]:
+        lines = ["" if line.isspace() else line for line in lines]
         if self.delimiter == " ":
             lines = [" ".join(line.split()) for line in lines]
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.delimiter != " ")
         try:
-            rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+            return [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except (csv.Error, ValueError) as error:
             raise InputError(f"{self.path}, line {reader.line_num}: {error}.") from None
-        return [row for row in rows if any(row.cells)]
 
-    def _without_titles(self, rows: list[Row]) -> tuple[list[str], list[Row]]:
-        """Split off the header, taking care that a row with a bad value is not mistaken for it."""
-        sound = (
-            k for k, row in enumerate(rows) if all(_is_number(row.cell(c)) for c in self.numeric)
-        )
-        first = next(sound, 0)
-        while first and _is_like(rows[first - 1], rows[first]):
-            first -= 1
-        above = rows[first - 1].cells if first else []
-        is_header = sum(map(bool, above)) >= min(2, len(self.numeric))
-        return above if is_header else [], rows[first:]
+    def _first_row(self, search: HeaderSearch, rows: list[Row], first_line: int | None) -> int:
+        if first_line is not None:
+            lines = [row.line for row in rows]
+            if first_line not in lines:
+                raise InputError(f"'first_line' is {first_line}, but {self.path} has no such row.")
+            return lines.index(first_line)
+        try:
+            return search.first_row()
+        except AmbiguousRowError as doubt:
+            row = doubt.args[0]
+            below = rows[rows.index(row) + 1].line
+            raise self.error(
+                row,
+                "this row is ambiguous: it could be a header or the first of the values. Beside "
+                f"the name of the file, put first_line = {below} if it is a header, and "
+                f"first_line = {row.line} if not.",
+            ) from None
 
     def _decimal_mark(self) -> str:
         """Decide between point and comma from the numbers that can be read only one way."""
         doubtful = None
         for row in self.rows:
-            for cell in filter(_is_number, row.cells):
+            for cell in filter(is_number, row.cells):
                 marks = [character for character in cell if character in ".,"]
                 if not marks:
                     continue
@@ -128,30 +148,13 @@ class Sheet:
         if _GROUPED[thousands].fullmatch(integer):
             integer = integer.replace(thousands, "")
         text = integer + ("." if mark else "") + rest
-        is_sound = _is_number(cell) and thousands not in integer + rest and decimal not in rest
+        is_sound = is_number(cell) and thousands not in integer + rest and decimal not in rest
         if not is_sound or not math.isfinite(float(text)):
             fault = f"{shown(cell)} is not a number" if cell else "a value is missing"
-            if _is_number(cell) and not is_sound:
+            if is_number(cell) and not is_sound:
                 fault += f" with the decimal mark '{decimal}' of the rest"
             raise self.error(row, f"{fault}, in column {column + 1}.")
         return float(text)
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell)) and not _DATE.fullmatch(cell)
-
-
-def _is_like(row: Row, data: Row) -> bool:
-    """Tell whether `row` begins as the row of `data` below it does."""
-    column = next(k for k, cell in enumerate(data.cells) if cell)
-    cell, below = row.cell(column), data.cell(column)
-    if _is_number(below):
-        is_alone = sum(map(bool, data.cells)) == 1
-        return _is_number(cell) or (is_alone and bool(_BAD_VALUE.fullmatch(cell)))
-    if _MONTH.fullmatch(below):
-        return bool(_MONTH.fullmatch(cell))
-    shapes = {re.sub("[0-9]+", "0", label) for label in (cell, below)}
-    return len(shapes) == 1 and cell != below
 
 
 def _delimiter(lines: list[str], decimal: str | None, may_be_one_column: bool) -> str:
@@ -168,11 +171,24 @@ def _delimiter(lines: list[str], decimal: str | None, may_be_one_column: bool) -
             return delimiter
     if is_common(r"[0-9] +[-+.]?[0-9]") and not is_common(r", |,.*\.|\..*,"):
         return " "
+    if decimal is None and _has_spaces_or_commas(unquoted):
+        raise InputError(
+            f"A row such as {shown(data[-1])} is ambiguous: the comma could be a decimal mark. "
+            'Put decimal = "," beside the name of the file if it is, and decimal = "." if not.'
+        )
     if decimal != "," and is_common(","):
         return one_column if may_be_one_column and _has_decimal_commas(unquoted) else ","
     if is_common(r"^\S+ +[-+.]?[0-9]"):
         return " "
     return "," if any(re.search(r'",|,"', line) for line in lines) else one_column
+
+
+def _has_spaces_or_commas(lines: list[str]) -> bool:
+    """Tell whether ``Jan 1,3`` is as likely to be 1.3 in January as 3 on its first day."""
+    rows = [re.fullmatch(r"([^\s,]+) +[-+]?[0-9]+,[0-9]+", line) for line in lines]
+    labels = [row[1] for row in rows if row]
+    others = [line for line, row in zip(lines, rows, strict=True) if not row]
+    return len(set(labels)) == len(labels) > 1 and not any("," in line for line in others)
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
