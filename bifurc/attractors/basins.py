@@ -35,7 +35,8 @@ from bifurc.simulation.start import initial_state
 from bifurc.systems.system import NO_FREE_VALUES, System
 
 UNRESOLVED, DIVERGED, OUTSIDE = -1, -2, -3
-_SIDE = 64
+_POINTS = 256  # of irregular motion: enough to tell two attractors apart
+_SIDE = 64  # of the default grid
 _PILOT_LEGS = 100
 _SAME_ORBIT = 1e-3  # as a share of each state
 _MOST_ATTRACTORS = 100
@@ -102,7 +103,7 @@ def basins(
         As for `sweep`.
     """
     system = long_run_system(model, {})
-    effort = Effort(periods=checked_periods(periods), points=256)
+    model, effort = system.model, Effort(periods=checked_periods(periods), points=_POINTS)
     grid = _default_grid(system, effort) if over is None else _checked_grid(system, over)
     logarithmic = system.roles.in_the_interior.leaders >= 0
     axes = {}
@@ -115,9 +116,11 @@ def basins(
         model=model, axes=axes, effort=effort, population=checked_population(population)
     )
     catalogue, total = _Catalogue(logarithmic, system), math.prod(survey.shape)
-    labels: list[int] = []
+    labels, notes = list[int](), notes_on(system)
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=None)
-    part = keeping_part(lambda: _result(survey, catalogue, np.array(labels)) if labels else None)
+    part = keeping_part(
+        lambda: _result(survey, notes, catalogue, np.array(labels)) if labels else None
+    )
     with part, suppress(KeyboardInterrupt), closing(batches):  # type: ignore[type-var]
         for batch in batches:
             labels += map(catalogue.label, batch)
@@ -125,7 +128,7 @@ def basins(
                 progress(f"{len(labels):,} of {total:,} starts")
     if labels.count(OUTSIDE) == total:
         raise InputError("Every start of the grid has a negative state that must be nonnegative.")
-    return _result(survey, catalogue, np.array(labels, np.int64))
+    return _result(survey, notes, catalogue, np.array(labels, np.int64))
 
 
 class _Catalogue:
@@ -170,7 +173,9 @@ class _Catalogue:
         return nearest(theirs[:64], ours) < 4 * nearest(ours[half:], ours[:half]) + _SAME_ORBIT
 
 
-def _result(survey: Survey, catalogue: _Catalogue, labels: NDArray[np.int64]) -> Basins:
+def _result(
+    survey: Survey, notes: list[str], catalogue: _Catalogue, labels: NDArray[np.int64]
+) -> Basins:
     model, total, inside = (
         survey.model,
         math.prod(survey.shape),
@@ -203,7 +208,7 @@ def _result(survey: Survey, catalogue: _Catalogue, labels: NDArray[np.int64]) ->
         model=model, axes=survey.axes, periods=survey.effort.periods, attractors=attractors,
         basin=basin.reshape(survey.shape), unresolved=unresolved / inside,
         diverged=np.count_nonzero(labels == DIVERGED) / inside, warnings=tuple(warnings),
-        notes=tuple(notes_on(survey.system)), complete=len(labels) == total,
+        notes=tuple(notes), complete=len(labels) == total,
     )  # fmt: skip
 
 

@@ -146,6 +146,7 @@ def poincare(
         Called often with a line of text.
     """
     system, population = long_run_system(model, {}), checked_population(population)
+    model = system.model
     if exponents is not None and not (isinstance(exponents, Integral) and exponents >= 1):
         raise InputError(
             f"The number of exponents must be a whole number from 1, not {exponents!r}."
@@ -157,8 +158,10 @@ def poincare(
     plane = None if section is None else _hyperplane(model, section)
     rounds = _PERIODS if periods is None else (checked_periods(periods),)
     wanted = int(exponents or _MOST_EXPONENTS)
-    effort = Effort(periods=rounds[0], tolerance=_TOLERANCE, exponents=wanted, points=_POINTS)
+    effort = Effort(periods=rounds[0], tolerance=_TOLERANCE, points=_POINTS)
     run = start_run(system, NO_FREE_VALUES, initial_state(model), effort)
+    possible = int(np.count_nonzero(run.sizes)) - system.held_totals
+    effort = replace(effort, exponents=max(1, min(wanted, possible)))
     if progress:
         run.report = lambda count: progress(f"{count:,} periods")
     notes, where = notes_on(system), "t = 0 in each forcing period"
@@ -175,13 +178,15 @@ def poincare(
             break
     return Section(
         model=model, section=where, periods=run.count, notes=tuple(notes),
-        warnings=_warnings(run, outcome, wanted, exponents is None),
+        warnings=_warnings(run, outcome, wanted, possible, exponents is None),
         **attractor_fields(model, counted_in_persons(model, outcome, population)),
     )  # fmt: skip
 
 
-def _warnings(run: Run, outcome: Outcome, wanted: int, by_default: bool) -> tuple[str, ...]:
-    warnings, found, possible = [], len(outcome.exponents), int(np.count_nonzero(run.sizes))
+def _warnings(
+    run: Run, outcome: Outcome, wanted: int, possible: int, by_default: bool
+) -> tuple[str, ...]:
+    warnings, found = [], len(outcome.exponents)
     if outcome.attractor == "unresolved":
         warnings.append(
             f"The attractor is unresolved after {run.count:,} periods. {outcome.reason}"

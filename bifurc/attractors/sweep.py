@@ -29,6 +29,7 @@ from bifurc.simulation.classification.settling import (
     Effort,
     checked_periods,
     checked_population,
+    long_run_system,
     notes_on,
 )
 from bifurc.systems.validation import checked_ranges
@@ -144,12 +145,14 @@ def sweep(
     ranges = checked_ranges(model, {k: axis[:2] for k, axis in zip(vary, axes, strict=True)})
     grid = dict(zip(ranges, axes, strict=True))
     effort = Effort(periods=checked_periods(periods), stop_early=bool(stop_early))
+    system = long_run_system(model, ranges)
+    model = system.model
     survey = Survey(
         model=model, axes={name: np.linspace(*axis) for name, axis in grid.items()},
         effort=effort if len(grid) == 1 else replace(effort, points=16),
         population=checked_population(population),
     )  # fmt: skip
-    notes, total = notes_on(survey.system), math.prod(survey.shape)
+    notes, total = notes_on(system), math.prod(survey.shape)
     saved = None if checkpoint is None else Checkpoint(checkpoint, survey)
     outcomes: list[Outcome] = []
     batches = surveyed(survey, executor=executor, workers=workers, checkpoint=saved)

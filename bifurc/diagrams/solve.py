@@ -72,6 +72,6 @@ def solve(
         key=lambda point: (not point.stable, point.period_multiple or 0, -len(point.absent))
     )
     return Solutions(
-        model=model, solutions=tuple(points), search=finder.text(search), notes=system.notes,
+        model=system.model, solutions=tuple(points), search=finder.text(search), notes=system.notes,
         warnings=tuple(dict.fromkeys(warnings)),
     )  # fmt: skip

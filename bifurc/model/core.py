@@ -389,13 +389,13 @@ class Model:
 
 
 @lru_cache(maxsize=8)
-def _from_json(text: str) -> Model:
+def from_json(text: str) -> Model:
     return Model.from_dict(json.loads(text))
 
 
 def _restored(text: str, parameters: dict[str, float], initial: dict[str, float]) -> Model:
     """Unpickle a model. Copies sent to one worker share their expressions and compiled code."""
-    return _from_json(text).with_parameters(**parameters).with_initial(**initial)
+    return from_json(text).with_parameters(**parameters).with_initial(**initial)
 
 
 def _texts(formulas: Mapping[str, Formula]) -> Mapping[str, str]:

@@ -18,6 +18,7 @@ from bifurc.systems.system import System
 
 WINDOW = 4096  # the most legs that are remembered
 SMALLEST = 1e-300  # a positive value below this is reported as this
+NOISE = 100  # the error of a whole leg, in tolerances
 _NO_SECTION = np.zeros(0)
 _STEPS_IN_A_CALL = 200_000  # roughly; a compiled call cannot be interrupted
 MOST_STEPS_IN_A_LEG = 3_000_000  # some seconds' work
@@ -149,8 +150,8 @@ class Run:
 
     def values(self, legs: Legs, row: int) -> Array:
         """A row of each record, with no false zero and no negative value that is only rounding."""
-        values, noise = legs.records[:, row], 100 * self.tolerance * self.floors
-        is_noise = self.system.structure.nonnegative & (-noise < values)
+        values, noise = legs.records[:, row], NOISE * self.tolerance * self.floors
+        is_noise = self.system.structure.sign_preserving & (-noise < values)
         values = np.where(is_noise, np.abs(values), values)
         underflown = (np.abs(values) < SMALLEST) & np.isfinite(legs.records[:, LOG_END])
         return np.where(underflown & (self.roles.leaders >= 0), SMALLEST, values)

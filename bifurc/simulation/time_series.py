@@ -17,17 +17,18 @@ from bifurc.model.names import finite_number, listed
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import END, LOG_END
 from bifurc.numerics.ode.segments import Segments
-from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS
+from bifurc.numerics.ode.stepping import DONE, STEP_UNDERFLOW, TOO_MANY_STEPS
 from bifurc.progress import Progress
 from bifurc.results.branches import Point
 from bifurc.results.storage import Result
-from bifurc.simulation.runs import MOST_STEPS_IN_A_LEG, SMALLEST, Run
+from bifurc.simulation.runs import MOST_STEPS_IN_A_LEG, NOISE, SMALLEST, Legs, Run
 from bifurc.simulation.start import initial_state, notes_on_start
 from bifurc.systems.flow import trajectory
 from bifurc.systems.system import NO_FREE_VALUES, Form, System, system_of
 from bifurc.systems.validation import check_model
 
 _TOLERANCE = 1e-11  # relative, in each step: eight digits survive a run of thousands of steps
+_FLOOR_SLACKS = (1.0, 1e4, 1e8)  # the last still keeps seven digits of a state's typical size
 _PRODUCTS_UNDERFLOW = 1e-150  # the square of a smaller number is lost
 _SAMPLES_IN_A_PERIOD = 50  # by default: enough to draw a season smoothly
 _DEFAULT_INTERVALS = (2000, 200_000)  # the fewest and the most between samples, by default
@@ -73,6 +74,30 @@ def _segments(system: System, starts: Array, times: Array, form: Form = "plain")
     return found
 
 
+def _advanced(run: Run, times: Array) -> tuple[Run, Legs]:
+    """A copy of the run after one or more of the intervals between these times, and its legs.
+
+    A jump in the rate of a state near zero can ask for a step below the resolution of time. That
+    interval alone is tried again with higher error floors, which does not help a true blow-up.
+    """
+    system, floors = run.system, run.floors
+    timetable = system.timetable_between(run.free, times[0], times[-1])
+    for slack in _FLOOR_SLACKS:
+        other = run.copy()
+        other.times, other.timetable = times / system.time_unit(run.free), timetable
+        other.floors = slack * floors
+        legs = other.go(len(times) - 1)
+        other.floors, finished = floors, len(legs.records) - 1
+        if not other.has_failed:
+            return other, legs
+        if legs.status != STEP_UNDERFLOW:
+            break
+        if finished:
+            return _advanced(run, times[: finished + 1])
+        times = times[:2]
+    raise _failure(system, legs.status, times[finished:], legs.records[-1, END])
+
+
 @np.errstate(all="ignore")
 def simulate(
     model: Model,
@@ -103,9 +128,13 @@ def simulate(
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
     check_model(model)
     system = System(model, as_written=True)
-    unit = system.time_unit(NO_FREE_VALUES)
     if samples is None:
-        seasonal = system.forced * _SAMPLES_IN_A_PERIOD * (until - start) / unit
+        seasonal = (
+            system.forced
+            * _SAMPLES_IN_A_PERIOD
+            * (until - start)
+            / system.time_unit(NO_FREE_VALUES)
+        )
         samples = int(np.clip(seasonal, *_DEFAULT_INTERVALS)) + 1
     if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
         raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
@@ -113,19 +142,15 @@ def simulate(
     states[0], warnings = initial_state(model), []
     run = Run(system, NO_FREE_VALUES, states[0], tolerance=_TOLERANCE)
     deepest = np.zeros(len(model.states))
-    for first in range(0, samples - 1, _SAMPLES_AT_ONCE):
-        some = times[first : first + _SAMPLES_AT_ONCE + 1]
+    first = 0
+    while first < samples - 1:
         try:
-            run.times = some / unit
-            run.timetable = system.timetable_between(NO_FREE_VALUES, some[0], some[-1])
-            legs = run.go(len(some) - 1)
-            if run.has_failed:
-                failed = some[len(legs.records) - 1 :]
-                raise _failure(system, legs.status, failed, legs.records[-1, END])
-            states[first + 1 : first + len(some)] = run.values(legs, END)
-            deepest = np.minimum(deepest, legs.records[:, LOG_END].min(axis=0))
+            run, legs = _advanced(run, times[first : first + _SAMPLES_AT_ONCE + 1])
+            last = first + len(legs.records)
+            states[first + 1 : last + 1] = run.values(legs, END)
+            deepest, first = np.minimum(deepest, legs.records[:, LOG_END].min(axis=0)), last
             if progress:
-                progress(f"t = {some[-1]:.6g} of {until:.6g}")
+                progress(f"t = {times[first]:.6g} of {until:.6g}")
         except KeyboardInterrupt:
             times, states = times[: first + 1], states[: first + 1]
             warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
@@ -140,6 +165,12 @@ def simulate(
         warnings.append(
             f"{listed(names[lost])} fell below {_PRODUCTS_UNDERFLOW:g}, where products "
             "underflow, and the equations are not linear there. What follows is not reliable."
+        )
+    resolved = np.log(NOISE * _TOLERANCE * run.floors)
+    if (blurred := run.roles.rough & (run.roles.leaders >= 0) & (deepest < resolved)).any():
+        warnings.append(
+            f"{listed(names[blurred])} fell so low that rounding hides the rate of change, in "
+            "which larger terms cancel. A recovery from there is not reliable."
         )
     return Trajectory(
         model=model, times=times, states=dict(zip(model.states, states.T.copy(), strict=True)),

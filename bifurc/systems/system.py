@@ -60,6 +60,8 @@ class System:
         Of the free parameters. What is said of the structure holds throughout them.
     as_written
         Whether equations that settle in time are kept, rather than replaced by their limit.
+    rewritings, held_totals
+        Notes on how `model` was made from the user's, and how many totals a pulse resets for that.
 
     Attributes
     ----------
@@ -81,9 +83,11 @@ class System:
         settings: Settings = DEFAULTS,
         *,
         as_written: bool = False,
+        rewritings: tuple[str, ...] = (),
+        held_totals: int = 0,
     ) -> None:
         self.model, self.settings, self.ranges = model, settings, dict(ranges or {})
-        self.free = tuple(self.ranges)
+        self.free, self.rewritings, self.held_totals = tuple(self.ranges), rewritings, held_totals
         self.forcing = forcing_of(model, varied=self.ranges)
         dynamics = self.forcing.written if as_written else self.forcing.limit
         if dynamics is None:
@@ -125,7 +129,7 @@ class System:
 
     @cached_property
     def roles(self) -> Roles:
-        return Roles(self.model, self.sampler, self.structure.nonnegative)
+        return Roles(self.model, self.dynamics, self.sampler, self.structure.sign_preserving)
 
     @cached_property
     def reduction(self) -> Reduction:
@@ -181,6 +185,7 @@ class System:
         """What was done to the model to solve it, in sentences."""
         names, structure = self.model.states, self.structure
         notes = [self.forcing.reason] if self.forcing.written is not self.dynamics else []
+        notes += self.rewritings
         for state, coefficients in structure.conserved.items():
             total = total_text(names, coefficients)
             notes.append(f"{total} is conserved. Its initial value determines {names[state]}.")
@@ -191,6 +196,12 @@ class System:
             bounded = ", ".join(np.array(names)[structure.nonnegative])
             notes.append(
                 f"Taken to be nonnegative: {bounded}. Declare nonnegative = [] to allow any sign."
+            )
+        if (released := structure.sign_preserving & ~structure.nonnegative).any():
+            notes.append(
+                f"Allowed any sign, like the states that they interact with: "
+                f"{', '.join(np.array(names)[released])}. They cannot pass from positive to "
+                "negative, so declare them nonnegative if only positive values mean anything."
             )
         return tuple(notes)
 

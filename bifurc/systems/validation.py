@@ -9,7 +9,8 @@ from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import finite_number
 from bifurc.settings import Settings, checked_settings
-from bifurc.systems.system import Ranges, System, system_of
+from bifurc.systems.proportions import stationary_system
+from bifurc.systems.system import Ranges, System
 
 
 def check_model(model: object) -> None:
@@ -51,7 +52,7 @@ def checked_max_period(max_period: int) -> int:
 def solvable_system(model: Model, ranges: Ranges, settings: Settings | None = None) -> System:
     """The model's system, unless its derivatives would be wrong without any sign of it."""
     check_model(model)
-    system = system_of(model, ranges, checked_settings(settings))
+    system = stationary_system(model, ranges, checked_settings(settings))
     if system.forcing.jumps_with_state and system.forced:
         raise InputError(
             "The equations jump when a state crosses a level. Multipliers across such a jump are "

@@ -52,12 +52,14 @@ class Symbolic:
         Expressions that SymEngine can differentiate and compile.
     marked_rhs, marked_initial, marked_pulses, stated_period, new_infections
         Expressions in the marked form of `bifurc.model.symbolic.nonsmooth`.
+    declared
+        The formulas as text, with indices and sums written out.
     defaults
         The parameter values as declared.
     """
 
     def __init__(self, declared: Declarations) -> None:
-        self._declared = declared
+        self.declared = declared
         self.time = TIME
         self.states = tuple(Symbol(_PREFIX + name) for name in declared.equations)
         self.parameters = {name: Symbol(_PREFIX + name) for name in declared.parameters}
@@ -109,7 +111,7 @@ class Symbolic:
 
     def marked(self, text: str) -> Expr:
         """Translate any expression in the model's names, to marked form."""
-        return self._translate(self._declared.formula(text))
+        return self._translate(self.declared.formula(text))
 
     def _translate(self, formula: Formula) -> Expr:
         return self._translator.translate(formula.tree, formula.source)

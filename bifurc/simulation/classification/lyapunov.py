@@ -11,7 +11,7 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.long_run import NO_RETURN
 from bifurc.numerics.ode.rescaling import GROWTH
 from bifurc.numerics.ode.stepping import TOO_MANY_STEPS
-from bifurc.simulation.runs import Legs, Run
+from bifurc.simulation.runs import NOISE, Legs, Run
 from bifurc.systems.structure.faces import Mask
 
 _BATCHES = 16
@@ -51,7 +51,7 @@ class Growth(NamedTuple):
 
         exponents, half = average(slice(None)), len(durations) // 2
         errors = np.abs(average(slice(half)) - average(slice(half, None)))
-        noise = 100 * self.run.tolerance * (np.abs(exponents) + 1 / durations.mean())
+        noise = NOISE * self.run.tolerance * (np.abs(exponents) + 1 / durations.mean())
         return _falling(exponents, errors + noise)
 
 

@@ -19,12 +19,11 @@ from bifurc.numerics.ode.rescaling import DYING, END, HIGH, LOG_END, LOG_LOW, LO
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.simulation.classification.lyapunov import measure
 from bifurc.simulation.classification.outcome import Outcome, outcome_on
-from bifurc.simulation.runs import Legs, Run
+from bifurc.simulation.runs import NOISE, Legs, Run
 from bifurc.systems.structure.faces import Mask
 
 _NEAR = 0.03  # as a share of each state
 _LONGEST_LAG = 1000
-_NOISE = 100  # in tolerances: the error of a leg
 _LEGS_FOR_FAST_EXPONENTS = 160
 
 
@@ -99,16 +98,16 @@ def _newton(
             linear = linearize(trial, units)
         except (SingularError, np.linalg.LinAlgError):
             return None
-        if linear is None or not linear.margin > _NOISE * run.tolerance:
+        if linear is None or not linear.margin > NOISE * run.tolerance:
             return None
-        size, noise = np.abs(linear.step).max(), _NOISE * run.tolerance / min(linear.margin, 1)
+        size, noise = np.abs(linear.step).max(), NOISE * run.tolerance / min(linear.margin, 1)
         # Nearer than the root of the margin, cubic terms cannot undo the linear decay.
         allowed = 0.2 * previous + noise if distance else _NEAR * math.sqrt(min(linear.margin, 1))
         if not size <= allowed:
             return None
         trial.state[:] += run.expansion[:, measured] @ (linear.step * units[measured])
         trial.state[run.roles.absent] = 0.0
-        has_converged = size < _NOISE * run.tolerance or 0.2 * previous < size < noise
+        has_converged = size < NOISE * run.tolerance or 0.2 * previous < size < noise
         previous, distance = size, max(distance, size, 1e-300)
         if has_converged:
             if run.roles.absent.any():
@@ -157,7 +156,7 @@ def _after_legs(run: Run, units: Array, lag: int) -> _Linear | None:
         matrix = matrix - np.outer(flow, normal @ matrix) / (normal @ flow)
     moduli, time = np.sort(np.abs(eigenvalues(matrix)))[::-1], legs.durations.sum()
     step = np.linalg.solve(np.eye(len(matrix)) - matrix, residual)
-    error = (_NOISE * run.tolerance + np.abs(step).max()) * max(np.abs(matrix).max(), 1.0)
+    error = (NOISE * run.tolerance + np.abs(step).max()) * max(np.abs(matrix).max(), 1.0)
     sharp = moduli[moduli > 1e3 * error]
     exponents, errors = np.log(sharp) / time, error / sharp / time
     if len(run.section):
@@ -172,7 +171,7 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
     legs = orbit.go(lag)
     if not legs.are_whole:
         return None
-    noise = min(10 * _NOISE * run.tolerance / min(linear.margin, 1), 1e-3)
+    noise = min(10 * NOISE * run.tolerance / min(linear.margin, 1), 1e-3)
     points = orbit.coordinates(legs, run.sizes > 0)
     for shorter in (k for k in range(1, lag) if lag % k == 0):
         if np.abs(points[shorter - 1] - points[-1]).max() < noise:
@@ -191,7 +190,7 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
             fast, their_errors = rest.of_regular_motion()
             exponents = np.append(exponents, fast[len(exponents) :])
             errors = np.append(errors, their_errors[len(errors) :])
-    if swing < _NOISE * run.tolerance:
+    if swing < NOISE * run.tolerance:
         return outcome_on(orbit, legs, "equilibrium", exponents=exponents, errors=errors)
     return outcome_on(
         orbit, legs, "periodic", period_multiple=lag, period=float(legs.durations.sum()),

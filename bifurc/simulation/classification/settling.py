@@ -20,8 +20,9 @@ from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.classification.regular import classify_regular
 from bifurc.simulation.runs import Run, go_together
 from bifurc.simulation.start import initial_state, notes_on_start
+from bifurc.systems.proportions import stationary_system
 from bifurc.systems.structure.faces import Mask
-from bifurc.systems.system import Ranges, System, system_of
+from bifurc.systems.system import Ranges, System
 from bifurc.systems.validation import check_model
 
 _THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
@@ -64,10 +65,13 @@ def checked_population(population: float | None) -> float | None:
 
 
 def long_run_system(model: Model, ranges: Ranges) -> System:
-    """The system of a model that has a start, and attractors to speak of."""
+    """The system of a model that has a start, and attractors to speak of.
+
+    Its model, from which runs must start, may be rewritten: see `stationary_population`.
+    """
     check_model(model)
     initial_state(model)
-    system = system_of(model, ranges)
+    system = stationary_system(model, ranges)
     if system.forcing.jumps_with_state:
         raise InputError(
             "The equations jump when a state crosses a level. Exponents across such a jump are "
@@ -82,7 +86,7 @@ def notes_on(system: System) -> list[str]:
     """What was done to the model and its start, in sentences."""
     model, forcing, independent = system.model, system.forcing, system.structure.independent
     notes = [] if forcing.limit is forcing.written else [forcing.reason]
-    notes += notes_on_start(model)
+    notes += [*system.rewritings, *notes_on_start(model)]
     if not independent.all():
         notes.append(
             f"No exponent is given for {listed(np.array(model.states)[~independent])}, which a "

@@ -10,13 +10,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 
-MOST_FACES = 64
+MOST_FACES = 64  # that are searched: all those of six strains or species
+_NEAR_ZERO = 1e-100  # a share of its size, at which a state stands for its limit at zero
+_ZERO_LIMIT = 1e-40  # a rate below this there tends to zero, even if only like a square root
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +71,7 @@ class Faces:
 
     def staying_absent(self, absent: Mask) -> Mask:
         """Those of the given zero states that nothing else fills, directly or in turn."""
-        while absent.any():
-            changes = self._changes(np.where(absent, 0.0, self._samples))
-            filled = changes != 0
-            if not np.isfinite(changes).all():  # 0/0, as in S I/(S + I): go by the limit
-                near = self._changes(np.where(absent, 1e-100 * self._samples, self._samples))
-                filled = np.where(np.isfinite(changes), filled, np.abs(near) > 1e-40)
-            filled = absent & filled.any(axis=(0, 1))
-            if not filled.any():
-                break
+        while absent.any() and (filled := self._filled_at_once(absent)).any():
             absent = absent & ~filled
         return absent
 
@@ -100,22 +95,65 @@ class Faces:
         bend = first + last - 2 * self._changes((one + other) / 2)
         return bool((np.abs(bend) <= 1e-12 * (np.abs(first) + np.abs(last))).all())
 
+    def _filled_at_once(self, absent: Mask) -> Mask:
+        """Those of the given zero states whose rate or jump is not zero."""
+        changes = self._changes(np.where(absent, 0.0, self._samples))
+        filled = changes != 0
+        if not np.isfinite(changes).all():  # 0/0, as in S I/(S + I): go by the limit
+            near = self._changes(np.where(absent, _NEAR_ZERO * self._samples, self._samples))
+            filled = np.where(np.isfinite(changes), filled, np.abs(near) > _ZERO_LIMIT)
+        return absent & filled.any(axis=(0, 1))
+
     def _smallest_groups(self, absent: Mask) -> tuple[Mask, ...]:
-        everything, indices = self.largest_siphon, np.arange(len(absent))
-        groups: list[Mask] = []
-        for state in np.flatnonzero(everything & ~absent):
-            if any(group[state] for group in groups):
+        """The minimal siphons among the states that are present, at most one for each state.
+
+        There can be exponentially many. But as a rule one state is enough to fill another, and
+        then they are read from the graph of who fills whom, with a few evaluations for each state.
+        """
+        single = np.eye(len(absent), dtype=bool)
+        candidates = np.flatnonzero(self.largest_siphon & ~absent).tolist()
+        groups = {
+            i: single[i] for i in candidates if not self._filled_at_once(absent | single[i])[i]
+        }
+        # No other minimal siphon contains one of those.
+        rest = self.staying_absent(self.largest_siphon & ~single[list(groups)].any(axis=0))
+        fills = nx.DiGraph()
+        fills.add_nodes_from(np.flatnonzero(rest & ~absent).tolist())
+        for i in list(fills):
+            filled = self._filled_at_once(rest & ~single[i]) & ~absent
+            fills.add_edges_from((i, j) for j in np.flatnonzero(filled).tolist())
+        components = nx.condensation(fills)
+        # For each state, all that its presence fills, directly or in turn, and itself.
+        reach = np.zeros_like(single)
+        for component in reversed(list(nx.topological_sort(components))):
+            members = list(components.nodes[component]["members"])
+            successors = [j for i in members for j in fills.successors(i)]
+            reach[members] = single[members].any(axis=0) | reach[successors].any(axis=0)
+
+        grouped = np.zeros_like(absent)
+        for state in fills:
+            if not grouped[state]:
+                chosen = self._least_siphon(state, absent, rest, reach)
+                # This is the least that must vanish with the state. Can a part vanish without?
+                if not (self.staying_absent(chosen & ~reach[state]) & ~absent).any():
+                    groups[state] = chosen & ~absent
+                    grouped |= chosen
+        return tuple(groups[state] for state in sorted(groups))
+
+    def _least_siphon(self, state: int, absent: Mask, siphon: Mask, reach: Mask) -> Mask:
+        """Drop from `siphon`, by bisection, all that can go while `state` and `absent` stay."""
+        needed = absent | reach[:, state]
+        unsettled = [np.flatnonzero(siphon & ~needed)]
+        while unsettled:
+            some = unsettled.pop()
+            if not len(some := some[siphon[some]]):
                 continue
-            chosen = everything
-            for other in np.flatnonzero(everything & ~absent):
-                if other != state and chosen[other]:
-                    smaller = self.staying_absent(chosen & (indices != other))
-                    if smaller[state] and smaller[absent].all():
-                        chosen = smaller
-            # This is the least that must vanish with the state. Can a part of it vanish without?
-            if not (self.staying_absent(chosen & (indices != state)) & ~absent).any():
-                groups.append(chosen & ~absent)
-        return tuple(groups)
+            smaller = self.staying_absent(siphon & ~reach[some].any(axis=0))
+            if smaller[needed].all():
+                siphon = smaller
+            elif len(some) > 1:
+                unsettled += reversed(np.array_split(some, 2))
+        return siphon
 
     def _with_leftovers(self, absent: Mask) -> Mask:
         """Add the states that are left to decay on their own, such as the recovered."""

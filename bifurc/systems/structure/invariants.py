@@ -14,8 +14,15 @@ from symengine import Expr
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
 from bifurc.systems.structure.sampling import Floats, Sampler
+from bifurc.systems.structure.signs import forward_invariant, inferred_domain
 
 Mask = NDArray[np.bool_]
+
+_NULL = 1e-11  # a singular value this far below the largest is rounding
+_CANCELLATION = 1e-3  # rounding, magnified by its inverse, must stay well below that
+_NEGLIGIBLE = 1e-9  # a coefficient, or a total's rate beside that of its members
+_LEAST_PIVOT = 1e-8  # of a unit vector in the null space
+_LARGEST_DENOMINATOR = 1000  # of a stoichiometric coefficient
 
 
 class Structure:
@@ -51,9 +58,29 @@ class Structure:
         return tuple(sorted(found))
 
     @cached_property
+    def _declared_signs(self) -> Mask | None:
+        model = self._model
+        if model.nonnegative is None and not model.infected:
+            return None
+        return np.isin(
+            model.states, model.states if model.nonnegative is None else model.nonnegative
+        )
+
+    @cached_property
+    def sign_preserving(self) -> Mask:
+        """The states that stay nonnegative on a trajectory from the model's start."""
+        if self._declared_signs is not None:
+            return self._declared_signs
+        initial = self._model.initial
+        starts = np.array([initial.get(name, 0.0) >= 0 for name in self._model.states])
+        return forward_invariant(self._sampler, self._graph, starts)
+
+    @cached_property
     def nonnegative(self) -> Mask:
         """The states whose negative values are outside the domain."""
-        return nonnegative_states(self._model, self._sampler)
+        if self._declared_signs is not None:
+            return self._declared_signs
+        return inferred_domain(self._sampler, self._graph, self.blocks, self.sign_preserving)
 
     @cached_property
     def conserved(self) -> dict[int, Floats]:
@@ -98,78 +125,74 @@ def influences(model: Model, rhs: Sequence[Expr]) -> nx.DiGraph:
     return graph
 
 
-def nonnegative_states(model: Model, sampler: Sampler) -> Mask:
-    """As declared; else the largest set that starts nonnegative and cannot leave through zero."""
-    if model.nonnegative is not None:
-        return np.array([name in model.nonnegative for name in model.states])
-    if model.infected:
-        return np.ones(len(model.states), bool)
-    initial = model.initial
-    kept = np.array([initial.get(name, 0.0) >= 0 for name in model.states])
-    while True:
-        before = kept.copy()
-        for i in np.flatnonzero(before):
-            states = sampler.states * np.where(kept, 1.0, sampler.signs)
-            states[:, i] = 0.0
-            kept[i] = not (sampler.changes(states)[..., i] < 0).any()
-        if (kept == before).all():
-            return kept
-
-
 def conserved_totals(
     model: Model, sampler: Sampler, live: list[int], nonnegative: Mask
 ) -> dict[int, Floats]:
-    """Linear combinations of states that no sample changes, each solved for a state of its own."""
+    """Linear combinations of states that no sample changes, each solved for a state of its own.
+
+    They span the null space of the rates and jumps at random states, times and free parameters.
+    """
     n, random = len(model.states), np.random.default_rng(1)
-    batches = []
+    batches, turnovers = [], []
     for _ in range(2 + 2 * n // len(sampler.states)):
         states = random.permuted(sampler.states, axis=0) * np.where(nonnegative, 1.0, sampler.signs)
-        batches.append(sampler.changes(states).reshape(-1, n)[:, live])
+        batch = sampler.changes(states)
+        per_head = np.median(np.nan_to_num(np.abs(batch / states)), axis=1, keepdims=True)
+        batches.append(batch.reshape(-1, n)[:, live])
+        turnovers.append((per_head * np.abs(states)).reshape(-1, n)[:, live])
     changes = np.vstack(batches)
-    changes = changes[np.isfinite(changes).all(axis=1) & changes.any(axis=1)]
+    usable = np.isfinite(changes).all(axis=1) & changes.any(axis=1)
+    # A change far below its state's turnover is what is left of cancelling terms, rounding and all.
+    sizes = np.maximum(np.abs(changes), _CANCELLATION * np.vstack(turnovers))[usable]
+    changes = changes[usable]
     if len(changes) <= len(live):
         return {}
     units = np.median(np.abs(changes), axis=0)
     units = np.where(units > 0, units, np.abs(changes).max(axis=0) + 1e-300)
-    scaled = changes / units
-    scaled /= np.abs(scaled).max(axis=1, keepdims=True)
+    scaled = changes / units / (sizes / units).max(axis=1, keepdims=True)
     _, singular, rows = np.linalg.svd(scaled, full_matrices=False)
-    null = rows[singular < 1e-11 * singular[0]]
-
-    # A total should determine a large state that cannot die out: subtraction leaves it accurate,
-    # and the states that do vanish keep their exact zeros.
-    initial = model.initial
-    sizes = [abs(initial.get(name, 0.0)) for name in model.states]
-    pivots: list[int] = []
-    preference = sorted(
-        range(len(live)) if len(null) else (),
-        key=lambda c: (
-            model.states[live[c]] in model.infected,
-            _sticks_at_zero(sampler, live[c]),
-            -sizes[live[c]],
-        ),
-    )
-    for column in preference:
-        if np.linalg.matrix_rank(null[:, [*pivots, column]], tol=1e-8) > len(pivots):
-            pivots.append(column)
+    null = rows[singular < _NULL * singular[0]]
     laws = {}
-    for pivot, row in zip(
-        pivots, np.linalg.solve(null[:, pivots], null) if pivots else (), strict=True
-    ):
-        row = np.where(np.abs(row) < 1e-9, 0.0, row) / units * units[pivot]
+    for pivot, row in solved_for_pivots(model, sampler, live, null, _LEAST_PIVOT):
+        row = np.where(np.abs(row) < _NEGLIGIBLE, 0.0, row) / units * units[pivot]
         row = np.array([_rounded(coefficient) for coefficient in row])
-        if (np.abs(changes @ row) <= 1e-9 * (np.abs(changes) @ np.abs(row))).all():
+        if (np.abs(changes @ row) <= _NEGLIGIBLE * (sizes @ np.abs(row))).all():
             laws[live[pivot]] = np.zeros(n)
             laws[live[pivot]][live] = row
     return laws
 
 
-def _sticks_at_zero(sampler: Sampler, state: int) -> bool:
-    states = sampler.states.copy()
+def solved_for_pivots(
+    model: Model, sampler: Sampler, states: list[int], totals: Floats, least_pivot: float,
+    zero: Mask | bool = False,
+) -> list[tuple[int, Floats]]:  # fmt: skip
+    """Gauss-Jordan elimination of orthonormal `totals`, which have a column for each of `states`.
+
+    A total should determine a large state that cannot die out, even while the `zero` states are
+    absent: subtraction leaves it accurate, and the states that do vanish keep their exact zeros.
+    Returns each pivot's column, and its row.
+    """
+    if not len(totals):
+        return []
+    initial, pivots = model.initial, list[int]()
+
+    def preference(column: int) -> tuple[bool, bool, float]:
+        name = model.states[states[column]]
+        can_vanish = _sticks_at_zero(sampler, states[column], zero)
+        return name in model.infected, can_vanish, -abs(initial.get(name, 0.0))
+
+    for column in sorted(range(len(states)), key=preference):
+        if np.linalg.matrix_rank(totals[:, [*pivots, column]], tol=least_pivot) > len(pivots):
+            pivots.append(column)
+    return list(zip(pivots, np.linalg.solve(totals[:, pivots], totals), strict=True))
+
+
+def _sticks_at_zero(sampler: Sampler, state: int, zero: Mask | bool) -> bool:
+    states = np.where(zero, 0.0, sampler.states)
     states[:, state] = 0.0
     return not sampler.changes(states)[..., state].any()
 
 
 def _rounded(coefficient: float) -> float:
-    simple = float(Fraction(coefficient).limit_denominator(1000))
+    simple = float(Fraction(coefficient).limit_denominator(_LARGEST_DENOMINATOR))
     return simple if abs(simple - coefficient) <= 1e-10 * abs(coefficient) else coefficient
