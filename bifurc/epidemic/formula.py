@@ -94,7 +94,7 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
     """The uninfected states at rest, if their equations are linear or logistic; else nothing."""
     linear, model, system = invasion.linearization, invasion.model, invasion.rest.system
     states = model.symbolic.states
-    if not invasion.rest.isolated or len(states) > _MOST_STATES:
+    if not invasion.rest.isolated or system.held_totals or len(states) > _MOST_STATES:
         return {}
     zeros = dict.fromkeys(
         [*linear.infected, *(states[i] for i in system.structure.accumulators)], 0
