@@ -11,6 +11,7 @@ from typing import NamedTuple
 _NUMERIC = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DATE = re.compile(r"\d+\.\d+\.(\d\d|\d{4})")
 _WHOLE = re.compile(r"[0-9]+")
+_DECIMAL = re.compile(r"[0-9][.,][0-9]")
 _YEAR = re.compile(r"(1[89]|2[01])[0-9]{2}([.,]0)?")
 _MISSING = re.compile(r"n/?a|nan|null|none|missing|[-+]?inf|[-?.]+|#.*", re.I)
 _MISTYPED = re.compile(r"[-+<>~(]?\.?[0-9]\S*( ?%)?")
@@ -103,7 +104,8 @@ class HeaderSearch:
         def is_header(row: Row) -> bool:
             cells = [row.cell(column) for column in self._numeric]
             is_wide = len(row.cells) > 1 or (len(self._numeric) == 1 and self._label is None)
-            return is_wide and all(cell and not is_number(cell) for cell in cells)
+            has_names = all(cell and not is_number(cell) for cell in cells)
+            return is_wide and (has_names or (all(cells) and is_caption(row.cell(0))))
 
         return any(map(is_header, self._rows[:index]))
 
@@ -119,6 +121,8 @@ class HeaderSearch:
                 return True
             follows_pattern = len(labels) > 1 and all(map(_are_alike, labels, labels[1:]))
             is_odd = follows_pattern or not label
+        elif any(is_caption(cell) and below[0].cell(k) for k, cell in enumerate(row.cells)):
+            return True  # the labels stand after the values
         cells = [row.cell(column) for column in self._values]
         others = [r.cell(c) for r in below for c in self._values if is_number(r.cell(c))]
         if not others:
@@ -169,7 +173,9 @@ class HeaderSearch:
             is_patterned = _are_alike(below, self._rows[-1].cell(column))
             if not is_patterned and len(self._rows) - index - 1 != self._expected:
                 raise AmbiguousRowError(row)
-        has_a_value = bool(numbers) or (is_labelled and any(map(is_bad_value, cells)))
+        has_a_value = bool(numbers) or any(
+            _DECIMAL.search(cell) or (is_labelled and is_bad_value(cell)) for cell in cells
+        )
         return (has_a_value or is_blank) and self._has_header_above(index)
 
 

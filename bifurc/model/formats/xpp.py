@@ -10,7 +10,7 @@ from typing import Any
 
 from bifurc.errors import InputError
 from bifurc.model.formats.files import read_text
-from bifurc.model.formats.xpp_declarations import Declared, Formula
+from bifurc.model.formats.xpp_declarations import Declared, RightSide
 from bifurc.model.formats.xpp_expressions import UnsupportedError
 from bifurc.model.formats.xpp_lines import (
     COMMENTS,
@@ -91,7 +91,7 @@ class _Translation:
             "notes": self.notes.texts(),
         }
 
-    def _tree(self, name: str, formula: Formula) -> Node:
+    def _tree(self, name: str, formula: RightSide) -> Node:
         with placed(f"Line {formula.line}"):
             return self.scope.tree(formula, self.file.spellings[name])
 
@@ -101,7 +101,7 @@ class _Translation:
         with placed(f"Line {line}"):
             number = plain_number(text)
             try:
-                tree = self.scope.tree(Formula(line, text), name) if number is None else None
+                tree = self.scope.tree(RightSide(line, text), name) if number is None else None
             except InputError:
                 if in_xppaut is None or not re.match(r"[-+]?\.?[0-9]|$", text):
                     raise
@@ -113,7 +113,7 @@ class _Translation:
             self.notes.add(line, note, topic=text)
         return tree or trees.number(number or 0)
 
-    def _define(self, name: str, formula: Formula) -> None:
+    def _define(self, name: str, formula: RightSide) -> None:
         self.lines[name] = formula.line
         try:
             self.definitions[name] = self.scope.tree(formula, name)

@@ -44,7 +44,9 @@ _REFUSED_IF_USED = {
 }
 
 
-class Formula(NamedTuple):
+class RightSide(NamedTuple):
+    """The text of a formula, and the names of its arguments if it is a function's."""
+
     line: int
     text: str
     arguments: tuple[str, ...] = ()
@@ -72,11 +74,11 @@ class Declared:
         self.order: list[str] = []
         self.parameters: dict[str, Value] = {}
         self.hidden: set[str] = set()
-        self.equations: dict[str, Formula] = {}
-        self.fixed: dict[str, Formula] = {}
-        self.derived: dict[str, Formula] = {}
-        self.functions: dict[str, Formula] = {}
-        self.outputs: list[tuple[str, Formula]] = []
+        self.equations: dict[str, RightSide] = {}
+        self.fixed: dict[str, RightSide] = {}
+        self.derived: dict[str, RightSide] = {}
+        self.functions: dict[str, RightSide] = {}
+        self.outputs: list[tuple[str, RightSide]] = []
         self.initial: list[Value] = []
         self.unreadable: dict[str, str] = {}
         self._array_lines = array_lines
@@ -159,7 +161,7 @@ class Declared:
 
     def _assignment(self, text: str, line: int, comment: str) -> None:
         left, _, right = text.partition("=")
-        left, formula = "".join(left.split()), Formula(line, right.strip().rstrip("; "))
+        left, formula = "".join(left.split()), RightSide(line, right.strip().rstrip("; "))
         if left == "0":
             raise InputError(not_an_ode("an algebraic equation"))
         if left.lower().endswith("(t)") and INTEGRAL.search(right):
@@ -216,7 +218,7 @@ class Declared:
             ]
         elif word.startswith("a") and (word[:2] == "au" or word == "a") and "=" in rest:
             label, _, formula = rest.partition("=")
-            self.outputs.append((label.strip(), Formula(line, formula.rstrip("; "))))
+            self.outputs.append((label.strip(), RightSide(line, formula.rstrip("; "))))
         else:
             self._skip(text, line)
 

@@ -6,7 +6,7 @@ import re
 import symengine as se
 
 from bifurc.errors import InputError
-from bifurc.model.formats.xpp_declarations import INTEGRAL, Declared, Formula
+from bifurc.model.formats.xpp_declarations import INTEGRAL, Declared, RightSide
 from bifurc.model.formats.xpp_expressions import COUNTER, UnsupportedError, XppParser, not_an_ode
 from bifurc.model.names import NAME_PATTERN, RESERVED, placed, shown, unknown_name
 from bifurc.model.parse import trees
@@ -76,7 +76,7 @@ class Scope:
         self._taken.add(name.lower())
         return name
 
-    def tree(self, formula: Formula, label: str) -> Node:
+    def tree(self, formula: RightSide, label: str) -> Node:
         """Parse a formula, and write out its functions, sums and shifts."""
         tree = self._parse(formula, f"the formula for {label}")
         return self._plain(trees.inlined(tree, self._functions, self.budget), None, 0)
@@ -88,7 +88,7 @@ class Scope:
         self.file.notes.add(self.file.lines[name], f"{shown(spelling)} is called {alias} here.")
         return alias
 
-    def _parse(self, formula: Formula, where: str) -> Node:
+    def _parse(self, formula: RightSide, where: str) -> Node:
         text = formula.text
         if INTEGRAL.search(text):
             raise UnsupportedError(not_an_ode("an integral (int)"))
