@@ -23,6 +23,7 @@ from bifurc.results.partial import keeping_part
 from bifurc.results.storage import Result
 from bifurc.simulation.classification.outcome import Outcome
 from bifurc.simulation.classification.settling import (
+    LEAST_SIZE,
     Effort,
     checked_periods,
     checked_population,
@@ -37,9 +38,9 @@ from bifurc.systems.system import NO_FREE_VALUES, System
 UNRESOLVED, DIVERGED, OUTSIDE = -1, -2, -3
 _POINTS = 256  # of irregular motion: enough to tell two attractors apart
 _SIDE = 64  # of the default grid
-_PILOT_LEGS = 100
+_PILOT_LEGS = 100  # of the model's own run, whose second half places the default grid
 _SAME_ORBIT = 1e-3  # as a share of each state
-_MOST_ATTRACTORS = 100
+_MOST_ATTRACTORS = 100  # more suggest a continuum, and each start is compared with them all
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,6 +102,19 @@ def basins(
         By default, 64 by 64 starts around where the model's own start leads.
     periods, population, workers, executor, progress
         As for `sweep`.
+
+    Returns
+    -------
+    Basins
+        The `attractors` by falling share, and in `basin` the one that each start reaches.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> allee = bifurc.Model(equations={"x": "x*(x - 0.3)*(1 - x)"}, initial={"x": 0.5})
+    >>> result = bifurc.basins(allee, over={"x": (0, 1, 5)})
+    >>> result.basin.tolist(), [found.share for found in result.attractors]
+    ([1, 1, 0, 0, 0], [0.6, 0.4])
     """
     system = long_run_system(model, {})
     model, effort = system.model, Effort(periods=checked_periods(periods), points=_POINTS)
@@ -157,7 +171,7 @@ class _Catalogue:
         if (known.attractor, known.period_multiple) != (outcome.attractor, outcome.period_multiple):
             return False
         peaks = np.maximum(np.abs(known.highs), np.abs(known.lows)).max(axis=0)
-        sizes = np.maximum(peaks, 1e-2 * self._system.structure.typical)
+        sizes = np.maximum(peaks, LEAST_SIZE * self._system.structure.typical)
 
         def points(ends: Array) -> Array:
             scaled = np.where(self._logarithmic, np.log(np.abs(ends) + 1e-305), ends / sizes)

@@ -32,11 +32,11 @@ from bifurc.simulation.runs import Run
 from bifurc.simulation.start import initial_state
 from bifurc.systems.system import NO_FREE_VALUES
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # a single run can afford a hundred times a sweep's accuracy
 _PERIODS = (8000, 64_000)  # by default a run goes on to the second if it is unresolved
-_MOST_EXPONENTS = 12
-_POINTS = 4000
-_PILOT_LEGS = 200
+_MOST_EXPONENTS = 12  # by default: each costs about as much as the trajectory itself
+_POINTS = 4000  # of irregular motion: enough to show the folds of a strange attractor
+_PILOT_LEGS = 200  # maxima that are watched before a section is chosen
 LEAVES_DOMAIN = "A state that cannot be negative is negative on the attractor"
 
 
@@ -144,6 +144,19 @@ def poincare(
         Persons per unit of state, in place of the model's.
     progress
         Called often with a line of text.
+
+    Returns
+    -------
+    Section
+        The kind of `attractor`, its period and Lyapunov exponents, and the section's `points`.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> model = bifurc.Model(equations={"x": "cos(2*pi*t) - x/2"}, initial={"x": 1})
+    >>> section = bifurc.poincare(model)
+    >>> section.attractor, section.period_multiple, round(section.lyapunov[0], 6)
+    ('periodic', 1, -0.5)
     """
     system, population = long_run_system(model, {}), checked_population(population)
     model = system.model

@@ -27,8 +27,9 @@ from bifurc.simulation.runs import copies_of
 from bifurc.simulation.start import initial_state
 from bifurc.systems.system import System
 
-_MOST_POINTS = 4_000_000
-_MOST_IN_A_BATCH = 32
+_MOST_POINTS = 4_000_000  # 2000 by 2000: their outcomes must fit in memory
+_MOST_IN_A_BATCH = 32  # runs, which an interruption may lose
+_FEWEST_BATCHES = 64  # where the grid allows, so that all workers stay busy to the end
 
 Axes = Mapping[str, tuple[float, float, int]]
 
@@ -77,7 +78,9 @@ class Survey:
 
     def batches(self) -> list[range]:
         total, copies = math.prod(self.shape), copies_of(self.system)
-        size = copies * int(np.clip(total // (64 * copies), 1, _MOST_IN_A_BATCH // copies))
+        size = copies * int(
+            np.clip(total // (_FEWEST_BATCHES * copies), 1, _MOST_IN_A_BATCH // copies)
+        )
         return [range(first, min(first + size, total)) for first in range(0, total, size)]
 
     @np.errstate(all="ignore")

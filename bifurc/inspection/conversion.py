@@ -17,6 +17,17 @@ def convert(model: Model, path: str | os.PathLike[str] | None = None) -> str:
         From `load`, of any format, or built in Python.
     path
         A file to write the text to as well.
+
+    Returns
+    -------
+    str
+        The text of the file.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> 'x = "-k*x"' in bifurc.convert(bifurc.Model(equations={"x": "-k*x"}, parameters={"k": 2}))
+    True
     """
     text = to_toml(model)
     if path is not None:

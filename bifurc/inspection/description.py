@@ -13,6 +13,7 @@ from bifurc.results.storage import Result
 from bifurc.systems.structure.faces import Faces
 from bifurc.systems.structure.invariants import conserved_totals, total_text
 from bifurc.systems.system import NO_FREE_VALUES, System
+from bifurc.systems.validation import check_model
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +51,22 @@ class Description(Result):
 
 @np.errstate(all="ignore")
 def show(model: Model) -> Description:
-    """Read a model's structure from its equations."""
+    """Read a model's structure from its equations, without solving them.
+
+    Returns
+    -------
+    Description
+        Its time dependence, flows, conserved totals and invariant boundaries.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> sis = bifurc.Model(equations={"S": "I - 2*S*I", "I": "2*S*I - I"}, infected=["I"])
+    >>> description = bifurc.show(sis)
+    >>> description.forcing, description.conserved
+    ('autonomous', ('S + I',))
+    """
+    check_model(model)
 
     def names(indices: Iterable[int]) -> tuple[str, ...]:
         return tuple(model.states[i] for i in indices)

@@ -1,4 +1,8 @@
-"""One trajectory on its way, for as long as one likes, in bounded memory."""
+"""One trajectory on its way, for as long as one likes, in bounded memory.
+
+It is cut into legs, each one step of a Poincaré map: a forcing period, or the time from one
+crossing of a section to the next. Only each leg's end and extremes are kept.
+"""
 
 from __future__ import annotations
 
@@ -28,8 +32,9 @@ _MOST_JOINT_STEPS = 20_000  # in a leg: a run that needs more holds the others u
 
 
 class Legs(NamedTuple):
-    """Consecutive legs of a trajectory, and why they end. For `records`, see `Rescaling`.
+    """Consecutive legs of a trajectory, and why they end.
 
+    `records` has the shape (legs, RECORD_ROWS, states); `numerics.ode.rescaling` names its rows.
     Where the status is a failure or `NO_RETURN`, the last leg is unfinished.
     """
 

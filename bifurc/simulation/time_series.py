@@ -118,10 +118,23 @@ def simulate(
     progress
         Called often with a line of text.
 
+    Returns
+    -------
+    Trajectory
+        The `times`, and each state's values at them in `states`. After a KeyboardInterrupt, as far
+        as it came.
+
     Raises
     ------
     ComputationError
         If the solution blows up.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> decay = bifurc.Model(equations={"x": "-x"}, initial={"x": 1})
+    >>> bifurc.simulate(decay, until=2, samples=3).states["x"].round(4).tolist()
+    [1.0, 0.3679, 0.1353]
     """
     start, until = finite_number(start, "The first time"), finite_number(until, "The last time")
     if not until > start:
@@ -208,12 +221,22 @@ def poincare_map(
     ----------
     state
         By name, or in the order of ``model.states``.
+    periods
+        How many times the map is applied.
 
     Returns
     -------
     image, jacobian
-        In the order of ``model.states``. The Jacobian's small eigenvalues are lost in rounding;
-        `solve` gives all multipliers of an orbit accurately.
+        Of shapes (n,) and (n, n), in the order of ``model.states``. The Jacobian's small
+        eigenvalues are lost in rounding; `solve` gives all multipliers of an orbit accurately.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> model = bifurc.Model(equations={"x": "(cos(2*pi*t) - 1)*x"})
+    >>> image, jacobian = bifurc.poincare_map(model, {"x": 2})
+    >>> image.round(4).tolist(), jacobian.round(4).tolist()
+    ([0.7358], [[0.3679]])
     """
     check_model(model)
     forcing = forcing_of(model)

@@ -1,4 +1,8 @@
-"""The coordinates in which states are solved for, and their sizes."""
+"""The coordinates in which states are solved for, and their sizes.
+
+A state x that could die out has the coordinate u = log x, and any other has u = x. Steps and
+corrections are measured in each coordinate's own size, so units and scales do not matter.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,12 @@ from bifurc.systems.structure.faces import Face, Mask
 Shape = tuple[int, ...] | None
 
 _LOG_UNIT = 4.0  # a logarithm may move this much where another coordinate moves by its own size
+_SHARE_OF_DEPTH = 0.15  # or this share of its depth in a trough, if that is more
+# Below these shares of its typical size, a state's changes are measured absolutely.
+_NONNEGATIVE_FLOOR, _SIGNED_FLOOR = 1e-3, 0.15  # a signed state often passes zero
+# Below these shares, a state is zero to the accuracy with which it was solved.
+_NONNEGATIVE_ZERO, _SIGNED_ZERO = 1e-12, 1e-7
+_OUTGROWN = 1.2  # the factor by which a state exceeds its typical size before that is renewed
 
 
 @small_kernel
@@ -27,7 +37,7 @@ def _write_measures(
             floors[i], marks[i] = 1e-300, math.log(typical[i])
         else:
             floors[i] = marks[i] = typical[i] * (
-                1.0 if absent[i] else 1e-3 if nonnegative[i] else 0.15
+                1.0 if absent[i] else _NONNEGATIVE_FLOOR if nonnegative[i] else _SIGNED_FLOOR
             )
 
 
@@ -53,7 +63,7 @@ def _write_sizes(
     for i in range(len(sizes)):
         value, state = coordinates[i], i % len(logarithmic)
         if logarithmic[state]:  # deep in a trough, a logarithm moves in proportion to its depth
-            sizes[i] = times * larger(0.15 * (marks[state] - value), _LOG_UNIT)
+            sizes[i] = times * larger(_SHARE_OF_DEPTH * (marks[state] - value), _LOG_UNIT)
         else:
             sizes[i] = times * larger(abs(value), marks[state])
 
@@ -132,8 +142,8 @@ class Coordinates:
         return jets
 
     def grown(self, extremes: Array) -> Coordinates:
-        """The chart after the states have reached the lows in one row and the highs in another."""
-        if not _exceeds(extremes, self.typical, 1.2):
+        """The coordinates once the states have reached these two rows of lows and highs."""
+        if not _exceeds(extremes, self.typical, _OUTGROWN):
             return self
         peaks = np.maximum(-extremes[0], extremes[1])
         return Coordinates(self.face, self.nonnegative, np.maximum(self.typical, peaks))
@@ -143,6 +153,6 @@ class Coordinates:
         return self.grown(np.array([states.min(axis=0), states.max(axis=0)]))
 
     def fitted(self, peaks: Array) -> Coordinates:
-        """The chart for a branch that starts at these sizes, unless they are zero to rounding."""
-        real = peaks > np.where(self.nonnegative, 1e-12, 1e-7) * self.typical
+        """The coordinates for a branch that starts at these sizes, unless they are rounding."""
+        real = peaks > np.where(self.nonnegative, _NONNEGATIVE_ZERO, _SIGNED_ZERO) * self.typical
         return Coordinates(self.face, self.nonnegative, np.where(real, peaks, self.typical))

@@ -12,16 +12,17 @@ from bifurc.systems.structure.invariants import Structure, total_text
 
 
 class Reduction:
-    """The affine map that fills in the states determined by conserved totals.
+    """The affine map x = M y + b(p) from the independent states y to all the model's states x.
 
-    Accumulators are filled in with zero. They are integrated along with the rest, and ignored.
+    A conserved total c x = c x(0), with c_i = 1, determines x_i. Its value may follow the free
+    parameters p. Accumulators are filled in with zero, integrated with the rest, and ignored.
 
     Attributes
     ----------
     kept, reported
         The indices of the independent states, and of all but the accumulators.
     matrix
-        The linear part of the map.
+        M, of shape (all states, independent states).
     """
 
     def __init__(self, model: Model, structure: Structure, free: tuple[str, ...]) -> None:

@@ -15,11 +15,15 @@ from bifurc.numerics.ode.rescaling import HIGH, LOG_END
 from bifurc.simulation.classification.lyapunov import Growth, measure
 from bifurc.simulation.classification.outcome import Outcome, outcome_on, trough_on
 from bifurc.simulation.classification.regular import tiny_groups
-from bifurc.simulation.runs import Legs, Run
+from bifurc.simulation.runs import NOISE, Legs, Run
 from bifurc.systems.structure.faces import Mask
 
-_MOST_CIRCLES = 16
-_FEWEST_ON_A_CIRCLE = 48
+_MOST_CIRCLES = 16  # closed curves that a section may visit in turn: four doublings
+_FEWEST_ON_A_CIRCLE = 48  # points, to tell a closed curve from a long periodic orbit
+_STANDARD_ERRORS = 3.5  # by which a chaotic exponent exceeds zero: t with 15 degrees, 0.2% chance
+_STEADY_SIZE = (0.3, 3)  # a set that shrinks or grows by more than these factors is a transient
+_LONGEST_GAP = 0.2  # between neighbours on a closed curve, as a share of its extent
+_LENGTHENING = 1.1  # the most that twice the points may lengthen a curve; a band gains far more
 _LEAST_STRETCHING = 10  # e-folds by which chaos must have pulled neighbours apart
 _LEAST_CONTRACTION = 5  # e-folds by which a torus must have drawn neighbours in
 
@@ -42,7 +46,7 @@ def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
     findings: dict[str, object] = {"attractor": "unresolved", "reason": _NOT_SETTLED}
     if not (decays < 0).all():
         findings["reason"] = "It is in a trough from which it has not yet recovered."
-    elif np.abs(points[-2::-1] - points[-1]).max(axis=1).min() < 1000 * run.tolerance:
+    elif np.abs(points[-2::-1] - points[-1]).max(axis=1).min() < 10 * NOISE * run.tolerance:
         findings["reason"] = "It repeats, but on a solution that is unstable or neutral."
     elif _is_chaotic(growth, points):
         findings = {"attractor": "chaotic"}
@@ -82,9 +86,9 @@ def _is_chaotic(growth: Growth, points: Array) -> bool:
     )
     return bool(
         exponent * growth.times.sum() > _LEAST_STRETCHING
-        and exponent > 3.5 * error
+        and exponent > _STANDARD_ERRORS * error
         and lately > exponent / 4
-        and 0.3 * early < late < 3 * early
+        and _STEADY_SIZE[0] * early < late < _STEADY_SIZE[1] * early
     )
 
 
@@ -126,5 +130,6 @@ def _is_one_curve(points: Array, rotation: float) -> bool:
     whole, half = strides(points), strides(points[: len(points) // 2])
     extent = np.linalg.norm(np.ptp(points, axis=0))
     return bool(
-        whole.max() < min(0.2, 8 / len(points) ** 0.5) * extent and whole.sum() < 1.1 * half.sum()
+        whole.max() < min(_LONGEST_GAP, 8 / len(points) ** 0.5) * extent
+        and whole.sum() < _LENGTHENING * half.sum()
     )

@@ -1,4 +1,8 @@
-"""Lyapunov exponents from the growth of tangents, with their uncertainty."""
+"""Lyapunov exponents from the growth of tangents, with their uncertainty.
+
+Tangents X' = f_x X are made orthonormal again and again, X = QR. Exponent i is the sum of the
+log R_ii over the time taken (Benettin, Galgani, Giorgilli and Strelcyn, Meccanica 15, 1980).
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from bifurc.numerics.ode.stepping import TOO_MANY_STEPS
 from bifurc.simulation.runs import NOISE, Legs, Run
 from bifurc.systems.structure.faces import Mask
 
-_BATCHES = 16
+_BATCHES = 16  # whose means give the standard error: each must outlast the motion's memory
 # A tangent in a stiff direction forces steps as short as that direction's time scale.
 _MOST_EXTRA_STEPS = 30
 

@@ -3,6 +3,10 @@
 That it nearly repeats proves nothing: an orbit with a multiplier of -0.999 looks like one of twice
 its period for thousands of years. So Newton's method finds the orbit itself, and the verdict is
 given only if that is stable and so near that its linearization governs the trajectory.
+
+The iteration is not `bifurc.continuation.newton`, whose job is to reach a solution from as far as
+it can. This one is a test, and must fail unless full steps contract from the first. It also works
+on a `Run`, so a trough below the range of floating point is no obstacle.
 """
 
 from __future__ import annotations
@@ -22,13 +26,17 @@ from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.runs import NOISE, Legs, Run
 from bifurc.systems.structure.faces import Mask
 
-_NEAR = 0.03  # as a share of each state
-_LONGEST_LAG = 1000
-_LEGS_FOR_FAST_EXPONENTS = 160
+_NEAR = 0.03  # as a share of each state: a distance at which linear terms still govern
+_LONGEST_LAG = 1000  # the longest period that is looked for, in legs
+_CLOSER_RETURN = 0.3  # a lag is tried if its gap is below this share of every shorter lag's
+_MOST_ITERATIONS = 8  # from within _NEAR, quadratic convergence needs four
+_CONTRACTION = 0.2  # each correction must be below this share of the one before
+_RESOLVED = 1e3  # a multiplier gives an exponent only if it is so many times its error
+_LEGS_FOR_FAST_EXPONENTS = 160  # the others come from tangents, which align within a few legs
 
 
-class _Linear(NamedTuple):
-    """Newton's view from a state, in the run's units.
+class _Correction(NamedTuple):
+    """A Newton step, in the run's units, and the stability of the linearization behind it.
 
     Attributes
     ----------
@@ -81,18 +89,18 @@ def _lags(run: Run) -> list[int]:
     points = run.coordinates(legs, ~dying)
     gaps = np.abs(points[-2::-1] - points[-1]).max(axis=1, initial=0.0)
     before = np.minimum.accumulate(np.append(math.inf, gaps[:-1]))
-    lags = 1 + np.flatnonzero((gaps < 2 * _NEAR) & (gaps < 0.3 * before))
+    lags = 1 + np.flatnonzero((gaps < 2 * _NEAR) & (gaps < _CLOSER_RETURN * before))
     return list(dict.fromkeys([*lags[:2].tolist(), *lags[-1:].tolist()]))
 
 
 def _newton(
-    run: Run, linearize: Callable[[Run, Array], _Linear | None]
-) -> tuple[Run, _Linear, float] | None:
+    run: Run, linearize: Callable[[Run, Array], _Correction | None]
+) -> tuple[Run, _Correction, float] | None:
     """A run from the stable solution that governs this one, and their distance."""
     trial, measured, previous, distance = run.copy(), run.sizes > 0, math.inf, 0.0
     if len(run.section):  # a step may leave the state just before the section
         trial.times = np.array([0.01 * run.recent.durations[-8:].min(), run.times[1]])
-    for _ in range(8):
+    for _ in range(_MOST_ITERATIONS):
         units = trial.units(run.recent.last(8))
         try:
             linear = linearize(trial, units)
@@ -102,12 +110,16 @@ def _newton(
             return None
         size, noise = np.abs(linear.step).max(), NOISE * run.tolerance / min(linear.margin, 1)
         # Nearer than the root of the margin, cubic terms cannot undo the linear decay.
-        allowed = 0.2 * previous + noise if distance else _NEAR * math.sqrt(min(linear.margin, 1))
+        allowed = (
+            _CONTRACTION * previous + noise
+            if distance
+            else _NEAR * math.sqrt(min(linear.margin, 1))
+        )
         if not size <= allowed:
             return None
         trial.state[:] += run.expansion[:, measured] @ (linear.step * units[measured])
         trial.state[run.roles.absent] = 0.0
-        has_converged = size < NOISE * run.tolerance or 0.2 * previous < size < noise
+        has_converged = size < NOISE * run.tolerance or _CONTRACTION * previous < size < noise
         previous, distance = size, max(distance, size, 1e-300)
         if has_converged:
             if run.roles.absent.any():
@@ -116,16 +128,17 @@ def _newton(
     return None
 
 
-def _at_rest(run: Run, units: Array) -> _Linear:
+def _at_rest(run: Run, units: Array) -> _Correction:
+    """The step d towards an equilibrium, from f_x d = -f(x)."""
     measured, (rates, jacobian) = run.sizes > 0, run.rates()
     matrix = (jacobian @ run.expansion * units / units[:, None])[np.ix_(measured, measured)]
     spectrum = eigenvalues(matrix)
     exponents, rounding = np.sort(spectrum.real)[::-1], 1e-12 * np.abs(spectrum).max()
     if not rates[measured].any() and exponents[0] <= rounding:  # as on a line of equilibria
-        return _Linear(0 * exponents, 1.0, exponents, np.full(len(spectrum), rounding))
+        return _Correction(0 * exponents, 1.0, exponents, np.full(len(spectrum), rounding))
     step = np.linalg.solve(matrix, -(rates / units)[measured]).astype(float)
     errors = rounding + np.abs(step).max() * np.abs(spectrum[np.argsort(-spectrum.real)])
-    return _Linear(step, float(np.min(-spectrum.real / np.abs(spectrum))), exponents, errors)
+    return _Correction(step, float(np.min(-spectrum.real / np.abs(spectrum))), exponents, errors)
 
 
 def _equilibrium(run: Run) -> Outcome | None:
@@ -139,7 +152,8 @@ def _equilibrium(run: Run) -> Outcome | None:
     return outcome_on(rest, legs, "equilibrium", exponents=linear.exponents, errors=linear.errors)
 
 
-def _after_legs(run: Run, units: Array, lag: int) -> _Linear | None:
+def _after_legs(run: Run, units: Array, lag: int) -> _Correction | None:
+    """The step d towards a fixed point of the map P over `lag` legs: (I - P_x) d = P(x) - x."""
     measured = run.sizes > 0
     other = run.copy(tangents=(run.expansion * units)[:, measured])
     other.most_steps *= 10
@@ -157,14 +171,15 @@ def _after_legs(run: Run, units: Array, lag: int) -> _Linear | None:
     moduli, time = np.sort(np.abs(eigenvalues(matrix)))[::-1], legs.durations.sum()
     step = np.linalg.solve(np.eye(len(matrix)) - matrix, residual)
     error = (NOISE * run.tolerance + np.abs(step).max()) * max(np.abs(matrix).max(), 1.0)
-    sharp = moduli[moduli > 1e3 * error]
+    sharp = moduli[moduli > _RESOLVED * error]
     exponents, errors = np.log(sharp) / time, error / sharp / time
     if len(run.section):
         exponents, errors = np.append(0.0, exponents), np.append(0.0, errors)
-    return _Linear(step, 1 - moduli[0], exponents, errors)
+    return _Correction(step, 1 - moduli[0], exponents, errors)
 
 
 def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
+    """The stable orbit near the run whose least period divides `lag` legs."""
     if not (found := _newton(run, lambda trial, units: _after_legs(trial, units, lag))):
         return None
     orbit, linear, distance = found

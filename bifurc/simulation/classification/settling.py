@@ -1,4 +1,4 @@
-"""From starts to verdicts: the one procedure behind `poincare`, `sweep` and `basins`."""
+"""Classifying the attractor that a run reaches: the one procedure for all that simulate."""
 
 from __future__ import annotations
 
@@ -26,10 +26,12 @@ from bifurc.systems.system import Ranges, System
 from bifurc.systems.validation import check_model
 
 _THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
-_STEPS_TO_A_RETURN = 6000
-_MOST_MISSED_RETURNS = 12
+_STEPS_TO_A_RETURN = 6000  # at first; the limit grows by half each time that it is reached
+_MOST_MISSED_RETURNS = 12  # by which it has grown a hundredfold
 _ESCAPED = 1e12  # times a state's initial size
-_FEWEST_MEASURED = 128
+_ESCAPING = 1e4  # likewise: a run that fails beyond this is taken to blow up
+_FEWEST_MEASURED = 128  # legs, to fill the batches from which an exponent's error comes
+LEAST_SIZE = 1e-2  # of its typical size: a smaller state's changes are measured against this
 _PROBATION = 5  # chaos must last this many times as long again as a run had to settle
 
 
@@ -110,7 +112,7 @@ def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
     model, structure, roles = system.model, system.structure, run.roles
     # What is zero from the start stays so however unstable that is, and is left out of account.
     measured = structure.independent & ~roles.absent
-    shares = np.where(roles.followers | (roles.leaders >= 0), 1.0, 1e-2)
+    shares = np.where(roles.followers | (roles.leaders >= 0), 1.0, LEAST_SIZE)
     run.sizes, run.expansion = measured * shares * structure.typical, structure.expansion * measured
     if not system.forced:
         fastest = np.abs(np.diag(run.rates()[1])).max()
@@ -200,7 +202,7 @@ def _measured(run: Run, effort: Effort) -> Outcome:
 def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
     sizes = np.abs(last) / run.system.structure.typical * run.system.structure.independent
-    if not sizes.max() < (1e4 if run.has_failed else _ESCAPED):
+    if not sizes.max() < (_ESCAPING if run.has_failed else _ESCAPED):
         name = run.system.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
         return outcome_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
     if run.recent.status == TOO_MANY_STEPS:

@@ -15,7 +15,8 @@ from bifurc.systems.codegen.compilation import compiled
 
 Floats = NDArray[np.float64]
 
-SAMPLES = 48
+SAMPLES = 48  # enough that a term which acts in a tenth of the draws is missed 1 time in 150
+_DECADES = (0.5, 1.5, 4.0)  # by which the draws, in turn, stray from the typical sizes
 
 
 def typical_sizes(model: Model) -> Floats:
@@ -75,7 +76,7 @@ class Sampler:
                 random.uniform(0.5, 1.5, (SAMPLES, len(sizes)))
             )
         self.sizes = sizes
-        spread = np.resize([0.5, 1.5, 4.0], SAMPLES)[:, None]
+        spread = np.resize(_DECADES, SAMPLES)[:, None]
         self.states = sizes * 10 ** (spread * random.uniform(-1, 1, (SAMPLES, len(sizes))))
         self.signs = random.choice([-1.0, 1.0], self.states.shape)
 
