@@ -23,6 +23,7 @@ from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Diagram
+from bifurc.systems.proportions import stationary_system
 from bifurc.systems.system import System, system_of
 from bifurc.systems.validation import Ranges, checked_ranges
 
@@ -137,7 +138,7 @@ def check_request(model: Model, vary: Ranges, intervals: int) -> None:
         raise InputError("The crosscheck varies exactly one parameter.")
     if not isinstance(intervals, Integral) or not 4 <= intervals <= 2000:
         raise InputError(f"The mesh needs from 4 to 2000 intervals, not {intervals!r}.")
-    _refuse_unless_smooth(system_of(model, checked_ranges(model, vary)))
+    _refuse_unless_smooth(stationary_system(model, checked_ranges(model, vary)))
     auto.installation()
 
 
@@ -146,6 +147,10 @@ def _refuse_unless_smooth(system: System) -> None:
     assert dynamics is not None
     needs = "AUTO-07p needs smooth equations, and this model"
     advice = "A steep smooth step, such as tanh, can be checked instead."
+    if system.held_totals:
+        raise InputError(
+            f"{needs} has a total that must be held by a pulse, as its births balance."
+        )
     if model.symbolic.marked_pulses:
         raise InputError(f"{needs} has pulses.")
     if dynamics.switches:

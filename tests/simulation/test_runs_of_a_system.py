@@ -50,3 +50,13 @@ def test_a_system_is_remembered_but_not_for_another_total():
     follows, ranges = model("n"), {"n": (1, 3)}
     assert system_of(follows, ranges) is system_of(follows.with_parameters(n=2), ranges)
     assert system_of(follows, ranges) is not system_of(follows.with_initial(x=2), ranges)
+
+
+def test_a_long_stiff_chain_keeps_its_closed_form():
+    """Its Jacobian is too large to be optimised. The slow states are a Poisson distribution."""
+    model = bifurc.Model(
+        indices={"i": 150}, initial={"x[i]": "i == 1"},
+        equations={"x[i]": "if(i > 1, x[i - 1], 0) - x[i]", "y": "1e7*(x[3] - y)"},
+    )  # fmt: skip
+    states = bifurc.simulate(model, until=2, samples=3).states
+    assert (states["x_3"][-1], states["y"][-1]) == approx((2 * np.exp(-2),) * 2)

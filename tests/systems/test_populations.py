@@ -118,3 +118,8 @@ def test_a_birth_pulse_is_taken_in_proportions_too():
 def test_other_models_are_left_as_they_are(equations):
     model = bifurc.Model(equations=equations, initial={"x": 1, "y": 0.5})
     assert stationary_population(model) == (model, ())
+
+
+def test_a_held_total_is_not_sent_to_auto():
+    with pytest.raises(bifurc.InputError, match="births balance"):
+        bifurc.crosscheck(sir("d*(1 + cos(2*pi*t))"), vary={"b": (5, 30)})

@@ -53,9 +53,14 @@ class _AddressBuffer(bytearray):
     owners: list[Any]
 
 
-def compile_expressions(inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> Any:
-    """A SymEngine function from arrays of shape (..., inputs) to arrays (..., outputs)."""
-    level = 2 if len(outputs) <= _MOST_OPTIMIZED_OUTPUTS else 1
+def compile_expressions(
+    inputs: Sequence[Symbol], outputs: Sequence[Expr], *, seldom: bool = False
+) -> Any:
+    """A SymEngine function from arrays of shape (..., inputs) to arrays (..., outputs).
+
+    A large one that is `seldom` called is not optimised: 20 times quicker to make, 8 slower to run.
+    """
+    level = 2 if len(outputs) <= _MOST_OPTIMIZED_OUTPUTS else 0 if seldom else 1
     return se.Lambdify(list(inputs), list(outputs), backend="llvm", cse=True, opt_level=level)
 
 
@@ -170,8 +175,11 @@ class Compiled:
     @cached_property
     def sparse(self) -> list[Any]:
         """Like `maps`, with the nonzero derivatives after the values."""
+        return self._with_derivatives(seldom=False)
+
+    def _with_derivatives(self, *, seldom: bool) -> list[Any]:
         return [
-            compile_expressions(self._inputs, outputs + [entry[2] for entry in entries])
+            compile_expressions(self._inputs, outputs + [e[2] for e in entries], seldom=seldom)
             for outputs, entries in zip(self._maps, self._derivatives, strict=True)
         ]
 
@@ -265,8 +273,11 @@ class Compiled:
         return function
 
     def _program(self, full: list[Any], columns: int, controlled: int) -> Program:
+        # Without columns, each Jacobian is followed by a factorisation, which costs far more.
+        is_large = len(self._states) + len(self._derivatives[0]) > _MOST_OPTIMIZED_OUTPUTS
+        jacobians = self._with_derivatives(seldom=True) if is_large and not columns else self.sparse
         table, first = [], 0
-        for direct, sparse, entries in zip(full, self.sparse, self._derivatives, strict=True):
+        for direct, sparse, entries in zip(full, jacobians, self._derivatives, strict=True):
             table.append([*self._address(direct), *self._address(sparse), first, len(entries)])
             first += len(entries)
         pattern = [entry[:2] for entries in self._derivatives for entry in entries]
