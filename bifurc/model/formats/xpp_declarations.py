@@ -63,6 +63,8 @@ class Declared:
         The names as they come in the file, among words that turn out to be none.
     hidden
         The parameters that ``number`` declares.
+    start
+        The time ``t0`` at which the initial values hold, if the file gives it.
     unreadable
         For the names of tables, noise and the like, why an equation cannot use them.
     """
@@ -81,6 +83,7 @@ class Declared:
         self.outputs: list[tuple[str, RightSide]] = []
         self.initial: list[Value] = []
         self.unreadable: dict[str, str] = {}
+        self.start: float | None = None
         self._array_lines = array_lines
         self._skipped: list[Statement] = []
         # Words that XPPAUT takes for parameters, each with whether the author surely meant one.
@@ -250,8 +253,12 @@ class Declared:
             option = option.lower()
             if option.startswith("meth") and value[0] in "dD":
                 raise InputError(not_an_ode(f"a map (meth={value} is discrete time)"))
-            if option == "t0" and (start := leading_number(value)):
-                self.notes.add(line, f"XPPAUT would start at t = {start:g}; bifurc starts at 0.")
+            if option == "t0" and self.start is None:  # the first one holds
+                self.start = plain_number(value) or 0.0
+                if self.start:
+                    self.notes.add(
+                        line, f"Time is counted from t0, so t = 0 here is t = {value} in XPPAUT."
+                    )
             if option == "fold":
                 self.notes.add(
                     line,

@@ -48,7 +48,7 @@ class Scope:
         self.constants: dict[str, Node] = {}
         self.structural: set[str] = set()
         self.spellings = {name: name for name in RESERVED}
-        self._taken = {*RESERVED, *file.spellings}
+        self._taken = {*RESERVED, *file.spellings} - file.functions.keys()
         self._aliases: dict[str, str] = {}
         for name, spelling in file.spellings.items():
             self.spellings[name] = self._valid(name, spelling)
@@ -144,6 +144,8 @@ class Scope:
             if name not in self.spellings or name in self.file.functions:
                 error = unknown_name(name, self.spellings.values(), "name")
                 raise InputError(f"{error}{self.file.skipped_line(name)}")
+            if name == "t" and self.file.start:
+                return Node("+", (node, trees.number(self.file.start)))
             return trees.name(self.spellings[name])
         function = name if node.kind == "call" else ""
         if function == "sum" and len(arguments) == 3:
