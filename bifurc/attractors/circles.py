@@ -120,6 +120,18 @@ def circles(
     max_period
         A family ends where it locks on an orbit of at most so many iterations of the map. It
         passes through the narrower intervals in which it is locked with a longer period.
+
+    Returns
+    -------
+    Circles
+        A family of circles for each torus point, with the reason for its end.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> result = bifurc.circles(bifurc.load("sirs-torus"), vary={"beta0": (365.8, 380)})
+    >>> [family.origin.kind for family in result.families]
+    ['torus']
     """
     ranges, report = checked_ranges(model, vary), progress or silent
     if len(ranges) != 1:

@@ -46,6 +46,13 @@ def audit(
     ------
     InputError
         If a study is malformed. Failed numerics are no error: the claim is ``undecided``.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> (study,) = bifurc.audit("rubella-two-dose", claims=["C1"]).studies
+    >>> study.claims[0].verdict
+    'confirmed'
     """
     report, wanted = progress or silent, [claims] if isinstance(claims, str) else list(claims)
     read = [Study(source, parameters or {}) for source in studies or builtin_studies()]

@@ -67,6 +67,13 @@ def diagram(
         If an argument is wrong, or the model can only be simulated.
     ComputationError
         If the model has no isolated solution that can be found.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> result = bifurc.diagram(bifurc.load("rubella-seir-ir"), vary={"beta": (1, 6)})
+    >>> [(point.type, round(point.parameters["beta"], 6)) for point in result.points]
+    [('transcritical', 2.953191)]
     """
     ranges, progress = checked_ranges(model, vary), progress or silent
     window, max_period = (

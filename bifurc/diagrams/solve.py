@@ -41,10 +41,22 @@ def solve(
     progress
         Called often with a line of text.
 
+    Returns
+    -------
+    Solutions
+        Stable ones first.
+
     Raises
     ------
     ComputationError
         If the model has no isolated solution that can be found.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> result = bifurc.solve(bifurc.load("rubella-seir-ir").with_parameters(beta=5))
+    >>> [(round(point.state["Em"], 6), point.stable) for point in result.solutions]
+    [(0.353915, True), (0.0, False)]
     """
     system, report = solvable_system(model, {}, settings), progress or silent
     finder = SolutionFinder(

@@ -117,6 +117,19 @@ def follow_branch(
         As for `diagram`, with one parameter.
     until
         A kind of bifurcation. In each direction, stop at the first new point of that kind.
+
+    Returns
+    -------
+    Diagram
+        The branch, with its special points.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> model = bifurc.Model(equations={"x": "a - x^2"}, parameters={"a": 1}, nonnegative=[])
+    >>> start = bifurc.solve(model).solutions[0]
+    >>> [point.kind for point in bifurc.follow_branch(model, start, vary={"a": (-1, 2)}).points]
+    ['fold']
     """
     system, window, guess = _prepare(model, start, vary, marks, points, until, settings, 1)
     line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
@@ -150,6 +163,20 @@ def switch_branch(
         As for `diagram`, with one parameter.
     until
         A kind of bifurcation. In each direction, stop at the first new point of that kind.
+
+    Returns
+    -------
+    Diagram
+        The new branches, with their special points.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> model = bifurc.Model(equations={"I": "b*I*(1 - I) - I"}, parameters={"b": 2})
+    >>> threshold = bifurc.diagram(model, vary={"b": (0.5, 4)}).points[0]
+    >>> endemic = bifurc.switch_branch(model, threshold, vary={"b": (0.5, 4)}).branches[0]
+    >>> print(endemic.state["I"].max().round(6))
+    0.75
     """
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
@@ -177,6 +204,22 @@ def follow_curve(
         As for `diagram`, with two parameters.
     until
         A kind of point of codimension 2. In each direction, stop at the first of that kind.
+
+    Returns
+    -------
+    Diagram
+        The curve, with its points of codimension 2.
+
+    Examples
+    --------
+    >>> import bifurc
+    >>> model = bifurc.Model(
+    ...     equations={"x": "a + b*x - x^3"}, parameters={"a": 0, "b": 1}, nonnegative=[]
+    ... )
+    >>> fold = bifurc.diagram(model, vary={"a": (-1, 1)}).points[0]
+    >>> curve = bifurc.follow_curve(model, fold, vary={"a": (-1, 1), "b": (-1, 2)})
+    >>> [point.kind for point in curve.points]
+    ['cusp']
     """
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 2)
     plane = TwoParameterDiagram(system, window, _ANY_PERIOD, progress or silent)
