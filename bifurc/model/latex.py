@@ -40,6 +40,11 @@ def equations_latex(data: Mapping[str, Any]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
+def expression_latex(text: str) -> str:
+    """Typeset an expression in the syntax of model files."""
+    return _typeset(text)
+
+
 def name_latex(name: str, subscripts: str = "") -> str:
     """Typeset a name: ``beta0`` has a Greek letter and a subscript, and ``force`` is upright."""
     stem, _, suffix = name.partition("_") if name.strip("_") == name else (name, "", "")
