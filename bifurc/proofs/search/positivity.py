@@ -25,6 +25,7 @@ _SPREADS = (0.5, 1.0, 2.0, 3.0)  # decades to either side of 1
 _MOST_FACTORED = 5000  # terms
 _MOST_WORK = 300_000  # terms written in the search for one certificate
 _MOST_REWRITES = 400
+_LARGEST = 6_000_000  # a bound on the terms of one rewriting
 _MOST_SOLVER_CALLS = 10
 _MOST_DOUBTS = 4
 
@@ -164,7 +165,7 @@ def _moves(p: Any, relations: dict[int, Any], signs: Signs) -> Iterator[tuple[in
         linear = [i for i, d in enumerate(h.degrees()) if d == 1 and i != u]
         useful = [
             i for i in linear
-            if degrees[i] > 0 and len(p) * math.comb(len(h) + degrees[i], degrees[i]) < 20 * _MOST_WORK
+            if degrees[i] > 0 and len(p) * math.comb(len(h) + degrees[i], len(h)) < _LARGEST
         ]  # fmt: skip
         losses = [i for i in linear if _is_plain(-h.derivative(i), signs, False)]
         groups = [[i] for i in useful] + [losses] * (len(losses) > 1 and bool(useful))
