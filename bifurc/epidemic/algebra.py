@@ -10,14 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any, TypeVar
 
 import symengine as se
 from symengine import Expr
 
 from bifurc.model import text_of
-from bifurc.model.symbolic.terms import has_minus
+from bifurc.model.symbolic.terms import factors_of, has_minus
 
 _Value = TypeVar("_Value")
 
@@ -177,12 +177,17 @@ def formula_text(expression: Expr) -> str | None:
 
 
 def _without_leading_minus(expression: Expr) -> Expr:
-    """Turn ``-a*(p - 1)`` into ``a*(1 - p)``."""
+    """Turn ``-a*(p - 1)`` into ``a*(1 - p)``, and ``(p - 1)*(a - b)`` into ``(1 - p)*(b - a)``."""
     if expression.is_Pow:
         return _without_leading_minus(expression.args[0]) ** expression.args[1]
-    factors = expression.args if expression.is_Mul else ()
-    if factors and factors[0].is_Number and factors[0] < 0:
-        for factor in factors:
-            if factor.is_Add and any(map(has_minus, factor.args)):
-                return -expression / factor * se.Add(*(-part for part in factor.args))
-    return expression
+
+    def turned(product: Expr, factor: Expr) -> Expr:
+        return -product / factor * se.Add(*(-part for part in factor.args))
+
+    differences = [f for f in factors_of(expression) if f.is_Add and any(map(has_minus, f.args))]
+    shares = [f for f in differences if any(part == -1 for part in f.args)]
+    found = reduce(turned, shares, expression)
+    others = [f for f in differences if f not in shares]
+    if has_minus(found) and others:
+        return turned(found, others[0])
+    return expression if has_minus(found) else found

@@ -1,12 +1,13 @@
 """Copies of a model with changed equations, each of which answers one question about R0.
 
-The changes are made to the expressions, since terms with tables or indices have no text from
-which a changed model could be built. Each copy has one more parameter, and so is not equal to the
-model that it came from.
+Single terms with tables or indices have no text from which a model could be built. So `weighted`
+and `without_infection` change the expressions alone, and their copies are for computing only. Each
+copy has one more parameter, and so is not equal to the model that it came from.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 
 import symengine as se
@@ -19,20 +20,30 @@ from bifurc.model.symbolic.nonsmooth import rebuilt, rewriter
 
 WEIGHT = "weight_of_new_infections_"
 _FROZEN_TIME = "frozen_time_"
+_NAME = re.compile(r"[^\W\d]\w*")
 
 
-def weighted(model: Model, *, with_doubtful: bool = False, held: bool = False) -> Model:
+def weighted(
+    model: Model, rewritten: Model | None = None, *, with_doubtful: bool = False, held: bool = False
+) -> Model:
     """The model with its new infections multiplied by the parameter `WEIGHT`.
 
-    If `held`, its uninfected states stay as they are. It has no initial values.
+    Parameters
+    ----------
+    rewritten
+        The equations to use, if not the model's own, such as those for its proportions.
+    held
+        Whether the uninfected states stay as they are.
     """
-    return _weighted(model, with_doubtful, held).with_parameters(**model.parameters)
+    terms = split_of(model).with_doubtful if with_doubtful else split_of(model).counted
+    copy = _weighted(rewritten or model, tuple(terms.items()), held)
+    return copy.with_parameters(**model.parameters)
 
 
 @once_per_equations
-def _weighted(model: Model, with_doubtful: bool, held: bool) -> Model:
-    split, copy = split_of(model), _copy(model, WEIGHT, 1)
-    terms, symbolic = split.with_doubtful if with_doubtful else split.counted, copy.symbolic
+def _weighted(model: Model, new_infections: tuple[tuple[str, Expr], ...], held: bool) -> Model:
+    copy = _copy(model, WEIGHT, 1)
+    terms, symbolic = dict(new_infections), copy.symbolic
     symbolic.marked_rhs = tuple(
         rate + (symbolic.parameters[WEIGHT] - 1) * terms.get(name, 0)
         for name, rate in zip(model.states, symbolic.marked_rhs, strict=True)
@@ -58,13 +69,16 @@ def _without_infection(model: Model) -> Model:
 
 
 def frozen(model: Model) -> Model:
-    """The model with its coefficients fixed at t = 0, and the same terms as new infections."""
-    copy = _copy(model, _FROZEN_TIME, 0)
-    symbolic = copy.symbolic
-    now = {symbolic.time: symbolic.parameters[_FROZEN_TIME]}
-    symbolic.marked_rhs = tuple(rate.xreplace(now) for rate in symbolic.marked_rhs)
-    symbolic.new_infections = {k: x.xreplace(now) for k, x in split_of(model).counted.items()}
-    return copy.with_initial(**model.initial)
+    """The model with its coefficients fixed at t = 0."""
+    data = model.to_dict()
+    spellings = ("t", "T") if data.get("ignore_case") else ("t",)
+
+    def renamed(match: re.Match[str]) -> str:
+        return _FROZEN_TIME if match[0] in spellings else match[0]
+
+    for key in data.keys() & {"equations", "definitions", "new_infections"}:
+        data[key] = {name: _NAME.sub(renamed, str(text)) for name, text in data[key].items()}
+    return Model.from_dict(data | {"parameters": data.get("parameters", {}) | {_FROZEN_TIME: 0}})
 
 
 def at_zero(expression: Expr, states: Iterable[Symbol]) -> Expr:
@@ -77,9 +91,7 @@ def _copy(model: Model, name: str, value: float) -> Model:
     """With one more parameter, no initial values, and expressions of its own to change."""
     data = model.to_dict()
     data |= {"parameters": data.get("parameters", {}) | {name: value}, "initial": {}}
-    copy = Model.from_dict(data)
-    copy.symbolic.marked_rhs = model.symbolic.marked_rhs
-    return copy
+    return Model.from_dict(data)
 
 
 def _hold(copy: Model, names: Iterable[str], others: Callable[[Expr], Expr] = se.Add) -> None:

@@ -34,8 +34,9 @@ from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.shooting import ShootingSolution
 from bifurc.problems.setup import sharpened
 from bifurc.problems.solution import Solution
-from bifurc.systems.structure.faces import Face, Mask
-from bifurc.systems.system import NO_FREE_VALUES, System, system_of
+from bifurc.systems.proportions import stationary_system
+from bifurc.systems.structure.faces import Face
+from bifurc.systems.system import NO_FREE_VALUES, System
 from bifurc.systems.validation import solvable_system
 
 _ROUNDING = 1e-12  # of a conserved total: what subtraction leaves of a state that is zero
@@ -54,6 +55,8 @@ class DiseaseFree:
 
     Attributes
     ----------
+    model, system
+        The model, and the system that stands for it, as that of its proportions does if it grows.
     state
         Of all the model's states.
     origin
@@ -61,6 +64,7 @@ class DiseaseFree:
         population; ``"initial"`` for that population itself, held fixed.
     """
 
+    model: Model
     system: System
     state: Array
     origin: Literal["solved", "reached", "initial"]
@@ -70,6 +74,16 @@ class DiseaseFree:
     @property
     def isolated(self) -> bool:
         return self.origin == "solved"
+
+    @property
+    def in_proportions(self) -> bool:
+        """Whether R0 is that of the infected's proportion, as a diagram's stability is."""
+        return bool(self.system.rewritings) and self.solves_averages
+
+    @property
+    def solves_averages(self) -> bool:
+        """Whether the time-averaged equations fix a state too, as balanced births do not."""
+        return self.isolated and not self.system.held_totals
 
     @cached_property
     def _uninfected(self) -> System:
@@ -84,7 +98,8 @@ class DiseaseFree:
 
     def at_start(self) -> DiseaseFree:
         """The initial population in its place."""
-        return replace(self, state=initial_population(self.system.model), origin="initial")
+        start = initial_population(self.system.model, susceptible_mask(self.model))
+        return replace(self, state=start, origin="initial")
 
     def moved_to(self, model: Model) -> DiseaseFree | None:
         """This solution at slightly other parameter values; None if other totals are conserved.
@@ -92,12 +107,15 @@ class DiseaseFree:
         An isolated one takes one Newton step. That leaves an error of second order in the change,
         which cancels in a central difference.
         """
-        own, system = self.system, System(model)
-        if not self.isolated:
-            state = initial_population(model)
-            if self.origin == "reached":
-                state = limit_from(state, model, own)
-            return replace(self, system=system, state=state)
+        own = self.system
+        system = stationary_system(model, {}) if own.rewritings else System(model)
+        if (bool(system.rewritings), system.held_totals) != (bool(own.rewritings), own.held_totals):
+            return None
+        moved = replace(self, model=model, system=system)
+        if self.origin == "initial":
+            return moved.at_start()
+        if self.origin == "reached":
+            return replace(moved, state=limit_from(moved.at_start().state, system.model, own))
         state, reduction = self.state, own.reduction
         if own.structure.conserved:
             if system.structure.conserved.keys() != own.structure.conserved.keys():
@@ -111,7 +129,7 @@ class DiseaseFree:
         else:
             residual = uninfected.all_rates(state[None], NO_FREE_VALUES)[0][0]
         step = np.linalg.solve(self._jacobian[rows] @ columns, residual[rows])
-        return replace(self, system=system, state=state - columns @ step)
+        return replace(moved, state=state - columns @ step)
 
     @cached_property
     def _jacobian(self) -> Array:
@@ -141,18 +159,23 @@ def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
     ComputationError
         If the uninfected population does not settle.
     """
-    system, susceptible = system_of(model, {}), susceptible_mask(model)
+    system, susceptible = stationary_system(model, {}), susceptible_mask(model)
     try:
         _ = system.reduction
     except InputError as error:  # a conserved total has no value
         raise UnknownPopulation(str(error)) from None
-    system = solvable_system(model, {})
-    _check_invariant(system)
-    found = _solutions(UninfectedSystem(system), thorough)
+    _check_invariant(solvable_system(model, {}))
+    uninfected, start = UninfectedSystem(system), initial_population(system.model, susceptible)
+    is_open = uninfected.has_continuum or _totals_change(uninfected, system, start)
+    found = [] if is_open else _solutions(uninfected, thorough)
     if found and not _is_neutral(found[0]):
-        solved = _chosen(system, found)
+        solved = _chosen(model, system, found)
         # The empty state of a population that grows is unstable too, and is no answer.
-        if _attracts(found[0]) or _is_inhabited(solved, susceptible):
+        present = susceptible & (solved.state > 0)
+        is_inhabited = (
+            present[susceptible & (start > 0)].all() and present.any() == susceptible.any()
+        )
+        if _attracts(found[0]) or is_inhabited:
             return solved
     names = np.array(model.states)[susceptible]
     if len(names) and model.initial.keys().isdisjoint(names):
@@ -160,10 +183,19 @@ def disease_free(model: Model, *, thorough: bool = False) -> DiseaseFree:
             "No one disease-free state attracts, so R0 depends on where the population starts. "
             f"Give {listed(names)} a value under [initial]."
         )
-    return DiseaseFree(system, limit_from(initial_population(model), model, system), "reached")
+    return DiseaseFree(model, system, limit_from(start, system.model, system), "reached")
 
 
-def _chosen(system: System, found: list[Solution]) -> DiseaseFree:
+def _totals_change(uninfected: System, system: System, start: Array) -> bool:
+    """Whether totals that the limit conserves change before it, as by a wave of immigration."""
+    totals = np.array(list(system.structure.conserved.values()))
+    if not len(totals) or uninfected.forcing.written is uninfected.forcing.limit:
+        return False
+    change = totals @ (limit_from(start, system.model, system) - start)
+    return bool((np.abs(change) > _SAME_STATE * np.abs(totals) @ np.abs(start)).any())
+
+
+def _chosen(model: Model, system: System, found: list[Solution]) -> DiseaseFree:
     best, warnings = found[0], []
     if not _attracts(best):
         warnings.append(
@@ -178,14 +210,7 @@ def _chosen(system: System, found: list[Solution]) -> DiseaseFree:
     with suppress(NoSolution):
         best = sharpened(best)
     state = _without_rounding(system, system.reduction.expand(best.states[0], NO_FREE_VALUES))
-    return DiseaseFree(system, state, "solved", warnings=tuple(warnings))
-
-
-def _is_inhabited(rest: DiseaseFree, susceptible: Mask) -> bool:
-    """Whether it has susceptibles, among them all the kinds that the initial values have."""
-    expected = susceptible & (initial_population(rest.system.model) > 0)
-    present = susceptible & (rest.state > 0)
-    return bool(present[expected].all() and present.any() == susceptible.any())
+    return DiseaseFree(model, system, state, "solved", warnings=tuple(warnings))
 
 
 def _check_invariant(system: System) -> None:

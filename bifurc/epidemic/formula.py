@@ -48,7 +48,7 @@ def r0_formula(invasion: Invasion) -> Expr | None:
     except _NoFormula:
         return None
     values = {symbolic.parameters[name]: x for name, x in invasion.model.parameters.items()}
-    if invasion.period is None or not invasion.rest.isolated:
+    if invasion.period is None or not invasion.rest.solves_averages:
         values |= dict(zip(symbolic.states, invasion.rest.state, strict=True))
     if not formula.free_symbols <= set(values):
         return None
@@ -94,7 +94,7 @@ def disease_free_formulas(invasion: Invasion) -> dict[Symbol, Expr]:
     """The uninfected states at rest, if their equations are linear or logistic; else nothing."""
     linear, model, system = invasion.linearization, invasion.model, invasion.rest.system
     states = model.symbolic.states
-    if not invasion.rest.isolated or system.held_totals or len(states) > _MOST_STATES:
+    if not invasion.rest.solves_averages or len(states) > _MOST_STATES:
         return {}
     zeros = dict.fromkeys(
         [*linear.infected, *(states[i] for i in system.structure.accumulators)], 0

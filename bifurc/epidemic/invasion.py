@@ -30,12 +30,12 @@ from bifurc.epidemic.next_generation import (
     next_generation_radius,
     spectral_radius,
 )
+from bifurc.epidemic.terms import susceptible_states
 from bifurc.epidemic.uninfected import (
     births_into,
     error_floors,
     follow,
     infected_mask,
-    initial_population,
     susceptible_mask,
 )
 from bifurc.errors import ComputationError
@@ -83,6 +83,9 @@ class Invasion:
         Whether the doubtful gains count as new infections too.
     rest
         The disease-free state, if it is not to be found here.
+    in_numbers
+        For a population that grows or declines: whether the infected are counted, rather than
+        taken as a proportion of it.
 
     Attributes
     ----------
@@ -94,12 +97,13 @@ class Invasion:
 
     def __init__(
         self, model: Model, *, thorough: bool = False, with_doubtful: bool = False,
-        rest: DiseaseFree | None = None,
+        rest: DiseaseFree | None = None, in_numbers: bool = False,
     ) -> None:  # fmt: skip
         self.model, self._infected = model, infected_mask(model)
         self.rest = rest or _where_r0_is_taken(model, thorough)
         held = self.rest.origin == "initial"
-        self._weighted = weighted(model, with_doubtful=with_doubtful, held=held)
+        rewritten = self.rest.system.model if self.rest.in_proportions and not in_numbers else None
+        self._weighted = weighted(model, rewritten, with_doubtful=with_doubtful, held=held)
         self.linearization = linearization_of(self._weighted)
         system = System(self._weighted)
         self.period = system.period(NO_FREE_VALUES) if system.forced else None
@@ -262,7 +266,7 @@ class Invasion:
         for _ in range(_MOST_NEWTON_STEPS):
             constant = np.tile(state, (len(season.times), 1))
             mean = self._mean(self._at(season._replace(states=constant)))
-            if not self.rest.isolated or not rows.any():
+            if not self.rest.solves_averages or not rows.any():
                 return mean
             step = np.linalg.lstsq(mean.jacobian[rows] @ independent, mean.rates[rows])[0]
             if np.abs(step).max() <= _ROUNDING * np.abs(state).max():
@@ -298,6 +302,7 @@ def _differentiable(values: Coefficients) -> Coefficients:
 
 def _where_r0_is_taken(model: Model, thorough: bool) -> DiseaseFree:
     """The disease-free state, unless it lacks initial values or has lost its susceptibles."""
+    System(model)  # refuses a forcing that never settles, before the signs of its terms are read
     scaled = weighted(model)
     linearization_of(scaled).check_bounded(scaled, typical_sizes(model))
     try:
@@ -336,12 +341,14 @@ def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
             return rest
     except ComputationError:  # 0/0, as in S I/N
         pass
-    start, gone = initial_population(model), well & (rest.state == 0)
+    start, gone = rest.at_start().state, well & (rest.state == 0)
     gone[list(rest.system.structure.accumulators)] &= not rest.isolated  # 0 stands for "any"
     names = listed(np.array(model.states)[gone & susceptible])
     births = births_into(model, gone) if rest.isolated else []
     if not births:
-        if not start[susceptible].any():
+        if not start[susceptible].any() or model.initial.keys().isdisjoint(
+            susceptible_states(model)
+        ):
             raise UnknownPopulation(f"Nobody is susceptible. Give {names} a value under [initial].")
         if not Invasion(model, rest=rest.at_start()).is_transmitted:
             return rest

@@ -38,7 +38,7 @@ def elasticity(invasion: Invasion, name: str) -> float:
     BifurcError
         If R0 is not defined on either side of the parameter's value, or jumps there.
     """
-    model, r0 = invasion.rest.system.model, invasion.r0
+    model, r0 = invasion.rest.model, invasion.r0
     if model.parameters[name] == 0:
         return 0.0
     changes = []

@@ -1,4 +1,11 @@
-"""Which terms of the equations are new infections, and where that is a matter of choice."""
+"""Which terms of the equations are new infections, and where that is a matter of choice.
+
+The next-generation method writes each infected state's equation as new infections less all other
+transitions (van den Driessche and Watmough, Math. Biosci. 180, 2002), and the equations alone do
+not fix that split. Here a term is a new infection if it is a contact that uses up susceptibles.
+What one infected state gains from another is a transition. Any other gain, such as vertical
+transmission or shedding, is doubtful: it counts as a transition, and is reported.
+"""
 
 from __future__ import annotations
 

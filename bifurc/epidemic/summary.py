@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,14 +16,14 @@ from bifurc.epidemic.derived_models import frozen
 from bifurc.epidemic.formula import r0_formula
 from bifurc.epidemic.invasion import Invasion, invasion_of
 from bifurc.epidemic.splitting import Split, doubtful_text, split_of, written
-from bifurc.errors import BifurcError, ComputationError
+from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model, forcing_of
 from bifurc.progress import Progress, silent
 from bifurc.results.storage import Result
 from bifurc.systems.validation import check_model
 
 _MOST_PARAMETERS = 40  # beyond this, the entries of vectors and matrices get no elasticity
-_UNMOVED = 1e-9  # relative: a state that moves less changes no printed digit of R0
+_UNMOVED = 1e-9  # relative: a smaller change is at the last printed digit of R0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -113,6 +114,7 @@ def r0(
     report = progress or silent
     asked = [threshold] if isinstance(threshold, str) else threshold
     names = [model.parameter_name(name) for name in asked]
+    _check_settles(model)
     invasion = Invasion(model, thorough=True)
     averaged = invasion.averaged if invasion.period else None
     split = split_of(model)
@@ -175,6 +177,15 @@ def _doubts(invasion: Invasion, split: Split) -> list[str]:
     ]
 
 
+def _check_settles(model: Model) -> None:
+    """Refuse a forcing that neither repeats nor settles, with the one number that there is."""
+    if (forcing := forcing_of(model)).limit is None:
+        message = f"{forcing.reason} Such a model has no R0, and can only be simulated."
+        with suppress(BifurcError):
+            message += f" With the coefficients at t = 0, R0 = {Invasion(frozen(model)).r0:.10g}."
+        raise InputError(message)
+
+
 def _initial_r0(model: Model, notes: list[str]) -> float | None:
     """R0 with the coefficients frozen at t = 0, if they settle in time."""
     if not forcing_of(model).kind.startswith("asymptotically"):
@@ -201,14 +212,28 @@ def _origin_note(invasion: Invasion) -> str:
     return note
 
 
+def _proportion_notes(invasion: Invasion) -> list[str]:
+    """The other threshold of a population that grows or declines, where it differs."""
+    if invasion.rest.in_proportions:
+        with suppress(ComputationError):
+            r0 = Invasion(invasion.model, rest=invasion.rest, in_numbers=True).r0
+            if not math.isclose(r0, invasion.r0, rel_tol=_UNMOVED):
+                return [
+                    "R0 decides whether the infected grow as a proportion of the population. "
+                    f"Whether they grow in number is decided by R0 = {r0:.10g}."
+                ]
+    return []
+
+
 def _notes(invasion: Invasion) -> list[str]:
     rest, forcing = invasion.rest, invasion.rest.system.forcing
     if rest.isolated:
         notes = list(rest.system.notes)
     else:
         notes = [forcing.reason] * (forcing.written is not forcing.limit)
+        notes += rest.system.rewritings
         notes += [_origin_note(invasion)] if rest.origin == "reached" else []
-    notes += rest.notes
+    notes += [*rest.notes, *_proportion_notes(invasion)]
     if not invasion.is_transmitted and not rest.notes:
         notes.append(
             "R0 is 0, since a small infection causes no chain of new ones in proportion to its "

@@ -58,6 +58,13 @@ class UninfectedSystem(System):
     def structure(self) -> Structure:
         return self._whole.structure
 
+    @property
+    def has_continuum(self) -> bool:
+        """Whether the equations fix fewer states than the whole system leaves independent."""
+        sampler = Sampler(self.model, self.forcing, self.dynamics, {})
+        fixed = Structure(self.model, self.dynamics, sampler).independent
+        return bool(fixed.sum() < (~self._whole.infected).sum())
+
 
 def infected_mask(model: Model) -> Mask:
     return np.isin(model.states, model.infected)
@@ -89,7 +96,7 @@ def finished(segments: Segments) -> Segments:
     return segments
 
 
-def initial_population(model: Model) -> Array:
+def initial_population(model: Model, susceptible: Mask) -> Array:
     """The initial state without its infected.
 
     In a closed population with one susceptible state, the infected are counted as susceptible.
@@ -97,7 +104,7 @@ def initial_population(model: Model) -> Array:
     initial, infected = model.initial, infected_mask(model)
     given = np.array([initial.get(name, 0.0) for name in model.states])
     state = np.where(infected, 0.0, given)
-    susceptible = susceptible_mask(model) & (state > 0)
+    susceptible = susceptible & (state > 0)
     if susceptible.sum() == 1 and _is_closed(model):
         state[susceptible] += given[infected].sum()
     return state

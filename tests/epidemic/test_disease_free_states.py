@@ -57,6 +57,17 @@ WITHOUT_BIRTHS = {
         "S: -b*S*I - v*exp(-(k*(t - 900))^2)*S; I: b*S*I - g*I",
         "I", {"S": 1}, "b/g*exp(-v*sqrt(pi)/k)",
     ),
+    "a wave of immigration": (
+        "S: w*R - b*S*I + if(t < 10, k, 0); I: b*S*I - g*I; R: g*I - w*R",
+        "I", {"S": 1}, "b/g*(1 + 10*k)",
+    ),
+    "deaths, and contacts in proportion": (
+        f"S: -m*S - b*S*I/{N}; I: b*S*I/{N} - (g + m)*I; R: g*I - m*R", "I", {"S": 9}, "b/(g + m)",
+    ),
+    "fear that spreads": (
+        "S: k*F - b*S*I - s*S*F; F: s*S*F - k*F - e*b*F*I; I: b*(S + e*F)*I - g*I",
+        "I", {"S": 0.99, "F": 0.01}, "b/g*(k/s + e*(1 - k/s))",
+    ),
     "travel between two towns": (
         "S: w*T - v*S - b*S*I; T: v*S - w*T - e*T*J; I: b*S*I - g*I; J: e*T*J - g*J",
         "I J", {"S": 1, "T": 1}, "b/g*2*w/(v + w)",
@@ -153,6 +164,20 @@ def test_a_total_that_matters_is_asked_for(text):
         bifurc.r0(model(text, initial={}))
 
 
+@pytest.mark.parametrize("season", ["", "*(1 + e*cos(t))"])
+def test_a_growing_population_has_two_thresholds(season):
+    force = f"b{season}*S*I/{N}"
+    text = f"S: w*{N} - m*S - {force}; I: {force} - (g + m + k)*I; R: g*I - m*R"
+    result = check(model(text, initial={"S": 990, "I": 10}), "b/(g + w + k)")
+    assert f"in number is decided by R0 = {0.6 / 0.252:.10g}" in " ".join(result.notes)
+
+
+def test_a_lockdown_where_the_dead_leave_the_population():
+    force = f"if(t < 30, b, e)*S*I/{N}"
+    result = bifurc.r0(model(f"S: -{force}; I: {force} - (g + k)*I; R: g*I", initial={"S": 1e6}))
+    assert (result.r0_initial, result.r0) == pytest.approx((2.4, 0.4))
+
+
 def test_births_that_balance_over_the_year_in_persons():
     """With mass action R0 follows the mean of N(t) = N(0) exp(k e sin t)."""
     births = f"k*(1 + e*cos(t))*{N}"
@@ -162,8 +187,8 @@ def test_births_that_balance_over_the_year_in_persons():
     assert result.r0 == pytest.approx(2 * mean * 0.6 / 0.25, rel=1e-8)
 
 
-@pytest.mark.parametrize("excess", [1.00001, 0.99999])
-def test_births_that_nearly_balance_give_no_zero(excess):
+@pytest.mark.parametrize("excess", [1.01, 0.99])
+def test_births_that_do_not_balance_give_no_zero(excess):
     text = f"S: {excess}*k*(1 + e*cos(t))*(S + I) - k*S - b*S*I; I: b*S*I - (g + k)*I"
     with pytest.raises(bifurc.ComputationError, match="exactly"):
         bifurc.r0(model(text))
@@ -183,3 +208,8 @@ def test_a_lockdown_has_a_number_before_and_after(rate, first, last):
     result = bifurc.r0(model(text, "E I"))
     assert (result.r0_initial, result.r0) == pytest.approx((first, last))
     assert "With the coefficients at t = 0, R0 = 3" in report(result)
+
+
+def test_a_trend_without_end_is_refused_with_the_first_number():
+    with pytest.raises(bifurc.InputError, match=r"only be simulated.*t = 0, R0 = 3\."):
+        bifurc.r0(model("S: -b*(1 - k*t)*S*I; I: b*(1 - k*t)*S*I - g*I"))

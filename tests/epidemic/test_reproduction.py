@@ -274,3 +274,10 @@ def test_the_work_on_a_formula_is_bounded():
     for symbol in x:  # written out, this has 2^40 terms
         large = symbol * large + 1 / (large + symbol)
     assert formula_text(factored(large)) is None
+
+
+def test_a_share_is_written_as_one_less_a_part():
+    a, b, p = se.symbols("a b p")
+    assert formula_text(factored((1 - p) * (b - a))) == "(1 - p)*(b - a)"
+    assert formula_text(factored(a * (1 - p))) == "a*(1 - p)"
+    assert formula_text(factored(a * (p - 1))) == "a*(p - 1)"
