@@ -64,7 +64,7 @@ class Declared:
     hidden
         The parameters that ``number`` declares.
     start
-        The time ``t0`` at which the initial values hold, if the file gives it.
+        The time ``t0`` at which the initial values hold. Of several, the last counts.
     unreadable
         For the names of tables, noise and the like, why an equation cannot use them.
     """
@@ -83,7 +83,7 @@ class Declared:
         self.outputs: list[tuple[str, RightSide]] = []
         self.initial: list[Value] = []
         self.unreadable: dict[str, str] = {}
-        self.start: float | None = None
+        self.start, self._start_line = 0.0, 0
         self._array_lines = array_lines
         self._skipped: list[Statement] = []
         # Words that XPPAUT takes for parameters, each with whether the author surely meant one.
@@ -107,7 +107,10 @@ class Declared:
             self._skip(text, line)
 
     def finish(self) -> None:
-        """Declare those of the doubtful parameters that the formulas need."""
+        """Declare those of the doubtful parameters that the formulas need, and note ``t0``."""
+        if self.start:
+            note = f"Time is counted from t0, so t = 0 here is t = {self.start:g} in XPPAUT."
+            self.notes.add(self._start_line, note)
         sections = (self.equations, self.fixed, self.derived, self.functions)
         formulas = [formula for section in sections for formula in section.values()]
         used = {
@@ -253,12 +256,8 @@ class Declared:
             option = option.lower()
             if option.startswith("meth") and value[0] in "dD":
                 raise InputError(not_an_ode(f"a map (meth={value} is discrete time)"))
-            if option == "t0" and self.start is None:  # the first one holds
-                self.start = plain_number(value) or 0.0
-                if self.start:
-                    self.notes.add(
-                        line, f"Time is counted from t0, so t = 0 here is t = {value} in XPPAUT."
-                    )
+            if option == "t0":
+                self.start, self._start_line = plain_number(value) or 0.0, line
             if option == "fold":
                 self.notes.add(
                     line,
