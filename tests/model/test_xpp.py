@@ -130,6 +130,7 @@ AS_IN_XPPAUT = {
     "par n=2\n!m=n-1\nx'=sum(0,m)of(1)\nx(0)=3": "n cannot be changed",
     "x[1...1]'=2\nx[1..1](0)=2+[j]": "",
     "@ t0=5\n@ t0=4\nx'=8/t\nx(0)=3": "t = 4 in XPPAUT",
+    "@ meth=discrete\n@ meth=euler\nx'=2\nx(0)=3": "",
     "!k=x-1\nx'=k\nx(0)=3": "at the start",
     "x'=x-5>0\nx(0)=3": "x - (5 > 0)",
     "u=ran(1)\naux v=u+x\nx'=2\nx(0)=3": "left out",

@@ -84,6 +84,7 @@ class Declared:
         self.initial: list[Value] = []
         self.unreadable: dict[str, str] = {}
         self.start, self._start_line = 0.0, 0
+        self._method = Statement(0, "")
         self._array_lines = array_lines
         self._skipped: list[Statement] = []
         # Words that XPPAUT takes for parameters, each with whether the author surely meant one.
@@ -107,7 +108,11 @@ class Declared:
             self._skip(text, line)
 
     def finish(self) -> None:
-        """Declare those of the doubtful parameters that the formulas need, and note ``t0``."""
+        """Act on the last of each option, and declare the doubtful parameters that are needed."""
+        line, method, _ = self._method
+        if method.lower().startswith("d"):
+            reason = not_an_ode(f"a map (meth={method} is discrete time)")
+            raise InputError(f"Line {line}: {reason}")
         if self.start:
             note = f"Time is counted from t0, so t = 0 here is t = {self.start:g} in XPPAUT."
             self.notes.add(self._start_line, note)
@@ -254,8 +259,8 @@ class Declared:
     def _options(self, text: str, line: int) -> None:
         for option, value in re.findall(r"\b(\w+)\s*=\s*([^\s,]+)", text):
             option = option.lower()
-            if option.startswith("meth") and value[0] in "dD":
-                raise InputError(not_an_ode(f"a map (meth={value} is discrete time)"))
+            if option.startswith("meth"):
+                self._method = Statement(line, value)
             if option == "t0":
                 self.start, self._start_line = plain_number(value) or 0.0, line
             if option == "fold":
