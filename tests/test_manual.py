@@ -100,7 +100,7 @@ def test_every_command_has_valid_options(page):
 
 @each_page
 def test_links_lead_to_files_and_headings(page):
-    prose = BLOCK.sub("", page.read_text("utf-8"))
+    prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
     for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / path if path else page
         assert target.exists()
