@@ -108,9 +108,16 @@ class DiseaseFree:
         which cancels in a central difference.
         """
         own = self.system
-        system = stationary_system(model, {}) if own.rewritings else System(model)
-        if (bool(system.rewritings), system.held_totals) != (bool(own.rewritings), own.held_totals):
-            return None
+        if not own.rewritings:
+            system = System(model)
+        elif own.held_totals or model.initial != self.model.initial:
+            system = stationary_system(model, {})
+            if not system.rewritings or system.held_totals != own.held_totals:
+                return None
+        else:  # the equations of the proportions hold for any values
+            system = System(
+                own.model.with_parameters(**model.parameters), rewritings=own.rewritings
+            )
         moved = replace(self, model=model, system=system)
         if self.origin == "initial":
             return moved.at_start()
@@ -251,9 +258,11 @@ def _attracts(solution: Solution) -> bool:
 def _solutions(system: System, thorough: bool) -> list[Solution]:
     """Those without infection: attracting ones first, and then those with most states present."""
     finder, found = SolutionFinder(system, 1, lambda: None), list[Solution]()
-    faces = [face for face in reversed(system.faces.all) if face.absent[system.infected].all()]
-    # The list lacks this boundary if the infected are not declared nonnegative.
-    for face in dict.fromkeys([*faces, system.faces.face(system.infected)]):
+    widest = system.faces.face(system.infected)
+    # Listing the boundaries is costly, and of no use unless other states can vanish too.
+    faces = reversed(system.faces.all) if widest.groups else ()
+    # The list lacks the widest if the infected are not declared nonnegative.
+    for face in dict.fromkeys([*(f for f in faces if f.absent[system.infected].all()), widest]):
         if found and face.absent.all():
             continue  # an empty population is no rival to a living one
         for search in (True,) if thorough else (False, True):

@@ -314,7 +314,7 @@ def _where_r0_is_taken(model: Model, thorough: bool) -> DiseaseFree:
 def _for_any_population(model: Model, thorough: bool, unknown: UnknownPopulation) -> DiseaseFree:
     """Put 1 in each susceptible state that has no value, if unlike sizes give the same R0."""
     given = model.initial
-    names = [name for name in np.array(model.states)[susceptible_mask(model)] if name not in given]
+    names = [name for name in susceptible_states(model) if name not in given]
     if not names:
         raise unknown
     sizes = _OTHER_POPULATION * np.sqrt(np.arange(2, len(names) + 2))
@@ -346,9 +346,8 @@ def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
     names = listed(np.array(model.states)[gone & susceptible])
     births = births_into(model, gone) if rest.isolated else []
     if not births:
-        if not start[susceptible].any() or model.initial.keys().isdisjoint(
-            susceptible_states(model)
-        ):
+        is_given = not model.initial.keys().isdisjoint(susceptible_states(model))
+        if not (is_given and start[susceptible].any()):
             raise UnknownPopulation(f"Nobody is susceptible. Give {names} a value under [initial].")
         if not Invasion(model, rest=rest.at_start()).is_transmitted:
             return rest
@@ -363,9 +362,8 @@ def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
             "The population dies out even without infection, since its births fall short of its "
             "deaths, so there is no R0. If they should balance, they must do so exactly."
         )
-    return replace(
-        rest, notes=(f"R0 is 0, since there is no {names} in the absence of infection.",)
-    )
+    note = f"R0 is 0, since there is no {names} in the absence of infection."
+    return replace(rest, notes=(note,))
 
 
 @lru_cache(maxsize=256)
@@ -380,5 +378,5 @@ def reproduction_number(model: Model) -> float:
     """R0 alone, for the axis of a figure: NaN at parameter values where it is not defined."""
     try:
         return invasion_of(model).r0
-    except ComputationError:
+    except (ComputationError, UnknownPopulation):
         return math.nan

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifurc.epidemic.invasion import Invasion, invasion_of, scaled_product
 from bifurc.epidemic.next_generation import perron_vectors
-from bifurc.epidemic.uninfected import TOLERANCE, error_floors, finished, infected_mask
+from bifurc.epidemic.uninfected import TOLERANCE, error_floors, infected_mask, reached_end
 from bifurc.errors import BifurcError, ComputationError
 from bifurc.model import Model
 from bifurc.systems.flow import trajectory
@@ -88,7 +88,7 @@ def _log_multiplier(invasion: Invasion, weight: float) -> Callable[[Invasion, fl
         times = np.linspace(0, nearby.period or 1.0, len(blocks) + 1)
         starts = np.vstack([nearby.rest.state, nearby.rest.at(times[1:])[:-1]])
         starts[:, infected] = trace * np.array(rights)
-        found = finished(trajectory(
+        found = reached_end(trajectory(
             nearby.system_at(weight), NO_FREE_VALUES, starts, times,
             floors=floors, absent=np.zeros_like(infected), tolerance=TOLERANCE,
         ))  # fmt: skip

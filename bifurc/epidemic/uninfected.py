@@ -84,13 +84,13 @@ def follow(
     """Integrate all n states from a disease-free one at ``times[0]`` through the other times."""
     starts = np.full((len(times) - 1, len(state)), np.nan)
     starts[0] = state
-    return finished(trajectory(
+    return reached_end(trajectory(
         system, NO_FREE_VALUES, starts, times, form,
         floors=floors, absent=infected_mask(system.model), tolerance=TOLERANCE,
     ))  # fmt: skip
 
 
-def finished(segments: Segments) -> Segments:
+def reached_end(segments: Segments) -> Segments:
     if segments.status != DONE:
         raise ComputationError("The equations cannot be integrated near the disease-free state.")
     return segments
