@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import shlex
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from symengine import Expr, FunctionSymbol, Symbol
 
+from bifurc.auditing.conventions import NEXT_GENERATION, Convention
 from bifurc.auditing.wording import assignments, sentence
 from bifurc.epidemic import invasion_of
 from bifurc.errors import ComputationError, InputError
@@ -63,12 +64,16 @@ class Case:
     ranges: Mapping[str, tuple[float, float]]
     fixed: frozenset[str]
     named: frozenset[str] = frozenset()
-    convention: Callable[[Model], float] = lambda model: invasion_of(model).r0
+    convention: Convention = NEXT_GENERATION
 
     def at(self, values: Mapping[str, float]) -> Case:
         """The case at other parameter values."""
         model = self.model.with_parameters(**values)
         return replace(self, model=model, changes={**self.changes, **values})
+
+    @property
+    def r0(self) -> float:
+        return self.convention.of(self.model)
 
     @property
     def where(self) -> str:
@@ -100,6 +105,12 @@ class Case:
             raise InputError(f'{where} must be a condition, such as "R0 < 1", not {shown(text)}.')
         return self.formula(text, where)
 
+    def hypothesis(self, text: str, where: str) -> Expr:
+        """Translate a condition on the parameters and R0 alone."""
+        if self.moving(condition := self.condition(text, where)):
+            raise InputError(f"{where} may use only parameters and R0.")
+        return condition
+
     def sides(self, condition: str) -> dict[str, Expr]:
         """What a condition compares, by its text. Plain numbers are left out."""
         sides = {}
@@ -119,7 +130,7 @@ class Case:
         symbols = self.model.symbolic.parameters
         values = {symbols[name]: value for name, value in self.model.parameters.items()}
         if COMPUTED["R0"] in expression.free_symbols:
-            values[COMPUTED["R0"]] = self.convention(self.model)
+            values[COMPUTED["R0"]] = self.r0
         if COMPUTED["R0_averaged"] in expression.free_symbols:
             if (averaged := invasion_of(self.model).averaged) is None:
                 raise ComputationError("Pulses act on the infected, so there is no averaged R0.")
@@ -129,12 +140,7 @@ class Case:
     def value(self, expression: Expr, others: Mapping[Symbol, Any] | None = None) -> Any:
         """The value of a formula. In a comparison, sides that differ by rounding are equal."""
         values = {**self.constants(expression), **(others or {})}
-        ties: dict[Expr, Symbol] = {}
-        for step in _steps(expression):
-            gap, size = (measure(step.args[0], values) for measure in (value_of, size_of))
-            ties[step] = Symbol(f"#comparison{len(ties)}")
-            values[ties[step]] = np.heaviside(gap + _TIE * size, 1.0)
-        return value_of(expression.xreplace(ties) if ties else expression, values)
+        return _with_steps(expression, values, _step_with_ties)
 
     def meets(self, condition: Expr) -> bool:
         """Whether a condition on the parameters holds. One that is not defined does not."""
@@ -208,6 +214,10 @@ def names_of(model: Model) -> list[str]:
     ]  # fmt: skip
 
 
+def mentions_r0(expressions: Iterable[Expr]) -> bool:
+    return any(expression.free_symbols & set(COMPUTED.values()) for expression in expressions)
+
+
 def comparisons(condition: Expr) -> list[Expr]:
     """The differences whose signs decide a condition, each once."""
     differences: list[Expr] = []
@@ -215,6 +225,35 @@ def comparisons(condition: Expr) -> list[Expr]:
         if all((difference + other).expand() != 0 for other in differences):
             differences.append(difference)
     return differences
+
+
+def closest_gap(condition: Expr, values: Mapping[Symbol, Any]) -> float:
+    """The least relative difference between two sides of a condition that are not equal."""
+    gaps = (np.abs(value_of(x, values)) / size_of(x, values) for x in comparisons(condition))
+    return float(min((gap for gap in gaps if gap > _TIE), default=1))
+
+
+def nearness(condition: Expr, values: Mapping[Symbol, Any]) -> float:
+    """A condition's value with each comparison softened, from 0 to 1 by its relative difference.
+
+    It rises as the values come nearer to meeting the condition.
+    """
+
+    def soft(difference: Expr, values: Mapping[Symbol, Any]) -> Any:
+        return (1 + value_of(difference, values) / (size_of(difference, values) or 1.0)) / 2
+
+    return float(_with_steps(condition, values, soft))
+
+
+def _with_steps(expression: Expr, values: Mapping[Symbol, Any], step: Callable[..., Any]) -> Any:
+    """Evaluate with another function of each comparison's difference than the unit step."""
+    names = {old: Symbol(f"#comparison{i}") for i, old in enumerate(_steps(expression))}
+    steps = {name: step(old.args[0], values) for old, name in names.items()}
+    return value_of(expression.xreplace(names) if names else expression, {**values, **steps})
+
+
+def _step_with_ties(difference: Expr, values: Mapping[Symbol, Any]) -> Any:
+    return np.heaviside(value_of(difference, values) + _TIE * size_of(difference, values), 1.0)
 
 
 def size_of(

@@ -68,6 +68,6 @@ def description(model: Model, point: Point) -> str:
     start = " at t = 0" if point.period else ""
     return (
         f"the {family(model, point)} ({_state_text(point)}{start}) is "
-        f"{'stable' if point.stable else 'unstable'}, with {name} "
+        f"{'stable locally' if point.stable else 'unstable'}, with {name} "
         f"{wording.spectrum(values[:_MOST_SHOWN])}{', ...' * (len(values) > _MOST_SHOWN)}"
     )

@@ -1,114 +1,99 @@
-"""Testing what is claimed for all parameter values: by algebra, or at seeded parameter sets."""
+"""Testing what is claimed for all parameter values: by a proof, or else by a hunt."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from itertools import chain
 
-import numpy as np
-import symengine as se
 from symengine import Expr
 
+from bifurc import proofs
 from bifurc.auditing.cases import Case
-from bifurc.auditing.wording import assignments, joined
-from bifurc.epidemic.algebra import can_expand, exact
-from bifurc.errors import BifurcError, ComputationError
+from bifurc.auditing.conventions import NEXT_GENERATION
+from bifurc.auditing.domain import held, shares
+from bifurc.auditing.hunt import STEPS, Margin, drawn, hunt, outcomes
+from bifurc.auditing.results import Argument, ArgumentStep, Finding
+from bifurc.auditing.wording import sentence
+from bifurc.errors import ComputationError
 
-T = TypeVar("T")
-
-SAMPLES = 60
-_FEWEST = 10  # usable sets, below which sampling decides nothing
-_SPREADS = (2.0, 10.0)  # alternate draws lie within these factors of the study's values
-
-
-def held(case: Case) -> dict[str, float]:
-    """The parameters that are not drawn: those fixed, and those at zero that have no range."""
-    return {
-        name: value
-        for name, value in case.model.parameters.items()
-        if name in case.fixed or (value == 0 and name not in case.ranges)
-    }
+Prover = Callable[[proofs.Scope], proofs.Outcome]
 
 
-def proof(case: Case, differences: Sequence[Expr]) -> str | None:
-    """If algebra shows that all of these vanish, the words for when they do; otherwise None."""
-    if all(map(_vanishes, differences)):
-        return "for all parameter values"
-    symbols, values = case.model.symbolic.parameters, held(case)
-    numbers = {symbols[name]: exact(value) for name, value in values.items()}
-    if numbers and all(_vanishes(difference.xreplace(numbers)) for difference in differences):
-        return f"for {assignments(values)} and all values of the other parameters"
-    return None
+def in_general(
+    cases: Sequence[Case],
+    statement: str,
+    margin: Margin,
+    *,
+    prover: Prover | None = None,
+    when: Expr | None = None,
+    confirm: Callable[[Case], bool] | None = None,
+    steps: int = STEPS,
+) -> tuple[Finding, Case | None]:
+    """The finding on a general claim, and the counterexample if it is refuted.
 
+    Parameters
+    ----------
+    statement
+        The claim as a clause, such as "the formula is R0".
+    prover
+        Tried first. Its proof counts only if the claim also holds at the study's values, which
+        may lie outside the proof's scope, and if some parameter set meets `when`.
 
-def _vanishes(expression: Expr) -> bool:
-    numerator, denominator = se.Add(expression).as_numer_denom()
-    for _ in range(2):  # the first round leaves the squares of roots in one piece
-        numerator = se.expand(numerator) if can_expand(numerator) else numerator
-    return numerator == 0 and denominator != 0
-
-
-def drawn(cases: Sequence[Case], count: int = SAMPLES) -> Iterator[Case]:
-    """Seeded parameter sets around the cases, in round numbers that can be typed again."""
-    random = np.random.default_rng(0)
-    for index in range(count):
-        case, spread = cases[index // 2 % len(cases)], _SPREADS[index % 2]
-        values, kept = {}, held(case)
-        for name, value in case.model.parameters.items():
-            share = random.random()
-            if name in case.ranges:
-                low, high = case.ranges[name]
-                value = low + share * (high - low)
-            else:
-                value *= spread ** (2 * share - 1)
-            if name not in kept:
-                values[name] = float(f"{value:.3g}")
-        try:
-            yield case.at(values) if values else case
-        except BifurcError:
-            continue
-
-
-def outcomes(cases: Iterable[Case], test: Callable[[Case], T | None]) -> Iterator[tuple[Case, T]]:
-    """The result of a test at each case at which it applies and can be computed."""
-    for case in cases:
-        try:
-            result = test(case)
-        except BifurcError:
-            continue
-        if result is not None:
-            yield case, result
-
-
-def counterexample(
-    cases: Sequence[Case], holds: Callable[[Case], bool | None]
-) -> tuple[Case | None, int]:
-    """The first of the cases and the seeded sets at which a test fails, and how many passed."""
-    return first_failure([*cases, *drawn(cases)], holds)
-
-
-def first_failure(
-    cases: Iterable[Case], holds: Callable[[Case], bool | None]
-) -> tuple[Case | None, int]:
-    """The first case at which a test fails, and how many passed. Too few decide nothing."""
-    passed = 0
-    for case, result in outcomes(cases, holds):
-        if not result:
-            return case, passed
-        passed += 1
-    if passed < _FEWEST:
-        raise ComputationError(
-            f"It could be evaluated at only {passed} of the seeded parameter sets. Give [ranges] "
-            "in which it applies."
+    The others are those of `hunt`.
+    """
+    is_provable = cases[0].convention is NEXT_GENERATION
+    met = (case for case, _ in outcomes(chain(cases, drawn(cases)), lambda c: _meets(c, when)))
+    attempts = _attempts(cases, prover, when) if prover and is_provable and next(met, None) else []
+    stated = outcomes(cases, lambda case: _meets(case, when) and margin(case))
+    is_proved = attempts and all(outcome.status == "proved" for _, outcome in attempts)
+    if is_proved and all(result > 0 for _, result in stated):
+        summaries = dict.fromkeys(outcome.summary for _, outcome in attempts)
+        return Finding(
+            verdict="confirmed", basis="proved",
+            evidence=[" ".join([f"Symbolically, {statement}.", *summaries])],
+            proofs=[argument(f"{sentence(statement)}.", outcome) for _, outcome in attempts],
+        ), None  # fmt: skip
+    suspects = [x for _, outcome in attempts for x in (outcome.values, *outcome.doubts) if x]
+    refutations = [(case, outcome) for case, outcome in attempts if outcome.status == "refuted"]
+    try:
+        wrong, scope = hunt(
+            cases, margin, when=when, confirm=confirm, steps=steps, suspects=suspects
         )
-    return None, passed
+    except ComputationError:
+        if not refutations:
+            raise
+        wrong = None
+    if wrong is not None:
+        return Finding(verdict="refuted"), wrong
+    for case, outcome in refutations:  # exact, though the solver could not follow it there
+        proof = argument(f"It is not always so that {statement}.", outcome)
+        finding = Finding(verdict="refuted", evidence=[outcome.summary], proofs=[proof])
+        return finding, case.at(outcome.values)
+    line = f"Numerically, {statement}: no counterexample was found {scope}."
+    reasons = [outcome.summary for _, outcome in attempts if outcome.status == "open"]
+    return Finding(verdict="confirmed", basis="sampled", evidence=[line, *reasons[:1]]), None
 
 
-def sampled(case: Case, count: int) -> str:
-    """The words for a test by sampling."""
-    kept = held(case)
-    ranges = [f"{k} in [{a:g}, {b:g}]" for k, (a, b) in case.ranges.items() if k not in kept]
-    others = "the others" if ranges or kept else "each parameter"
-    parts = [*([assignments(kept)] if kept else []), *ranges]
-    parts.append(f"{others} within a factor of {_SPREADS[-1]:g} of the study's value")
-    return f"at {count} parameter sets, the study's and seeded ones with {joined(parts)}"
+def scope_of(case: Case, when: Expr | None = None) -> proofs.Scope:
+    """The values that a proof must cover: the same as those that the hunt draws from."""
+    return proofs.Scope(
+        model=case.model, fixed=held(case), ranges=case.ranges, shares=shares(case), when=when
+    )
+
+
+def argument(statement: str, outcome: proofs.Outcome) -> Argument:
+    """A prover's steps, as a result stores them."""
+    steps = (ArgumentStep(text=step.text, latex=step.latex) for step in outcome.steps)
+    return Argument(statement=statement, steps=tuple(steps))
+
+
+def _meets(case: Case, when: Expr | None) -> bool | None:
+    return when is None or case.meets(when) or None
+
+
+def _attempts(
+    cases: Sequence[Case], prover: Prover, when: Expr | None
+) -> list[tuple[Case, proofs.Outcome]]:
+    """One for each set of values at which the cases hold parameters fixed."""
+    distinct = {tuple(held(case).items()): case for case in cases}
+    return [(case, prover(scope_of(case, when))) for case in distinct.values()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,15 +18,17 @@ from bifurc.model import Model
 from bifurc.results.branches import Point
 from bifurc.results.diagrams import Diagram
 from bifurc.results.infection import is_disease_free
+from bifurc.settings import Settings
 from bifurc.systems.validation import Ranges
 
 _NEUTRAL = 1e-9
 
 
 @lru_cache(maxsize=64)
-def solutions(model: Model, *, search: bool = True) -> tuple[Point, ...]:
+def solutions(model: Model, *, search: bool = True, effort: float = 1.0) -> tuple[Point, ...]:
     """Stable ones first. Without `search`, one on each boundary and one inside."""
-    found = solve(model, max_period=8 if search else 1, search=search).solutions
+    settings = Settings(effort=effort)
+    found = solve(model, max_period=8 if search else 1, search=search, settings=settings).solutions
     if not any(is_disease_free(model, point) for point in found) and _has_r0(model):
         # A claim must not be refuted by the absence of what is known to exist.
         raise ComputationError("The search for solutions missed the disease-free one.")
@@ -81,6 +83,12 @@ class Selector:
                 )
             self._condition = case.condition(text, "'solution'")
 
+    @property
+    def sort(self) -> Literal["disease-free", "endemic"] | None:
+        """The word, if it alone makes the choice. Only then can a prover tell what is meant."""
+        sorts: tuple[Literal["disease-free", "endemic"], ...] = ("disease-free", "endemic")
+        return next((word for word in sorts if word == self.text and self.is_plain), None)
+
     def __str__(self) -> str:
         return f"{self.text} solution" if self._condition is None else f"solution with {self.text}"
 
@@ -107,7 +115,7 @@ class Selector:
 
     def _accepts(self, case: Case, point: Point) -> bool:
         if self._condition is not None:
-            return bool(case.value_on(self._condition, point.state))
+            return bool(case.value_on(self._condition, point.state) == 1)
         if self.text == "stable":
             return point.stable
         return is_disease_free(case.model, point) == (self.text == "disease-free")

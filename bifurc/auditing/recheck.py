@@ -13,6 +13,7 @@ import numpy as np
 from symengine import Expr, Symbol
 
 from bifurc.auditing.cases import size_of
+from bifurc.epidemic import invasion_of
 from bifurc.epidemic.algebra import exact
 from bifurc.model import Model, forcing_of, name_of
 from bifurc.model.symbolic.evaluation import real_number
@@ -23,6 +24,7 @@ from bifurc.simulation.time_series import poincare_map
 _RESIDUAL = 1e-7  # of an equation, against the sizes of its terms
 _EIGENVALUE_NOISE = 1e-12  # against the largest one
 _MULTIPLIER_NOISE = 1e-6  # of one integration over a period
+_R0_ERROR = 3e-8  # well within the agreement that is asked of a formula
 _BITS = 200
 
 
@@ -54,6 +56,15 @@ def agrees(model: Model, point: Point) -> bool:
     eigenvalues = np.linalg.eigvals(jacobian)
     is_unstable = eigenvalues.real.max() > _EIGENVALUE_NOISE * np.abs(eigenvalues).max()
     return bool(is_unstable) != point.stable
+
+
+def has_sound_r0(model: Model) -> bool:
+    """Whether growth stops just when new infections are divided by the computed R0."""
+    invasion = invasion_of(model)
+    if invasion.r0 == 0:
+        return True
+    less, more = (invasion.growth((1 + side * _R0_ERROR) / invasion.r0) for side in (-1, 1))
+    return less < 0 < more
 
 
 def precisely(expression: Expr, values: Mapping[Symbol, float]) -> float:

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.model import Model
 from bifurc.results.diagrams import Diagram
 from bifurc.results.record import Record
 from bifurc.results.storage import Result
@@ -69,7 +70,7 @@ class ArgumentStep:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Argument:
+class Argument(Record):
     """A proof as a referee reads it: the statement that is proved, and the steps in order."""
 
     statement: str
@@ -88,6 +89,16 @@ class Finding:
     commands: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(Record):
+    """What one part of a claim found. An exhibit has no verdict."""
+
+    kind: str
+    verdict: Verdict | None = None
+    basis: Basis | None = None
+    evidence: tuple[str, ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ClaimResult(Record):
     """The verdict on one claim.
@@ -101,6 +112,8 @@ class ClaimResult(Record):
         that was saved without it.
     evidence
         What was computed and how, in sentences.
+    checks
+        The same sentences by the check or exhibit that found them, in the study's order.
     proofs
         Whatever was proved, in steps.
     commands
@@ -113,9 +126,19 @@ class ClaimResult(Record):
     verdict: Verdict
     basis: Basis | None = None
     evidence: tuple[str, ...]
+    checks: tuple[CheckResult, ...] = ()
     proofs: tuple[Argument, ...] = ()
     figures: tuple[Figure, ...] = ()
     commands: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyModel(Record):
+    """A model at the study's values, and the values of each named set that was used with it."""
+
+    name: str
+    model: Model
+    sets: dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,15 +149,25 @@ class StudyResult(Record):
     citation: str
     reading: str = ""
     settings: dict[str, str] = field(default_factory=dict)
+    models: tuple[StudyModel, ...] = ()
     claims: tuple[ClaimResult, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Audit(Result):
-    """The verdicts on some papers. `complete` is false if the audit was interrupted."""
+    """The verdicts on some papers.
+
+    Attributes
+    ----------
+    complete
+        False if the audit was interrupted.
+    version
+        Of bifurc. Empty in a result that was saved without it.
+    """
 
     studies: tuple[StudyResult, ...]
     complete: bool = True
+    version: str = ""
 
 
 def overall(verdicts: Iterable[Verdict | None]) -> Verdict:

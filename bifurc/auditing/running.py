@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import pkgutil
 import shlex
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bifurc.auditing.results import Audit, ClaimResult, StudyResult, basis_of, merged
+from bifurc.auditing.results import Audit, CheckResult, ClaimResult, StudyResult, basis_of, merged
 from bifurc.auditing.study import Claim, Study, builtin_studies
 from bifurc.diagrams.diagram import run_to_interrupt
 from bifurc.model import unknown_name
@@ -40,7 +41,9 @@ def audit(
     Returns
     -------
     Audit
-        After a KeyboardInterrupt, the claims that had been tested, with ``complete`` false.
+        Its ``studies`` each have ``claims``, and a claim has a ``verdict``, the ``basis`` of that
+        (proved, computed or sampled), ``evidence`` and ``proofs``. After a KeyboardInterrupt it
+        holds the claims that had been tested, with ``complete`` false.
 
     Raises
     ------
@@ -50,9 +53,9 @@ def audit(
     Examples
     --------
     >>> import bifurc
-    >>> (study,) = bifurc.audit("rubella-two-dose", claims=["C1"]).studies
-    >>> study.claims[0].verdict
-    'confirmed'
+    >>> (study,) = bifurc.audit("rubella-two-dose", claims=["C1", "C2"]).studies
+    >>> [(claim.id, claim.verdict, claim.basis) for claim in study.claims]
+    [('C1', 'confirmed', 'proved'), ('C2', 'refuted', 'computed')]
     """
     report, wanted = progress or silent, [claims] if isinstance(claims, str) else list(claims)
     read = [Study(source, parameters or {}) for source in studies or builtin_studies()]
@@ -75,12 +78,13 @@ def _audit_of(done: Mapping[Study, list[ClaimResult]], *, complete: bool) -> Aud
     results = (
         StudyResult(
             name=study.name, citation=study.citation, reading=study.reading,
-            settings=study.settings, claims=tuple(tested),
+            settings=study.settings, models=tuple(study.models.values()), claims=tuple(tested),
         )
         for study, tested in done.items()
         if tested
     )  # fmt: skip
-    return Audit(studies=tuple(results), complete=complete)
+    version = pkgutil.resolve_name("bifurc:__version__")
+    return Audit(studies=tuple(results), complete=complete, version=version)
 
 
 def _check_request(studies: list[Study], claims: list[str], settings: Mapping[str, object]) -> None:
@@ -90,13 +94,18 @@ def _check_request(studies: list[Study], claims: list[str], settings: Mapping[st
             raise unknown_name(name, ids, "claim")
     for name in settings:
         if not any(canonical(name) in study.settings for study in studies):
-            models = [model for study in studies for model in study.models.values()]
+            models = [used.model for study in studies for used in study.models.values()]
             known = dict.fromkeys(key for model in models for key in model.parameters)
             raise unknown_name(name, known, "parameter")
 
 
 def _tested(study: Study, claim: Claim) -> ClaimResult:
-    finding = merged(check.guarded() for check in claim.checks)
+    findings = [check.guarded() for check in claim.checks]
+    finding = merged(findings)
+    checks = tuple(
+        CheckResult(kind=c.kind, verdict=f.verdict, basis=basis_of(f), evidence=tuple(f.evidence))
+        for c, f in zip(claim.checks, findings, strict=True)
+    )
     again = ["bifurc", "audit", study.source, "--claim", claim.id]
     for name, value in study.settings.items():
         again += ["--set", f"{name}={value}"]
@@ -104,5 +113,6 @@ def _tested(study: Study, claim: Claim) -> ClaimResult:
     return ClaimResult(
         id=claim.id, statement=claim.statement, reading=claim.reading, verdict=finding.verdict,
         basis=basis_of(finding), evidence=tuple(finding.evidence), proofs=tuple(finding.proofs),
-        figures=tuple(finding.figures), commands=(shlex.join(again), *finding.commands),
+        checks=checks, figures=tuple(finding.figures),
+        commands=(shlex.join(again), *finding.commands),
     )  # fmt: skip

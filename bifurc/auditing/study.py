@@ -13,6 +13,7 @@ from typing import Any
 from bifurc.auditing.cases import COMPUTED, Case, names_of
 from bifurc.auditing.kinds import CHECKS, EXHIBITS
 from bifurc.auditing.kinds.check import Check
+from bifurc.auditing.results import StudyModel
 from bifurc.auditing.tables import Keys
 from bifurc.auditing.totals import with_totals_tied
 from bifurc.errors import InputError
@@ -61,7 +62,8 @@ class Study:
         self.source, self._path = str(source), _located(source)
         self.name = self._path.stem
         self.settings: dict[str, str] = {}  # those that applied, as they were given
-        self.models: dict[str, Model] = {}
+        self._files: dict[str, Model] = {}
+        self.models: dict[str, StudyModel] = {}
         self._tied = cache(with_totals_tied)  # so that cases share their compiled code
         self._given = {canonical(name): value for name, value in settings.items()}
         data = read_toml(self._path)
@@ -78,12 +80,12 @@ class Study:
                 name = entry.get("id") if isinstance(entry, dict) else None
                 with placed(f"claim {name if isinstance(name, str) else f'number {position}'}"):
                     self.claims.append(self._claim(entry))
-            notes = (note for model in self.models.values() for note in model.notes)
+            notes = (note for model in self._files.values() for note in model.notes)
             self.reading = " ".join(filter(None, (self.reading, *notes)))
             for section in ("parameters", "ranges"):
                 for name in keys.get(section, dict, {}):
-                    if not any(self._is_for(name, m) for m in self.models.values()):
-                        known = [key for model in self.models.values() for key in model.parameters]
+                    if not any(self._is_for(name, m) for m in self._files.values()):
+                        known = [key for model in self._files.values() for key in model.parameters]
                         raise InputError(f"[{section}]: {unknown_name(name, known, 'parameter')}")
 
     def _claim(self, entry: Any) -> Claim:
@@ -141,14 +143,14 @@ class Study:
         """The model's values, then the study's, then the set's, then the user's."""
         if source not in builtin_models() or (self._path.parent / source).is_file():
             source = str(self._path.parent / os.path.expanduser(source))
-        if source not in self.models:
-            self.models[source] = load(source)
-        model = self._tied(self.models[source])
+        if source not in self._files:
+            self._files[source] = load(source)
+        model = self._tied(self._files[source])
         own = names_of(model)
         if clashes := [name for name in self._definitions if name in own]:
             raise InputError(f"{clashes[0]} is under [definitions], but the model has that name.")
         case = Case(
-            model=model, source=source, original=self.models[source], definitions=self._definitions,
+            model=model, source=source, original=self._files[source], definitions=self._definitions,
             ranges={}, fixed=frozenset(map(model.parameter_name, fixed)),
         )  # fmt: skip
         with placed("[parameters]"):
@@ -156,10 +158,17 @@ class Study:
             case, _ = _with_values(
                 case, {k: x for k, x in common.items() if self._is_for(k, model)}
             )
+        settings = {k: x for k, x in self._given.items() if self._is_for(k, model)}
+        with placed("--set"):
+            plain = _with_values(case, settings)[0].model
         case, values = _with_values(case, self._set(at))
         with placed("--set"):
-            settings = {k: x for k, x in self._given.items() if self._is_for(k, model)}
             case, applied = _with_values(case, settings)
+        table = self.models.setdefault(
+            source, StudyModel(name=Path(source).stem, model=plain, sets={})
+        )
+        if isinstance(at, str):
+            table.sets[at] = dict(case.model.parameters)
         self.settings |= {name: str(self._given[name]) for name in applied}
         if isinstance(at, str) and len(values) > _MOST_SPELT_OUT:
             case, values = replace(case, name=at), {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ _REAL = r"(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,2})?"
 _NUMBER = re.compile(
     rf"(?P<real>[-+]?{_REAL})?(?:(?P<sign>(?(real)[-+±]|[-+±]?))(?P<imaginary>{_REAL})[ij])?"
 )
+_LITERAL = re.compile(rf"(?<![\w.]){_REAL}")
+_STRUCTURAL = (0.5, 1, 2, 4)  # as in 1 - p, and in the root of a quadratic
 _ARITHMETIC = 1e-9  # the rounding of a ten-digit calculation, ours or the authors'
 
 
@@ -63,11 +65,22 @@ def real_number(text: object, where: str) -> Printed:
     return numbers[0]
 
 
-def rounding_in(formula: str) -> float:
-    """The relative error that rounding may have left in a formula's longer decimals."""
-    decimals = re.findall(rf"(?<![\w.])(?=\d*\.){_REAL}", formula)
-    rounded = [text for text in decimals if len(Decimal(text).as_tuple().digits) >= 3]
-    return sum(_slack(text) / float(text) for text in rounded)
+def has_worked_numbers(formula: str) -> bool:
+    """Whether a formula has numbers that were worked out from a table, not met in a derivation."""
+    without_powers = re.sub(r"(?:\^|\*\*)\s*(?:\([^()]*\)|-?[\d.]+)", "", formula)
+    return any(float(text) not in _STRUCTURAL for text in _LITERAL.findall(without_powers))
+
+
+def rounding_bounds(formula: str) -> Iterator[str]:
+    """The formula with each longer decimal in turn at an end of what it may stand for.
+
+    That is from half a unit of its last digit below, if it was rounded, to one above, if cut.
+    """
+    for match in _LITERAL.finditer(formula):
+        if "." in match[0] and len(Decimal(match[0]).as_tuple().digits) >= 3:
+            for units in (-0.5, 1.0):
+                other = float(match[0]) + units * _slack(match[0])
+                yield f"{formula[: match.start()]}{other!r}{formula[match.end() :]}"
 
 
 def _slack(text: str) -> float:

@@ -7,14 +7,23 @@ import html
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
+from bifurc.model.latex import equations_latex, name_latex
+from bifurc.views.html.mathml import mathml
 from bifurc.views.text.tables import Table, counted, printable
 
 if TYPE_CHECKING:
-    from bifurc.auditing.results import Audit, ClaimResult, Figure, StudyResult
+    from bifurc.auditing.results import (
+        Audit,
+        CheckResult,
+        ClaimResult,
+        Figure,
+        StudyModel,
+        StudyResult,
+    )
 
 VERDICTS = {
     "confirmed": "holds as stated",
@@ -24,10 +33,15 @@ VERDICTS = {
     "untestable": "the model cannot speak to it",
     "undecided": "the numerics failed",
 }
+BASES = {
+    "proved": "exactly, for all the parameter values claimed; a separate checker passed the proof",
+    "computed": "numerically, at stated values",
+    "sampled": "a search found no counterexample, which is no proof",
+}
 _PREAMBLE = (
     "A verdict is about one statement, as it was read here, and not about a paper or its authors."
 )
-_STATEMENT_WIDTH = 76
+_STATEMENT_WIDTH = 70
 _MOST_WITH_EVIDENCE = 3
 
 
@@ -38,9 +52,10 @@ def report(result: Audit) -> list[Table | str]:
         rows = []
         for claim in study.claims:
             first, *others = textwrap.wrap(claim.statement, _STATEMENT_WIDTH) or [""]
-            rows += [[claim.id, claim.verdict, first], *(["", "", line] for line in others)]
+            rows += [[claim.id, claim.verdict, claim.basis or "", first]]
+            rows += (["", "", "", line] for line in [*others, *_failures(claim)])
         title = f"{study.name} {_settings(study)}".strip()
-        blocks.append(Table(title=title, header=["id", "verdict", "claim"], rows=rows))
+        blocks.append(Table(title=title, header=["id", "verdict", "basis", "claim"], rows=rows))
     claims = [claim for study in result.studies for claim in study.claims]
     if len(claims) <= _MOST_WITH_EVIDENCE:
         blocks += [f"{claim.id}: {line}" for claim in claims for line in claim.evidence]
@@ -54,6 +69,7 @@ def columns(result: Audit) -> dict[str, list[Any]]:
         "study": [study.name for study, _ in pairs],
         **{key: [getattr(c, key) for _, c in pairs] for key in ("id", "statement", "verdict")},
         "evidence": [" ".join(claim.evidence) for _, claim in pairs],
+        "basis": [claim.basis or "" for _, claim in pairs],
     }
 
 
@@ -65,8 +81,10 @@ def page(result: Audit) -> str:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>Audit</title><style>\n{style}</style></head><body><h1>Audit</h1>",
-        f"<p>{text(_tally(result))} {_PREAMBLE}</p><table>",
+        f"<p>{text(_opening(result))}</p><table>",
         *(f"<tr><td>{_badge(name)}</td><td>{words}</td></tr>" for name, words in VERDICTS.items()),
+        "</table><p>The basis says how a verdict was reached.</p><table>",
+        *(f"<tr><td>{_basis(name)}</td><td>{words}</td></tr>" for name, words in BASES.items()),
         "</table>",
     ]
     for index, study in enumerate(result.studies):
@@ -75,10 +93,11 @@ def page(result: Audit) -> str:
         anchors = [f"claim-{index}-{place}" for place in range(len(study.claims))]
         rows = (
             f'<tr><td><a href="#{anchor}">{text(claim.id)}</a></td><td>{_badge(claim.verdict)}'
-            f"</td><td>{text(claim.statement)}</td></tr>"
+            f"</td><td>{_basis(claim.basis)}</td><td>{text(claim.statement)}</td></tr>"
             for anchor, claim in zip(anchors, study.claims, strict=True)
         )
-        parts += ["<table>", *rows, "</table>", *map(_claim_html, anchors, study.claims)]
+        parts += ["<table>", *rows, "</table>", *map(_model_html, study.models)]
+        parts += map(_claim_html, anchors, study.claims)
     return "\n".join([*parts, "</body></html>\n"])
 
 
@@ -96,45 +115,145 @@ def markdown(result: Audit) -> str:
 def markdown_body(result: Audit, target: Callable[[str, Figure], str]) -> str:
     """The report below its title. `target` gives the link to a figure, which it gets a name for."""
     parts = [
-        f"{_tally(result)} {_PREAMBLE}",
+        _plain(_opening(result)),
         _markdown_table(["verdict", "meaning"], [[f"`{k}`", text] for k, text in VERDICTS.items()]),
+        _markdown_table(["basis", "meaning"], [[f"`{k}`", text] for k, text in BASES.items()]),
     ]
     for study in result.studies:
         parts.append(f"## {_plain(f'{study.name} {_settings(study)}')}")
         parts += [_plain(line) for line in (study.citation, study.reading) if line]
-        rows = [[_plain(c.id), f"`{c.verdict}`", _plain(c.statement)] for c in study.claims]
-        parts.append(_markdown_table(["id", "verdict", "claim"], rows))
+        rows = [
+            [_plain(c.id), f"`{c.verdict}`", c.basis or "", _plain(c.statement)]
+            for c in study.claims
+        ]
+        parts.append(_markdown_table(["id", "verdict", "basis", "claim"], rows))
+        for used in study.models:
+            header, rows = _parameter_table(used)
+            rows = [[f"${name}$", *values] for name, *values in rows]
+            parts += [f"### Model {_plain(used.name)}", _math_block(_equations(used))]
+            parts += [_markdown_table(list(map(_plain, header)), rows)] if rows else []
         for claim in study.claims:
-            parts += [f"### {_plain(claim.id)}: {claim.verdict}", f"> {_plain(claim.statement)}"]
-            parts += [f"Reading: {_plain(claim.reading)}"] if claim.reading else []
-            parts.append("\n".join(f"- {_plain(line)}" for line in claim.evidence))
-            for place, figure in enumerate(claim.figures, start=1):
-                link = target(f"{claim.id}-{place}", figure)
-                parts += [f"![Figure {place} of {_plain(claim.id)}]{link}", _plain(figure.caption)]
-            parts.append("To reproduce:")
-            parts.append(textwrap.indent(printable("\n".join(claim.commands)), "    "))
+            parts += _claim_markdown(claim, target)
     return "\n\n".join(parts)
 
 
+def _claim_markdown(claim: ClaimResult, target: Callable[[str, Figure], str]) -> list[str]:
+    parts = [f"### {_plain(claim.id)}: {_judgement(claim)}", f"> {_plain(claim.statement)}"]
+    parts += [f"Reading: {_plain(claim.reading)}"] if claim.reading else []
+    for title, check, lines in _sections(claim):
+        parts += [f"**{_plain(title)}{f': {_judgement(check)}' if check else ''}**"] * bool(title)
+        parts.append("\n".join(f"- {_plain(line)}" for line in lines))
+    for proof in claim.proofs:
+        parts.append(f"**Proof.** {_plain(proof.statement)}")
+        for place, step in enumerate(proof.steps, start=1):
+            parts.append(f"{place}. {_plain(step.text)}")
+            indent = " " * len(f"{place}. ")
+            parts += [textwrap.indent(_math_block(step.latex), indent)] if step.latex else []
+    for place, figure in enumerate(claim.figures, start=1):
+        link = target(f"{claim.id}-{place}", figure)
+        parts += [f"![Figure {place} of {_plain(claim.id)}]{link}", _plain(figure.caption)]
+    commands = textwrap.indent(printable("\n".join(claim.commands)), "    ")
+    return [*parts, "To reproduce:", commands]
+
+
+def _model_html(used: StudyModel) -> str:
+    header, rows = _parameter_table(used)
+    lines = ["".join(f"<th>{html.escape(title)}</th>" for title in header)]
+    lines += ("".join(f"<td>{x}</td>" for x in (mathml(name), *values)) for name, *values in rows)
+    table = "".join(f"<tr>{line}</tr>" for line in lines) if rows else ""
+    return (
+        f"<section><h3>Model {html.escape(used.name)}</h3>{_formula_html(_equations(used))}"
+        f'<div class="values"><table>{table}</table></div></section>'
+    )
+
+
 def _claim_html(anchor: str, claim: ClaimResult) -> str:
-    text, commands = html.escape, "\n".join(claim.commands)
-    figures = (
+    text = html.escape
+    parts = [
+        f'<section id="{anchor}"><h3>{text(claim.id)} {_badges(claim)}</h3>',
+        f"<blockquote>{text(claim.statement)}</blockquote>",
+        f'<p class="reading">Reading: {text(claim.reading)}</p>' if claim.reading else "",
+    ]
+    for title, check, lines in _sections(claim):
+        parts += [f'<p class="check">{text(title)} {_badges(check) if check else ""}</p>'] * bool(
+            title
+        )
+        parts += ["<ul>", *(f"<li>{text(line)}</li>" for line in lines), "</ul>"]
+    for proof in claim.proofs:
+        steps = (f"<li>{text(step.text)}{_formula_html(step.latex)}</li>" for step in proof.steps)
+        parts += [f"<details open><summary>Proof. {text(proof.statement)}</summary><ol>", *steps]
+        parts.append("</ol></details>")
+    parts += (
         f'<figure><img alt="{text(figure.caption)}" src="{_data_address(figure)}">'
         f"<figcaption>{text(figure.caption)}</figcaption></figure>"
         for figure in claim.figures
     )
-    return "\n".join([
-        f'<section id="{anchor}"><h3>{text(claim.id)} {_badge(claim.verdict)}</h3>',
-        f"<blockquote>{text(claim.statement)}</blockquote>",
-        f'<p class="reading">Reading: {text(claim.reading)}</p>' if claim.reading else "",
-        "<ul>", *(f"<li>{text(line)}</li>" for line in claim.evidence), "</ul>",
-        *figures,
-        f"<pre>{text(commands)}</pre></section>",
-    ])  # fmt: skip
+    commands = "\n".join(claim.commands)
+    return "\n".join([*parts, f"<pre>{text(commands)}</pre></section>"])
+
+
+def _sections(claim: ClaimResult) -> Iterator[tuple[str, CheckResult | None, Sequence[str]]]:
+    """The evidence under titles. One of several checks comes with its own verdict."""
+    checks = [check for check in claim.checks if check.verdict]
+    if len(checks) < 2:
+        yield "", None, claim.evidence
+        return
+    for place, check in enumerate(checks, start=1):
+        yield f"Check {place}, {check.kind}", check, check.evidence
+    shown = {line for check in checks for line in check.evidence}
+    if others := [line for line in claim.evidence if line not in shown]:
+        yield "Further evidence", None, others
+
+
+def _failures(claim: ClaimResult) -> list[str]:
+    """Which of several checks kept a claim from being confirmed."""
+    parts = ((title, check) for title, check, _ in _sections(claim) if check)
+    return [f"({title}: {_judgement(c)})" for title, c in parts if c.verdict != "confirmed"]
+
+
+def _equations(used: StudyModel) -> str:
+    return equations_latex(used.model.to_dict())
+
+
+def _parameter_table(used: StudyModel) -> tuple[list[str], list[list[str]]]:
+    """The header, and rows of a name in LaTeX with its value in the study and in each set."""
+    tables = [used.model.parameters, *used.sets.values()]
+    rows = [
+        [name_latex(name), *(f"{values.get(name, x):.10g}" for values in tables)]
+        for name, x in used.model.parameters.items()
+    ]
+    return ["parameter", "value", *used.sets], rows
+
+
+def _judgement(judged: ClaimResult | CheckResult) -> str:
+    return f"{judged.verdict}{f', {judged.basis}' if judged.basis else ''}"
+
+
+def _badges(judged: ClaimResult | CheckResult) -> str:
+    return f"{_badge(str(judged.verdict))} {_basis(judged.basis)}"
 
 
 def _badge(verdict: str) -> str:
     return f'<span class="verdict {verdict}">{verdict.replace("_", " ")}</span>'
+
+
+def _basis(basis: str | None) -> str:
+    return f'<span class="basis {basis}" title="{BASES[basis]}">{basis}</span>' if basis else ""
+
+
+def _formula_html(latex: str) -> str:
+    """Typeset, with its source as the tooltip."""
+    return f'<div class="formula" title="{html.escape(latex)}">{mathml(latex)}</div>' * bool(latex)
+
+
+def _math_block(latex: str) -> str:
+    """Fenced, so that nothing in it is read as Markdown or HTML."""
+    return f"```math\n{printable(latex).replace('`', '')}\n```"
+
+
+def _opening(result: Audit) -> str:
+    made = f" This report was made by bifurc {result.version}." if result.version else ""
+    return f"{_tally(result)} {_PREAMBLE}{made}"
 
 
 def _data_address(figure: Figure) -> str:
@@ -152,6 +271,8 @@ def _tally(result: Audit) -> str:
     counts = Counter(claim.verdict for study in result.studies for claim in study.claims)
     parts = [f"{counts[name]} {name.replace('_', ' ')}" for name in VERDICTS if name in counts]  # type: ignore[index]
     line = f"{counted(counts.total(), 'claim')}: {', '.join(parts) or 'none tested'}."
+    if proved := sum(c.basis == "proved" for study in result.studies for c in study.claims):
+        line += f" {counted(proved, 'verdict')} {'is' if proved == 1 else 'are'} proved."
     return line if result.complete else f"{line} The audit was interrupted, and is incomplete."
 
 

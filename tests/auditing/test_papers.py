@@ -14,7 +14,7 @@ NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 # For each claim: its verdict, numbers that its evidence must hold, and words.
 EXPECTED = {
-    "A1": ("confirmed", "", "Symbolically, these are the roots"),
+    "A1": ("confirmed", "", "Symbolically, these are eigenvalues"),
     "A2": ("confirmed", "0.338616715 1.693083573", "Symbolically"),
     "A3": ("refuted", "0.353915 0.024333 0.041585 0.017639", "Sm, Im and Rm agree"),
     "A4": ("confirmed", "", "endemic equilibrium"),
@@ -86,6 +86,19 @@ def test_verdict_and_values(claims, name):
     assert words in evidence
     found = re.findall(NUMBER, evidence)
     assert [x for x in numbers.split() if not any(agree(x, other) for other in found)] == []
+
+
+def test_the_general_claims_are_proved_and_the_rest_are_not_called_so(claims):
+    proved = {name for name, c in claims.items() if (c.verdict, c.basis) == ("confirmed", "proved")}
+    assert proved == {"A1", "A2", "B4", "C1", "C3", "D1", "E2"}
+    assert all(
+        len(claims[name].proofs) == len(claims[name].checks) - (name == "C3") for name in proved
+    )
+    assert [claims[name].basis for name in ("A4", "A9", "C6")] == ["computed", "sampled", None]
+
+
+def test_a_parameter_keeps_its_case_at_the_start_of_a_sentence(claims):
+    assert not any(line.startswith("Q ") for line in claims["B6"].evidence)
 
 
 def boundary(claim):

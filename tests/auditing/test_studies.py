@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import bifurc
 from bifurc.auditing.wording import printed_numbers
 from bifurc.cli import main
+from bifurc.views.html.mathml import mathml
 
 R0 = {"kind": "r0", "formula": "beta"}
 STABLE = {"kind": "stability", "solution": "endemic"}
@@ -114,7 +115,7 @@ def test_the_example_of_the_manual_and_the_commands_that_it_reports():
     model, study = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     Path("treatment.toml").write_text(model, "utf-8")
     Path("study.toml").write_text(study, "utf-8")
-    done = run("audit", "study.toml", "--set", "a=2")
+    done = run("audit", "study.toml")
     assert done.exit_code == 0
     assert "2 confirmed, 1 refuted" in done.stdout
     claims = bifurc.read("study-audit.json").studies[0].claims
@@ -123,6 +124,9 @@ def test_the_example_of_the_manual_and_the_commands_that_it_reports():
         text = Path(report).read_text("utf-8")
         assert text.count("data:image/png") == 2
         assert "backward transcritical" in text
+        assert f"bifurc {bifurc.__version__}" in text
+        assert r"\frac{dS}{dt}" in text
+        assert "Proof." in text
         assert not re.search(r"https?:|<script|<link", text)
     again, direct = (
         json.loads(run(*shlex.split(c)[1:], "--json").stdout) for c in claims[0].commands
@@ -137,6 +141,23 @@ def test_a_study_s_text_stays_text(write_study):
     assert "<script>" not in result.save("report.html").read_text("utf-8")
     markdown = result.save("report.md").read_text("utf-8")
     assert r"- \<script>x\</script> \| \[a\](b) \*c\* ?\[31m" in markdown
+
+
+def test_the_reports_name_the_check_that_failed(write_study):
+    checks = [STABLE | {"at": {"beta": 5}}, R0]
+    done = run("audit", write_study("rubella-seir-ir", {"checks": checks}))
+    assert "(Check 2, r0: refuted, computed)" in done.stdout
+    assert "**Check 1, stability: confirmed, computed**" in Path("study-audit.md").read_text(
+        "utf-8"
+    )
+    assert "| $\\gamma$ | 0.047 |" in Path("study-audit.md").read_text("utf-8")
+
+
+def test_a_stored_formula_becomes_mathml_and_nothing_else():
+    assert "<mfrac><mrow><mi>β</mi></mrow>" in mathml(r"\frac{\beta}{2}")
+    written = mathml(r"\href{//a}{b} \text{<i>x</i>}")
+    assert "href" not in written and "<i>" not in written
+    assert mathml(r"\left( <") == r"<code>\left( &lt;</code>"
 
 
 def test_an_interrupt_keeps_the_claims_that_were_tested():

@@ -3,6 +3,7 @@
 from bifurc.auditing.kinds.behaviour import Behaviour
 from bifurc.auditing.kinds.bifurcation import Bifurcation, ShownDiagram
 from bifurc.auditing.kinds.check import Check, Untestable
+from bifurc.auditing.kinds.elasticities import Elasticities
 from bifurc.auditing.kinds.reproduction import R0Formula, ShownR0
 from bifurc.auditing.kinds.simulation import Simulation
 from bifurc.auditing.kinds.solution import SolutionFormula
@@ -21,6 +22,7 @@ CHECKS: dict[str, type[Check]] = {
     "eigenvalues": Spectrum,
     "multipliers": Spectrum,
     "value": Values,
+    "sensitivity": Elasticities,
     "inequality": Inequality,
     "bifurcation": Bifurcation,
     "trend": Trend,

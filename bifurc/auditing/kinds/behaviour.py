@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -24,6 +25,7 @@ _BEHAVIOURS = ("period doubling", "subharmonic", "torus", "chaos", "cycle", "bis
 _BORN_AT = {"period_doubling": "period doubling", "torus": "torus", "hopf": "cycle"}
 _SIMULATED_AS = {"chaotic": "chaos", "torus": "torus"}
 _SLICES = 4
+_LOCATED = 1e-8  # the relative distance within which the ends of two branches are one point
 _SIMULATED = {1: 25, 2: 5}  # values of each parameter, by the number of parameters
 
 _Sighting = tuple[str, str]  # a behaviour, and where it was seen
@@ -32,11 +34,12 @@ _Sighting = tuple[str, str]  # a behaviour, and where it was seen
 class Behaviour(Check):
     """Confirmed if any of the behaviours is found: by continuation, or by simulation.
 
-    Bifurcations of a disease-free solution do not count. An oscillation about zero infection
+    With ``occurs = false``, refuted if any is found. Bifurcations of a disease-free solution do not
+    count. An oscillation about zero infection
     would have negative states.
     """
 
-    keys = ("behaviour", "vary")
+    keys = ("behaviour", "vary", "occurs")
 
     def read(self, keys: Keys) -> None:
         self._wanted = [t.replace("_", " ").replace("-", " ") for t in keys.texts("behaviour")]
@@ -44,6 +47,7 @@ class Behaviour(Check):
             if text not in _BEHAVIOURS:
                 raise unknown_name(text, _BEHAVIOURS, "behaviour")
         self._ranges = self.case.varied(keys.get("vary", dict), 2)
+        self._occurs = keys.get("occurs", bool, True)
         self._across, self._up, *_ = *self._ranges, ""
         self._simulates = not set(self._wanted).isdisjoint(_SIMULATED_AS.values())
         if self._simulates and not self.case.model.initial:
@@ -71,7 +75,13 @@ class Behaviour(Check):
         finding.evidence += [f"Found: {what}, {where}." for what, where in seen.items()]
         if missing := [what for what in self._wanted if what not in seen]:
             finding.evidence.append(f"The search found no {joined(missing, 'or')}.")
-        finding.verdict = "confirmed" if seen else "undecided" if has_gaps else "not_found"
+        if seen:
+            finding.verdict = "confirmed" if self._occurs else "refuted"
+        else:
+            finding.verdict = (
+                "undecided" if has_gaps else "not_found" if self._occurs else "confirmed"
+            )
+            finding.basis = "sampled"
         finding.evidence += [warning for found in diagrams for warning in found.warnings]
         shown = [self._plane(case, plane, heights) for plane in planes]
         return merged([finding, margins.along(case, slices), *shown])
@@ -109,12 +119,15 @@ class Behaviour(Check):
             if len(steps) and branch.on == "cycle":
                 yield "cycle", place(branch[steps[len(steps) // 2]])
         low, high = np.sort(np.vstack(pieces)).T
-        middles = ((low + high) / 2)[high - low > 1e-5 * np.ptp(self._ranges[self._across])]
+        # Two stable pieces may overlap by less than a step of either, as they do beside a fold.
+        cuts = np.union1d(low, high)
+        errors = [_LOCATED * np.abs(cuts[1:]), *(10 * (point.error or 0) for point in found.points)]
+        middles = ((cuts[1:] + cuts[:-1]) / 2)[np.diff(cuts) > reduce(np.maximum, errors)]
         shared = [x for x in middles if np.count_nonzero((low < x) & (x < high)) > 1]
         if shared:
             yield (
                 "bistability",
-                f"at {assignments(fixed | {self._across: shared[len(shared) // 2]})}",
+                f"at {assignments(fixed | {self._across: shared[len(shared) // 2]}, 10)}",
             )
 
     def _simulate(self, case: Case, sightings: list[_Sighting], finding: Finding) -> bool:
@@ -162,7 +175,7 @@ class Behaviour(Check):
             x=self._across, y=self._up, diagram=plane,
             curves=(searched, Curve(label="the study", x=x, y=y, style="dots")),
         )  # fmt: skip
-        caption = f"The plane that was searched. {evidence[0]} Close ones may hide each other."
+        caption = f"The plane that was searched. {evidence[0]} One under another is drawn wider."
         figure = Figure(caption=caption, panels=(panel,))
         return Finding(evidence=evidence, figures=[figure])
 

@@ -1,4 +1,4 @@
-"""The claim that a bifurcation of some type occurs, and the diagram as an exhibit."""
+"""The claim that a bifurcation of some type occurs or does not, and the diagram as an exhibit."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.results import Figure, Finding, Panel, merged
 from bifurc.auditing.tables import Keys
 from bifurc.auditing.wording import assignments, joined, number, real_number, spans
+from bifurc.epidemic import reproduction_number
 from bifurc.errors import InputError
 from bifurc.model import unknown_name
 from bifurc.results.branches import Branch, Point
@@ -35,6 +36,7 @@ _WORDS = {
 _IN_ONE_PARAMETER = ("fold", "period_doubling", "torus", "branch_point", "hopf")
 _MEASURES = ("max", "min", "both", "start")
 _MOST_DESCRIBED = 6
+_AT_THRESHOLD = 1e-5  # of R0, far above the error of a located point
 
 
 class ShownDiagram(Check):
@@ -75,9 +77,9 @@ class ShownDiagram(Check):
 
 
 class Bifurcation(ShownDiagram):
-    """Looks for a special point with all the properties that the claim names."""
+    """Looks for a special point with all the properties that the claim names, or denies."""
 
-    keys = ("bifurcation", "value", *ShownDiagram.keys)
+    keys = ("bifurcation", "value", "occurs", *ShownDiagram.keys)
     decides = True
 
     def read(self, keys: Keys) -> None:
@@ -85,6 +87,7 @@ class Bifurcation(ShownDiagram):
         self._text = keys.get("bifurcation", str)
         self._wanted = _properties(self._text)
         self._value = real_number(keys.data["value"], "'value'") if "value" in keys else None
+        self._occurs = keys.get("occurs", bool, True)
         needed = 1 if self._wanted.get("kind", "fold") in _IN_ONE_PARAMETER else 2
         if len(self._ranges) != needed:
             count = ("one parameter", "two parameters")[needed - 1]
@@ -92,32 +95,42 @@ class Bifurcation(ShownDiagram):
 
     def _shown(self, case: Case, found: Diagram) -> Finding:
         finding, name = super()._shown(case, found), next(iter(self._ranges))
-        alike = [point for point in found.points if self._fits(point)]
+        alike = [point for point in found.points if self._fits(found, point)]
         placed = [
             point
             for point in alike
             if self._value is None or self._value.matches(point.parameters[name], point.error or 0)
         ]
         at = f" at {name} = {self._value.text}" if self._value else ""
-        unclear = [point for point in found.points if self._fits(point, doubtful=True)]
+        unclear = [point for point in found.points if self._fits(found, point, doubtful=True)]
         if placed:
-            finding.verdict, line = (
-                "confirmed",
-                f"{placed[0].label} is as claimed: {self._text}{at}.",
-            )
-        elif not alike and (unclear or observing.has_gaps(found)):
+            finding.verdict = "confirmed" if self._occurs else "refuted"
+            line = f"{placed[0].label} is such a point: {self._text}{at}."
+        elif (not alike or not self._occurs) and (unclear != alike or observing.has_gaps(found)):
             finding.verdict, line = "undecided", "The diagram is not clear enough to decide."
         else:
-            finding.verdict, line = "refuted", f"No point is as claimed: {self._text}{at}."
+            finding.verdict = "refuted" if self._occurs else "confirmed"
+            finding.basis = "computed" if self._occurs else "sampled"
+            line = f"No point is such: {self._text}{at}."
         finding.evidence.append(line)
         return finding
 
-    def _fits(self, point: Point, *, doubtful: bool = False) -> bool:
+    def _fits(self, found: Diagram, point: Point, *, doubtful: bool = False) -> bool:
+        if "direction" in self._wanted and not _is_epidemic_threshold(found, point):
+            return False
         return all(
             getattr(point, key) == value
             or (doubtful and key != "kind" and point.type == "degenerate")
             for key, value in self._wanted.items()
         )
+
+
+def _is_epidemic_threshold(found: Diagram, point: Point) -> bool:
+    """Whether this is where R0 = 1: the disease-free solution changes stability at it."""
+    if point.kind != "branch_point" or not observing.is_disease_free(found.model, point):
+        return False
+    r0 = reproduction_number(found.model.with_parameters(**point.parameters))
+    return not abs(r0 - 1) > _AT_THRESHOLD  # where R0 is not defined, the point will do
 
 
 def _properties(text: str) -> dict[str, str]:

@@ -8,9 +8,11 @@ from dataclasses import replace
 from typing import ClassVar
 
 from bifurc.auditing.cases import Case
-from bifurc.auditing.results import Finding
+from bifurc.auditing.conventions import conventions_for
+from bifurc.auditing.domain import held
+from bifurc.auditing.results import Finding, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import number
+from bifurc.auditing.wording import assignments, number
 from bifurc.epidemic import invasion_of
 from bifurc.epidemic.splitting import doubtful_text, split_of
 from bifurc.errors import BifurcError, ComputationError, InputError
@@ -26,6 +28,8 @@ class Check(ABC):
         Those that its table may have.
     decides
         False for an exhibit, which adds evidence and no verdict.
+    kind
+        Its name in the study file.
     cases, case
         One model at each of the parameter sets named by ``at``, and the first of these.
     """
@@ -35,6 +39,7 @@ class Check(ABC):
 
     def __init__(self, keys: Keys, cases: list[Case]) -> None:
         self.cases, self.case, self._keys = cases, cases[0], keys
+        self.kind = keys.get("kind", str)
         self.read(keys)
 
     @abstractmethod
@@ -55,12 +60,23 @@ class Check(ABC):
             return Finding(evidence=[f"An exhibit could not be computed. {error}"])
         if finding.verdict in ("refuted", "qualified") and self.uses_r0():
             with suppress(BifurcError):
-                return self._with_other_split() or finding
+                finding = self._with_other_split() or finding
+        for reading in (self._with_other_convention, self._with_zeros):
+            with suppress(BifurcError):
+                finding = (finding.verdict == "refuted" and reading(finding)) or finding
         return finding
 
     def uses_r0(self) -> bool:
         """Whether the verdict rests on the size of R0, and not only on its side of 1."""
         return False
+
+    def is_formula(self) -> bool:
+        """Whether the claim is a formula, which a paper may have derived for its table's zeros."""
+        return False
+
+    def _confirmed_at(self, cases: list[Case]) -> Finding | None:
+        finding = type(self)(self._keys, cases).run()
+        return finding if finding.verdict == "confirmed" else None
 
     def _with_other_split(self) -> Finding | None:
         """The confirmation, if the claim holds once the doubtful gains count as new infections."""
@@ -72,13 +88,39 @@ class Check(ABC):
             replace(case, model=Model.from_dict(case.model.to_dict() | {"new_infections": terms}))
             for case in self.cases
         ]
-        finding = type(self)(self._keys, cases).run()
-        line = (
-            f"This counts {doubtful_text(model, split)} as new infection, which the equations "
-            f"leave open. Otherwise R0 is {number(invasion_of(model).r0, 10)} at {self.case.where}."
-        )
-        finding.evidence.append(line)
-        return finding if finding.verdict == "confirmed" else None
+        if finding := self._confirmed_at(cases):
+            finding.evidence.append(
+                f"This counts {doubtful_text(model, split)} as new infection, which the equations "
+                f"leave open. Otherwise R0 is {number(invasion_of(model).r0, 10)} at "
+                f"{self.case.where}."
+            )
+        return finding
+
+    def _with_other_convention(self, _: Finding) -> Finding | None:
+        """The qualification, if the claim holds for another number that papers call R0."""
+        for convention in conventions_for(self.case.model) if self.uses_r0() else ():
+            if finding := self._confirmed_at(
+                [replace(c, convention=convention) for c in self.cases]
+            ):
+                line = (
+                    f"This takes R0 to be {convention.name}. As computed here by default it is "
+                    f"{number(invasion_of(self.case.model).r0, 10)} at {self.case.where}."
+                )
+                return replace(finding, verdict="qualified", evidence=[line, *finding.evidence])
+        return None
+
+    def _with_zeros(self, refutation: Finding) -> Finding | None:
+        """The qualification, if a formula holds while the parameters that are zero stay so."""
+        zeros = {name: 0.0 for name, x in self.case.model.parameters.items() if x == 0}
+        zeros = {name: 0.0 for name in zeros if name not in held(self.case)}
+        if not (zeros and self.is_formula()):
+            return None
+        cases = [replace(case, fixed=case.fixed | {*zeros}) for case in self.cases]
+        if not (finding := self._confirmed_at(cases)):
+            return None
+        finding.verdict = "qualified"
+        finding.evidence.insert(0, f"It holds for {assignments(zeros)}, but not in general.")
+        return merged([finding, replace(refutation, verdict=None)])
 
     def require_infected(self) -> None:
         if not self.case.model.infected:

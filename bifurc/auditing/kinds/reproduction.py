@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import math
-from itertools import islice
+from collections.abc import Callable
+from contextlib import suppress
 
-from bifurc.auditing import generality
-from bifurc.auditing.cases import Case
+from bifurc import proofs
+from bifurc.auditing import recheck
+from bifurc.auditing.cases import COMPUTED, Case
+from bifurc.auditing.conventions import NEXT_GENERATION
+from bifurc.auditing.generality import Prover, in_general
+from bifurc.auditing.hunt import hunt
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.results import Finding
 from bifurc.auditing.tables import Keys
 from bifurc.auditing.wording import number
-from bifurc.epidemic import invasion_of, sensitivity
+from bifurc.epidemic import invasion_of
 from bifurc.epidemic.algebra import factored, formula_text
 from bifurc.epidemic.formula import r0_formula
-from bifurc.model import name_of
+from bifurc.errors import ComputationError
+from bifurc.model.symbolic.evaluation import value_of
+from bifurc.model.symbolic.nonsmooth import step
 
 _AGREEMENT = 1e-7
-_THRESHOLDS_TRIED = 12
 
 
 class ShownR0(Check):
@@ -52,104 +58,97 @@ class R0Formula(Check):
     def uses_r0(self) -> bool:
         return True
 
+    def is_formula(self) -> bool:
+        return True
+
     def run(self) -> Finding:
         invasion = invasion_of(self.case.model)
-        self._true = r0_formula(invasion)
-        if self._true is not None and self.case.moving(self._true):
-            self._true = None
-        finding = Finding(verdict="confirmed", commands=[c.command("r0") for c in self.cases])
-        if invasion.period is None:
-            wrong = self._test(finding, "the next-generation R0", averaged=False, algebra=True)
-        elif wrong := self._test(finding, "the periodic R0", averaged=False, algebra=False):
-            name = "R0 of the time-averaged model"
-            if invasion.averaged and not self._test(finding, name, averaged=True, algebra=True):
-                finding.verdict = "qualified"
-                finding.evidence.append("That is not the R0 of the forced model.")
-        if wrong and finding.verdict == "confirmed":
-            self._explain(finding, wrong)
+        is_default = self.case.convention is NEXT_GENERATION
+        name = "the next-generation R0" if invasion.period is None else "the periodic R0"
+        finding, wrong = self._test(
+            name if is_default else "that number", lambda case: case.r0,
+            lambda scope: proofs.r0(scope, self._printed),
+        )  # fmt: skip
+        if wrong and is_default:
+            finding = self._as_time_average() or self._explained(wrong)
         shown = self.cases if wrong is None or wrong in self.cases else [wrong, *self.cases]
-        finding.evidence += [self._values(case) for case in shown]
-        finding.evidence += invasion.warnings
+        finding.evidence += [*map(self._values, shown), *invasion.warnings]
+        finding.commands += [case.command("r0") for case in self.cases]
         return finding
 
-    def _test(self, finding: Finding, name: str, *, averaged: bool, algebra: bool) -> Case | None:
-        """Say how the formula was found to be this number, or return a counterexample."""
-        is_known = algebra and self._true is not None
-        if is_known and (when := generality.proof(self.case, [self._true - self._printed])):
-            finding.evidence.append(f"Symbolically, the formula is {name} {when}.")
-            return None
-
-        def holds(case: Case) -> bool | None:
-            invasion, printed = invasion_of(case.model), float(case.value(self._printed))
-            true = invasion.averaged if averaged else invasion.r0
-            # A draw may put a share above 1, where the model itself has no meaning.
-            is_drawn_badly = invasion.has_negative_infection and case not in self.cases
-            if true is None or is_drawn_badly:
+    def _test(
+        self, name: str, true_at: Callable[[Case], float | None], prover: Prover | None = None
+    ) -> tuple[Finding, Case | None]:
+        def agrees(case: Case, evaluate: Callable[..., float] = value_of) -> bool | None:
+            printed = float(evaluate(self._printed, case.constants(self._printed)))
+            if (true := true_at(case)) is None or not (
+                math.isfinite(printed) or case in self.cases
+            ):
                 return None
             return math.isclose(printed, true, rel_tol=_AGREEMENT)
 
-        wrong, passed = generality.counterexample(self.cases, holds)
-        if wrong is None:
-            where = generality.sampled(self.case, passed)
-            finding.evidence.append(f"Numerically, the formula is {name} {where}.")
-        return wrong
+        def differs(case: Case) -> bool:
+            return agrees(case, recheck.precisely) is False and recheck.has_sound_r0(case.model)
 
-    def _explain(self, finding: Finding, wrong: Case) -> None:
-        name = "R0" if invasion_of(wrong.model).period is None else "The time-averaged R0"
-        finding.verdict = "refuted"
-        finding.evidence.append("The formula is not the R0 of these equations.")
-        if self._true is not None and (text := formula_text(self._true)):
+        return in_general(
+            self.cases, f"the formula is {name}", agrees, prover=prover, confirm=differs
+        )
+
+    def _as_time_average(self) -> Finding | None:
+        invasion = invasion_of(self.case.model)
+        if invasion.period is None or not invasion.averaged:
+            return None
+        name = "R0 of the time-averaged model"
+        finding, wrong = self._test(name, lambda case: invasion_of(case.model).averaged)
+        finding.verdict = "qualified"
+        finding.evidence.append("That is not the R0 of the forced model.")
+        return None if wrong else finding
+
+    def _explained(self, wrong: Case) -> Finding:
+        invasion = invasion_of(wrong.model)
+        finding = Finding(
+            verdict="refuted", evidence=["The formula is not the R0 of these equations."]
+        )
+        true = r0_formula(invasion)
+        if true is not None and not wrong.moving(true) and (text := formula_text(true)):
+            name = "R0" if invasion.period is None else "The time-averaged R0"
             finding.evidence.append(f"{name} is {text}.")
-            ratio = formula_text(factored(self._true / self._printed))
+            ratio = formula_text(factored(true / self._printed))
             if ratio and len(ratio) < len(text) / 2:
                 finding.evidence.append(f"That is the printed formula times {ratio}.")
-        if count := self._shared_thresholds():
-            finding.verdict = "qualified"
-            finding.evidence.append(
-                f"It has the same threshold, however: it is 1 at {count} seeded parameter sets "
-                "where R0 is 1, and on the same side of 1 as R0 at all others tried."
-            )
+        with suppress(ComputationError):
+            if scope := self._shared_threshold():
+                finding.verdict, finding.basis = "qualified", "sampled"
+                finding.evidence.append(
+                    f"It has the same threshold, however: it exceeds 1 just when R0 does, {scope}."
+                )
+        return finding
 
-    def _shared_thresholds(self) -> int:
-        """At how many sets the formula is 1 with R0; 0 if they part anywhere.
+    def _shared_threshold(self) -> str:
+        """How far the formula was seen to pass 1 together with R0; empty if they part anywhere.
 
         Counting new infections in another way changes R0, but never where it crosses 1.
         """
 
         def same_side(case: Case) -> bool | None:
-            invasion = invasion_of(case.model)
-            is_above = case.value(self._printed) > 1
-            return None if invasion.has_negative_infection else is_above == (invasion.r0 > 1)
+            printed, true = float(case.value(self._printed)), case.r0
+            is_clear = math.isfinite(printed) and abs(true - 1) > _AGREEMENT
+            return (printed > 1) == (true > 1) if is_clear else None
 
-        def same_crossing(case: Case) -> bool | None:
-            invasion = invasion_of(case.model)
-            name = max(names, key=lambda name: sensitivity.elasticity(invasion, name))
-            if (value := sensitivity.threshold(case.model, name)) is None:
-                return None
-            return math.isclose(case.at({name: value}).value(self._printed), 1, rel_tol=1e-6)
-
-        used = set(map(name_of, self._printed.free_symbols))
-        names = [name for name in self.case.model.parameters if name in used]
-        if not names or generality.counterexample(self.cases, same_side)[0] is not None:
-            return 0
-        count = 0
-        tried = generality.outcomes(generality.drawn(self.cases), same_crossing)
-        for _, agrees in islice(tried, _THRESHOLDS_TRIED):
-            if not agrees:
-                return 0
-            count += 1
-        return count
+        off_threshold = 1 - step(COMPUTED["R0"] - 1) * step(1 - COMPUTED["R0"])
+        wrong, scope = hunt(self.cases, same_side, when=off_threshold)
+        return "" if wrong else scope
 
     def _values(self, case: Case) -> str:
         printed = float(case.value(self._printed))
-        if math.isclose(printed, invasion_of(case.model).r0, rel_tol=_AGREEMENT):
+        if math.isclose(printed, case.r0, rel_tol=_AGREEMENT):
             return f"{_r0_at(case)}."
         return f"{_r0_at(case)}, and the formula gives {number(printed, 10)}."
 
 
 def _r0_at(case: Case) -> str:
     invasion = invasion_of(case.model)
-    clause = f"At {case.where}, R0 = {number(invasion.r0, 10)}"
+    clause = f"At {case.where}, R0 = {number(case.r0, 10)}"
     if invasion.period is None or invasion.averaged is None:
         return clause
     return f"{clause} (time-averaged: {number(invasion.averaged, 10)})"

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
+import symengine as se
 from symengine import Expr, Piecewise, Symbol
 
-from bifurc.auditing import describing, generality, measuring, observing
-from bifurc.auditing.cases import Case
+from bifurc import proofs
+from bifurc.auditing import describing, measuring, observing, recheck
+from bifurc.auditing.cases import COMPUTED, Case, mentions_r0, size_of
+from bifurc.auditing.generality import Prover, in_general
 from bifurc.auditing.kinds.check import Check
+from bifurc.auditing.observing import Selector
 from bifurc.auditing.results import Curve, Figure, Finding, Panel
 from bifurc.auditing.tables import Keys
+from bifurc.auditing.totals import totals_of
 from bifurc.auditing.wording import assignments, joined, number
+from bifurc.epidemic.algebra import exact
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import forcing_of, name_of
 from bifurc.model.names import listed
 from bifurc.model.symbolic.equations import TIME
 from bifurc.model.symbolic.evaluation import value_of
-from bifurc.model.symbolic.nonsmooth import differentiable
+from bifurc.model.symbolic.nonsmooth import differentiable, step
 from bifurc.numerics.ode.field import Array
+from bifurc.results.branches import Point
+from bifurc.systems.structure.invariants import total_text
 from bifurc.systems.structure.sampling import period_of
 
 _ROUNDING = 1e-8  # of a residual, against the sizes of the equation's terms
@@ -32,9 +40,9 @@ _MOST_PANELS = 2
 
 
 class SolutionFormula(Check):
-    """Substitutes the formulas into the equations."""
+    """Substitutes the formulas into the equations; with ``solution``, sets them beside that one."""
 
-    keys = ("state",)
+    keys = ("state", "solution")
 
     def read(self, keys: Keys) -> None:
         model = self.case.model
@@ -48,10 +56,16 @@ class SolutionFormula(Check):
         self._rates = {state: rates[state] for state in self._formulas}
         used = [*self._rates.values(), *self._formulas.values()]
         needed = set().union(*map(self.case.moving, used))
-        if lacking := sorted(needed - {"t", *map(name_of, self._formulas)}):
-            raise InputError(f"'state' needs a formula for {listed(lacking)} too.")
+        self._selector = Selector(self.case, keys) if "solution" in keys else None
+        lacking = sorted(needed - {"t", *map(name_of, self._formulas)})
+        self._is_closed = not lacking
+        if lacking and not self._selector:
+            raise InputError(
+                f"'state' needs a formula for {listed(lacking)} too, unless 'solution' says which "
+                "solution is meant."
+            )
         self._moves = any(TIME in formula.free_symbols for formula in self._formulas.values())
-        if self._moves and keys.get("kind", str) == "equilibrium":
+        if self._moves and self.kind == "equilibrium":
             raise InputError('An equilibrium cannot depend on t. Write kind = "solution".')
         self._slopes = {x: differentiable([f])[0].diff(TIME) for x, f in self._formulas.items()}
         jumps = model.symbolic.marked_pulses or any(
@@ -71,50 +85,106 @@ class SolutionFormula(Check):
         ]
         return [*((x, rate - self._slopes[x]) for x, rate in self._rates.items()), *jumps]
 
+    def uses_r0(self) -> bool:
+        return mentions_r0(self._formulas.values())
+
+    def is_formula(self) -> bool:
+        return True
+
     def run(self) -> Finding:
-        residuals = [equation.xreplace(self._formulas) for _, equation in self._equations()]
-        if when := generality.proof(self.case, residuals):
-            line = f"Symbolically, the printed formulas satisfy the equations {when}."
-            return Finding(verdict="confirmed", evidence=[line, *self._negative_values()])
-        wrong, passed = generality.counterexample(self.cases, self._holds)
-        if wrong is None:
-            line = (
-                "Numerically, the printed formulas satisfy the equations "
-                f"{generality.sampled(self.case, passed)}."
-            )
-            return Finding(verdict="confirmed", evidence=[line, *self._negative_values()])
-        failing = [name for name, share in self._residuals(wrong).items() if share > _ROUNDING]
-        finding = Finding(verdict="refuted", commands=[wrong.command("solve")])
-        finding.evidence.append(
-            f"At {wrong.where}, the printed formulas do not satisfy the equation of "
-            f"{joined(failing, 'or')}."
+        if self._selector is None:
+            statement, holds = "the printed formulas satisfy the equations", self._satisfies
+        else:
+            statement, holds = f"the printed formulas are the {self._selector}", self._is_meant
+        finding, wrong = in_general(
+            self.cases, statement, holds, prover=self._prover(), confirm=self._surely_fails
         )
+        if wrong is None:
+            finding.evidence += self._negative_values()
+            return finding
+        finding.commands.append(wrong.command("solve"))
+        shares = self._residuals(wrong) if self._is_closed else {}
+        failing = [name for name, share in shares.items() if share > _ROUNDING]
+        fault = f"satisfy {joined(failing, 'or')}" if failing else f"give the {self._selector}"
+        finding.evidence.append(f"At {wrong.where}, the printed formulas do not {fault}.")
         try:
             self._compare(wrong, finding)
         except (ComputationError, InputError):
             finding.evidence.append("No solution could be computed to set beside them.")
         return finding
 
-    def _residuals(self, case: Case) -> dict[str, float]:
-        """The largest residual of each state's equations, as a share of their terms."""
-        forcing = forcing_of(case.model)
-        span = period_of(case.model, forcing, case.model.parameters) if forcing.period else 1.0
-        time = {TIME: span * _PHASES}
-        values = {state: case.value(formula, time) for state, formula in self._formulas.items()}
+    def _prover(self) -> Prover | None:
+        sort = self._selector.sort if self._selector else None
+        if not self._is_closed or (self._selector and not sort):
+            return None
+        state = {name_of(x): formula for x, formula in self._formulas.items()}
+        # An endemic state is claimed only where there is one, and proved where R0 > 1.
+        when = 1 - step(1 - COMPUTED["R0"]) if sort == "endemic" else None
+        return lambda scope: proofs.equilibrium(replace(scope, when=when), state, solution=sort)
+
+    def _residuals(self, case: Case, evaluate: Callable[..., Any] = value_of) -> dict[str, float]:
+        """The largest residual of each equation and conserved total, as a share of its terms."""
+        forcing, model = forcing_of(case.model), case.model
+        span = period_of(model, forcing, model.parameters) if forcing.period else 1.0
+        given = {TIME: span * _PHASES, **case.constants(se.Add(*self._formulas.values()))}
+        given |= {state: evaluate(formula, given) for state, formula in self._formulas.items()}
+        equations = [(f"the equation of {name_of(x)}", e) for x, e in self._equations()]
+        symbols = {name_of(state): state for state in self._formulas}
+        for total in totals_of(model):
+            if total.keys() <= symbols.keys() and total.keys() & model.initial.keys():
+                value = sum(c * model.initial.get(name, 0.0) for name, c in total.items())
+                written = se.Add(*(exact(c) * symbols[name] for name, c in total.items()))
+                text = total_text(tuple(total), np.array(list(total.values())))
+                equations.append((f"the conserved total {text} = {number(value)}", written - value))
         shares: dict[str, float] = {}
-        for state, equation in self._equations():
-            given = {**case.constants(equation), **time, **values}
-            share = np.abs(value_of(equation, given)) / (_size(equation, given) + 1e-300)
-            shares[name_of(state)] = np.max([shares.get(name_of(state), 0.0), np.max(share)])
+        for name, equation in equations:
+            share = np.abs(value_of(equation, given)) / (size_of(equation, given) + 1e-300)
+            shares[name] = np.max([shares.get(name, 0.0), np.max(share)])
         return shares
 
-    def _holds(self, case: Case) -> bool | None:
-        shares = np.array(list(self._residuals(case).values()))
+    def _satisfies(self, case: Case, evaluate: Callable[..., Any] = value_of) -> bool | None:
+        shares = np.array(list(self._residuals(case, evaluate).values()))
         return bool(shares.max() <= _ROUNDING) if np.isfinite(shares).all() else None
+
+    def _is_meant(self, case: Case, evaluate: Callable[..., Any] = value_of) -> bool | None:
+        """Whether a chosen solution has these values; None where there is no such solution."""
+        assert self._selector is not None
+        for search in (False, True):
+            meant = self._selector.among(case, observing.solutions(case.model, search=search))
+            courses = [self._courses(case, point, evaluate).values() for point in meant]
+            if not meant:
+                return None
+            if any(all(_gap(*c[1:]) <= _AGREEMENT for c in states) for states in courses):
+                return True
+        return False
+
+    def _surely_fails(self, case: Case) -> bool:
+        """Also with the formulas in 60 digits, since a difference in them may have cancelled."""
+        evaluate = value_of if self._moves else recheck.precisely
+        if self._selector is None:
+            return self._satisfies(case, evaluate) is False
+        meant = self._selector.among(case, observing.solutions(case.model))
+        is_sound = all(recheck.agrees(case.model, point) for point in meant)
+        return is_sound and self._is_meant(case, evaluate) is False
+
+    def _courses(
+        self, case: Case, point: Point, evaluate: Callable[..., Any] = value_of
+    ) -> dict[str, tuple[Array, Array, Array]]:
+        """For each state: times, and its computed and its printed values at them."""
+        courses = {}
+        for state, formula in self._formulas.items():
+            if name_of(state) in point.state:
+                times, true = measuring.course(case, state, point)
+                given = {x: point.state.get(name_of(x), np.nan) for x in case.model.symbolic.states}
+                printed = evaluate(formula, {**given, **case.constants(formula), TIME: times})
+                courses[name_of(state)] = times, true, np.broadcast_to(printed, len(times))
+        return courses
 
     def _negative_values(self) -> list[str]:
         lines = []
-        for case in () if self._moves or not self.case.model.infected else self.cases:
+        for case in (
+            () if self._moves or not (self._is_closed and self.case.model.infected) else self.cases
+        ):
             values = {name_of(x): float(case.value(f)) for x, f in self._formulas.items()}
             if negative := {name: value for name, value in values.items() if value < 0}:
                 lines.append(f"At {case.where} they give {assignments(negative)}, below zero.")
@@ -124,18 +194,13 @@ class SolutionFormula(Check):
         """Set the formulas beside the computed solution that they come nearest to."""
         model, comparisons = case.model, []
         infected = [f for x, f in self._formulas.items() if name_of(x) in model.infected]
-        for point in observing.solutions(model):
-            if infected and observing.is_disease_free(model, point) != all(
-                f == 0 for f in infected
-            ):
-                continue
-            courses = {}
-            for state in (state for state in self._formulas if name_of(state) in point.state):
-                times, true = measuring.course(case, state, point)
-                printed = np.broadcast_to(
-                    case.value(self._formulas[state], {TIME: times}), len(times)
-                )
-                courses[name_of(state)] = times, true, printed
+        is_free = all(f == 0 for f in infected)
+        points = observing.solutions(model)
+        alike = [
+            p for p in points if not infected or observing.is_disease_free(model, p) == is_free
+        ]
+        for point in self._selector.among(case, points) if self._selector else alike:
+            courses = self._courses(case, point)
             comparisons.append((sum(_gap(*c[1:]) for c in courses.values()), point, courses))
         if not comparisons:
             finding.evidence.append("No solution of that sort was found there.")
@@ -168,14 +233,6 @@ def _resolved(formulas: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
         circle = " -> ".join(map(name_of, error.args[1]))
         raise InputError(f"The formulas of 'state' are circular: {circle}.") from None
     return {state: resolved[state] for state in formulas}
-
-
-def _size(expression: Expr, values: Mapping[Symbol, Any]) -> Any:
-    """The value that an expression would have if nothing in it cancelled."""
-    if expression.is_Add or expression.is_Mul:
-        sizes = [_size(argument, values) for argument in expression.args]
-        return sum(sizes) if expression.is_Add else math.prod(sizes)
-    return np.abs(value_of(expression, values))
 
 
 def _gap(true: Array, printed: Array) -> float:

@@ -6,19 +6,18 @@ import math
 from typing import ClassVar
 
 import numpy as np
-import symengine as se
 from symengine import Expr
 
-from bifurc.auditing import describing, generality, observing, wording
-from bifurc.auditing.cases import Case
+from bifurc import proofs
+from bifurc.auditing import describing, observing, recheck, wording
+from bifurc.auditing.cases import Case, mentions_r0
+from bifurc.auditing.generality import in_general
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.observing import Selector
 from bifurc.auditing.results import Curve, Figure, Finding, Panel, merged
 from bifurc.auditing.tables import Keys
 from bifurc.auditing.wording import Printed, joined, number
-from bifurc.epidemic import invasion_of
 from bifurc.epidemic.algebra import is_algebraic
-from bifurc.epidemic.formula import disease_free_formulas
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import forcing_of
 from bifurc.results.branches import Point
@@ -27,7 +26,6 @@ _AGREEMENT = 1e-6
 _REPEATED = 1e-4  # a repeated value loses half its digits, or more
 _ROUNDING = 1e-11
 _SMALLEST = 1e-300
-_MOST_SYMBOLIC = 8
 _FEWEST_DIGITS = 4  # with fewer, equal digits would be a coincidence
 
 
@@ -38,7 +36,6 @@ class Spectrum(Check):
 
     def read(self, keys: Keys) -> None:
         self._selector = Selector(self.case, keys, with_cycles=True)
-        self._name = keys.get("kind", str)
         self._numbers: list[Printed] = []
         self._formulas: list[Expr] = []
         for text in keys.get("values", list):
@@ -51,51 +48,40 @@ class Spectrum(Check):
                 )
         if len(self._numbers) + len(self._formulas) > len(self.case.model.states):
             raise InputError("'values' has more entries than the model has states.")
-        if self._name == "eigenvalues" and forcing_of(self.case.model).period is not None:
+        if self.kind == "eigenvalues" and forcing_of(self.case.model).period is not None:
             raise InputError('A forced model has no eigenvalues. Write kind = "multipliers".')
 
     def run(self) -> Finding:
         if not self._formulas:
             return merged(map(self._here, self.cases))
-        if when := self._proof():
-            line = f"Symbolically, these are the roots of the characteristic polynomial {when}."
-            return Finding(verdict="confirmed", evidence=[line])
-        wrong, passed = generality.counterexample(self.cases, self._quickly_holds)
-        if wrong is not None:
-            return self._here(wrong)
-        line = f"Numerically, these are {self._name} {generality.sampled(self.case, passed)}."
-        return Finding(verdict="confirmed", evidence=[line])
+        sort, is_whole = self._selector.sort, self.kind == "eigenvalues" and not self._numbers
+        finding, wrong = in_general(
+            self.cases, f"these are {self.kind} of the {self._selector}", self._quickly_holds,
+            prover=(lambda scope: proofs.eigenvalues(scope, self._formulas, solution=sort))
+            if sort and is_whole else None,
+            confirm=self._surely_differs,
+        )  # fmt: skip
+        return finding if wrong is None else self._here(wrong)
 
-    def _proof(self) -> str | None:
-        """For a whole spectrum at a disease-free equilibrium that has a closed form."""
-        model = self.case.model
-        symbolic, size = model.symbolic, len(model.states)
-        if self._selector.text != "disease-free" or self._name != "eigenvalues":
-            return None
-        if not len(self._formulas) == size <= _MOST_SYMBOLIC:
-            return None
-        if not (rest := disease_free_formulas(invasion_of(model))):
-            return None
-        jacobian = se.DenseMatrix(list(symbolic.rhs)).jacobian(
-            se.DenseMatrix(list(symbolic.states))
-        )
-        jacobian = jacobian.xreplace(dict.fromkeys(symbolic.states, 0) | rest)
-        if not all(map(is_algebraic, jacobian)):
-            return None
-        # Two sets of n numbers are the same if their first n power sums are.
-        differences, power = [], se.eye(size)
-        for exponent in range(1, size + 1):
-            power = (power * jacobian).applyfunc(se.expand)
-            trace = se.Add(*(power[i, i] for i in range(size)))
-            differences.append(trace - se.Add(*(f**exponent for f in self._formulas)))
-            if not generality.proof(self.case, differences[-1:]):
-                return None
-        return generality.proof(self.case, differences)
+    def uses_r0(self) -> bool:
+        return mentions_r0(self._formulas)
+
+    def is_formula(self) -> bool:
+        return bool(self._formulas)
+
+    def _surely_differs(self, case: Case) -> bool:
+        """Not if the solver is in doubt, or a formula loses its digits to cancellation here."""
+        for formula in self._formulas:
+            precise = recheck.precisely(formula, case.constants(formula))
+            if abs(_complex_value(case, formula) - precise) > 1e-2 * _AGREEMENT * abs(precise):
+                return False
+        meant = self._selector.among(case, observing.solutions(case.model))
+        return all(recheck.agrees(case.model, point) for point in meant)
 
     def _computed(self, case: Case, point: Point) -> list[complex]:
         """With the trivial values of conserved totals and accumulators, which papers list."""
-        values = list(getattr(point, self._name) or ())
-        trivial = 0j if self._name == "eigenvalues" else 1 + 0j
+        values = list(getattr(point, self.kind) or ())
+        trivial = 0j if self.kind == "eigenvalues" else 1 + 0j
         return values and values + [trivial] * (len(case.model.states) - len(values))
 
     def _printed(self, case: Case) -> list[Printed]:
@@ -106,7 +92,7 @@ class Spectrum(Check):
         from scipy.optimize import linear_sum_assignment
 
         errors = [self._error(value, true) for value in true]
-        floors = [_ROUNDING * (self._name == "multipliers" and not e.value) for e in printed]
+        floors = [_ROUNDING * (self.kind == "multipliers" and not e.value) for e in printed]
         misses = np.array([
             [not entry.matches(x, error + floor) for x, error in zip(true, errors, strict=True)]
             for entry, floor in zip(printed, floors, strict=True)
@@ -121,7 +107,7 @@ class Spectrum(Check):
         is_repeated = sum(abs(other - value) <= _REPEATED * size for other in true) > 1
         share = _REPEATED if is_repeated else _AGREEMENT
         share *= 1 if self._formulas else 1e-2
-        if self._name == "eigenvalues":
+        if self.kind == "eigenvalues":
             return share * size + _ROUNDING * max(map(abs, true))
         return share * size * max(1.0, abs(math.log(size + _SMALLEST))) + _SMALLEST
 
@@ -140,12 +126,12 @@ class Spectrum(Check):
         everything = [p for p in observing.solutions(model) if self._computed(case, p)]
         finding = Finding(verdict="refuted", commands=[case.command("solve")])
         if not (meant := self._selector.among(case, everything)):
-            finding.evidence.append(f"At {case.where} no {self._selector} has {self._name}.")
+            finding.evidence.append(f"At {case.where} no {self._selector} has {self.kind}.")
             return finding
         point = min(meant, key=lambda p: len(self._unmatched(printed, self._computed(case, p))))
         true = self._computed(case, point)
         finding.evidence.append(
-            f"At {case.where}, the {describing.family(model, point)} has the {self._name} "
+            f"At {case.where}, the {describing.family(model, point)} has the {self.kind} "
             f"{wording.spectrum(true)}."
         )
         if not (unmatched := self._unmatched(printed, true)):
@@ -164,7 +150,7 @@ class Spectrum(Check):
             _scatter("as printed", [entry.value for entry in printed], "crosses"),
         )
         panel = Panel(x="real part", y="imaginary part", curves=curves)
-        caption = f"The {self._name} of the {describing.family(model, point)} at {case.where}."
+        caption = f"The {self.kind} of the {describing.family(model, point)} at {case.where}."
         finding.figures.append(Figure(caption=caption, panels=(panel,)))
         return finding
 

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
 from contextlib import suppress
-from itertools import cycle
+from dataclasses import replace
 
+import numpy as np
 from symengine import Expr
 
-from bifurc.auditing import describing, generality, observing
+from bifurc import proofs
+from bifurc.auditing import describing, observing, recheck
 from bifurc.auditing.cases import Case
+from bifurc.auditing.generality import in_general
+from bifurc.auditing.hunt import STEPS, drawn, outcomes
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.observing import Selector
 from bifurc.auditing.results import Finding, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import number, sentence
+from bifurc.auditing.wording import joined, number, sentence
 from bifurc.diagrams.solve import solve
 from bifurc.epidemic import invasion_of
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model, forcing_of
 from bifurc.results.branches import Point
 
-_MOST_DRAWS = 4 * generality.SAMPLES
-_MOST_INSIDE = 40
-_EDGE_SETS = 12
-_BISECTIONS = 8
+_NEUTRAL = 1e-9  # of log R0
+_BRIEF_SEARCH = 0.2  # the effort at each of a hunt's many sets; the study's own get a full search
 _MOST_DESCRIBED = 3
 
 
@@ -37,11 +39,11 @@ class Stability(Check):
         self._selector = Selector(self.case, keys)
         self._stable = keys.get("stable", bool, True)
         self._texts = {key: keys.get(key, str) for key in ("when", "assuming") if key in keys}
-        self._conditions = {k: self.case.condition(t, f"'{k}'") for k, t in self._texts.items()}
+        self._conditions = {k: self.case.hypothesis(t, f"'{k}'") for k, t in self._texts.items()}
         self._sides = self.case.sides(self._texts.get("when", ""))
-        for key, condition in self._conditions.items():
-            if self.case.moving(condition):
-                raise InputError(f"'{key}' may use only parameters and R0.")
+        self._sort = self._selector.sort
+        self._claim = f"the {self._selector} is {'locally stable' if self._stable else 'unstable'}"
+        self._claim += "" if self._stable or self._selector.text == "disease-free" else " or absent"
         if "assuming" in keys and "when" not in keys:
             raise InputError("'assuming' narrows a condition, so it needs 'when'.")
 
@@ -112,79 +114,94 @@ class Stability(Check):
             return any(point.stable for point in self._meant(case, first))
         return False
 
-    def _holds_if_meaningful(self, case: Case) -> bool | None:
-        is_plain = self._selector.is_plain
+    def _margin(self, case: Case) -> bool | float | None:
+        """Positive where the claim holds. To be quick, it may miss a second, stable solution."""
+        side = 1 if self._stable else -1
         with suppress(BifurcError):  # not every model has an R0
-            invasion = invasion_of(case.model)
-            if invasion.has_negative_infection and case not in self.cases:
-                return None  # a draw has put a share above 1
-            if self._selector.text == "disease-free" and is_plain and not invasion.warnings:
-                is_stable = invasion.growth() < 0  # from the spectrum, not from R0
-                return None if abs(invasion.r0 - 1) < 1e-9 else is_stable == self._stable
-        return self._holds(case)
+            invasion = invasion_of(case.model) if self._sort == "disease-free" else None
+            if invasion and not invasion.warnings:
+                distance = abs(math.log(invasion.r0 or _NEUTRAL))
+                # The side is taken from the spectrum, and only the distance from R0.
+                return (
+                    math.copysign(distance, -side * invasion.growth())
+                    if distance > _NEUTRAL
+                    else None
+                )
+        if case in self.cases:
+            return self._holds(case)
+        points = observing.solutions(case.model, search=False)
+        meant = self._meant(case, points)
+        if self._stable:
+            return max(map(_damping, meant), default=False)
+        if all(not point.stable and _damping(point) == -1 for point in meant):
+            # None was found, or only saddles, and a saddle is born with a partner.
+            points = observing.solutions(case.model, effort=_BRIEF_SEARCH)
+            meant = self._meant(case, points)
+        margins = (-_isolation(p, points) if p.stable else -_damping(p) for p in meant)
+        return min(margins, default=True)
+
+    def _surely_fails(self, case: Case) -> bool:
+        """By the full search, and with the solutions that decide it computed again."""
+        everything = self._solutions(case)
+        deciding = self._meant(case, everything) or [p for p in everything if p.stable]
+        deciding = [point for point in deciding if point.stable] or deciding
+        return not self._holds(case) and all(recheck.agrees(case.model, p) for p in deciding)
+
+    def _whenever(self, condition: Expr, text: str) -> tuple[Finding, Case | None]:
+        sort = self._sort
+        is_quick = (self._stable or sort == "disease-free") and not forcing_of(
+            self.case.model
+        ).period
+        return in_general(
+            self.cases, f"{self._claim} whenever {text}", self._margin, when=condition,
+            prover=(lambda scope: proofs.stability(scope, sort, self._stable)) if sort else None,
+            confirm=self._surely_fails, steps=STEPS if is_quick else STEPS // 2,
+        )  # fmt: skip
 
     def _in_general(self) -> Finding:
         when, assumed = self._conditions["when"], self._conditions.get("assuming")
-        wrong, passed = self._counterexample(when)
-        claim = f"the {self._selector} is {'stable' if self._stable else 'unstable'}"
-        claim += "" if self._stable or self._selector.text == "disease-free" else " or absent"
+        finding, wrong = self._whenever(when, self._texts["when"])
         if wrong is None:
-            line = f"Numerically, {claim} {self._sampled(passed, self._texts['when'])}."
-            return Finding(verdict="confirmed", evidence=[line])
-        finding = self._here(wrong)
-        sides = "".join(f", with {k} = {number(wrong.value(x))}" for k, x in self._sides.items())
-        finding.verdict = "refuted"
-        finding.evidence.insert(0, f"A counterexample meets the condition{sides}.")
-        if assumed is not None:
-            narrower, passed = self._counterexample(when * assumed)
-            both = " and ".join(self._texts.values())
-            if narrower is None:
-                finding.verdict = "qualified"
-                finding.evidence.append(f"Numerically, {claim} {self._sampled(passed, both)}.")
-                finding.evidence += self._sharpness(when, assumed, claim)
-            else:
-                finding.evidence.append(f"It also fails at {narrower.where}, which meets {both}.")
-        return finding
+            return finding
+        sides = joined(f"{k} = {number(wrong.value(x))}" for k, x in self._sides.items())
+        finding.evidence.insert(0, f"A counterexample meets the condition, with {sides}.")
+        with suppress(ComputationError):  # exact algebra may have gone where the solver cannot
+            finding = merged([finding, replace(self._here(wrong), verdict=None)])
+        if assumed is None:
+            return finding
+        both = " and ".join(self._texts.values())
+        narrower, wrong = self._whenever(when * assumed, both)
+        if wrong is not None:
+            finding.evidence.append(f"It also fails at {wrong.where}, which meets {both}.")
+            return finding
+        narrower.evidence += self._sharpness((1 - when) * assumed)
+        return merged([replace(finding, verdict=None), replace(narrower, verdict="qualified")])
 
-    def _sampled(self, count: int, condition: str) -> str:
-        return (
-            f"{generality.sampled(self.case, count)}. All meet {condition}, and some were moved "
-            "to its edge"
-        )
-
-    def _counterexample(self, condition: Expr) -> tuple[Case | None, int]:
-        return generality.first_failure(self._meeting(condition), self._holds_if_meaningful)
-
-    def _meeting(self, condition: Expr) -> Iterator[Case]:
-        """Sets that meet a condition, then some that only just do: a wrong bound shows there."""
-        inside, outside = list[Case](), list[Case]()
-        everything = [*self.cases, *generality.drawn(self.cases, _MOST_DRAWS)]
-        for case, meets in generality.outcomes(everything, lambda c: bool(c.value(condition))):
-            (inside if meets else outside).append(case)
-            if meets and len(inside) <= _MOST_INSIDE:
-                yield case
-            if len(inside) >= _MOST_INSIDE and len(outside) >= _EDGE_SETS:
-                break
-        for near, far in zip(cycle(inside), outside[:_EDGE_SETS], strict=False):
-            try:
-                yield _towards_edge(near, far, condition)
-            except BifurcError:
-                continue
-
-    def _sharpness(self, when: Expr, assumed: Expr, claim: str) -> list[str]:
-        beyond = self._meeting((1 - when) * assumed)
-        for case, holds in generality.outcomes(beyond, self._holds_if_meaningful):
+    def _sharpness(self, beyond: Expr) -> list[str]:
+        for case, holds in outcomes(
+            drawn(self.cases), lambda c: c.meets(beyond) and self._holds(c)
+        ):
             if holds:
-                return [f"The condition is not sharp: at {case.where} it fails, yet {claim}."]
+                return [f"The condition is not sharp: at {case.where} it fails, yet {self._claim}."]
         return []
 
 
-def _towards_edge(inside: Case, outside: Case, condition: Expr) -> Case:
-    for _ in range(_BISECTIONS):
-        pairs = [(k, x, outside.model.parameters[k]) for k, x in inside.model.parameters.items()]
-        middle = inside.at({k: float(f"{(x + y) / 2:.7g}") if x != y else x for k, x, y in pairs})
-        inside, outside = (middle, outside) if middle.value(condition) else (inside, middle)
-    return inside
+def _damping(point: Point) -> float:
+    """The least of -Re λ / |λ| over a solution's exponents λ: positive if it is stable."""
+    exponents = np.array(point.eigenvalues or point.log_multipliers)
+    if point.on == "cycle":
+        exponents = np.delete(exponents, np.abs(exponents).argmin())
+    return float((-exponents.real / np.abs(exponents)).min(initial=1.0))
+
+
+def _isolation(point: Point, points: tuple[Point, ...]) -> float:
+    """The relative distance to the nearest other solution, in the states that both have."""
+
+    def distance(other: Point) -> float:
+        pairs = ((x, other.state[name]) for name, x in point.state.items())
+        return max((abs(x - y) / (abs(x) + abs(y)) for x, y in pairs if x and y), default=1.0)
+
+    return min((distance(other) for other in points if other is not point), default=1.0) or 1.0
 
 
 def _r0_clause(model: Model) -> tuple[str, tuple[str, ...]]:

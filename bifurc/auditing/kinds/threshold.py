@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from symengine import Expr
 
-from bifurc.auditing import observing
+from bifurc import proofs
+from bifurc.auditing import observing, recheck
 from bifurc.auditing.cases import Case
-from bifurc.auditing.generality import drawn, outcomes
+from bifurc.auditing.domain import ParameterDomain
+from bifurc.auditing.generality import Prover, in_general
 from bifurc.auditing.kinds.check import Check
-from bifurc.auditing.results import Curve, Figure, Finding, Panel, Verdict, merged, overall
+from bifurc.auditing.results import Curve, Figure, Finding, Panel, Verdict, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import Printed, assignments, joined, number, real_number, rounding_in
+from bifurc.auditing.wording import (
+    Printed,
+    assignments,
+    has_worked_numbers,
+    joined,
+    number,
+    real_number,
+    rounding_bounds,
+)
 from bifurc.epidemic import invasion_of
 from bifurc.epidemic.sensitivity import threshold
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model, name_of
 
 _EXACTLY = 1e-7
-_SETS = 20
 _OUTCOMES = {
     "confirmed": "is a threshold",
     "qualified": "is the threshold of the time-averaged model only",
@@ -122,47 +133,82 @@ class Threshold(ShownThreshold):
 
     def _judge_value(self, case: Case, printed: Printed) -> Finding:
         value, slack = printed.value.real, printed.slack.real
-        verdict = self._verdict(case, value, slack + _EXACTLY * abs(value))
+        exactly = _EXACTLY * abs(value)
+        verdict = self._verdict(case, value - slack - exactly, value + slack + exactly)
         # Few digits fit both numbers. One that is exactly the average was derived from it.
-        if verdict == "confirmed" and self._verdict(case, value, _EXACTLY * value) == "qualified":
+        if (
+            verdict == "confirmed"
+            and self._verdict(case, value - exactly, value + exactly) == "qualified"
+        ):
             verdict = "qualified"
         clause = f"the printed {self._name} = {printed.text} {_OUTCOMES[verdict]}"
         line = case.opening([self._name], clause + self._r0_there(case, value))
         return Finding(verdict=verdict, evidence=[line])
 
+    def is_formula(self) -> bool:
+        return self._formula is not None
+
     def _judge_formula(self) -> Finding:
-        """Only the parameters that it names are drawn, since its numbers may stand for the rest."""
+        """For all parameters, but for any whose values the formula's own numbers stand for."""
         used = set(map(name_of, self._formula.free_symbols))
-        cases = [replace(c, fixed=c.fixed | (c.model.parameters.keys() - used)) for c in self.cases]
-        rounding, verdicts = _EXACTLY + rounding_in(self._text), []
+        is_numerical = not used or has_worked_numbers(self._text)
+        kept = self.case.model.parameters.keys() - used - {self._name} if is_numerical else set()
+        cases = [replace(case, fixed=(case.fixed | kept) - {self._name}) for case in self.cases]
+        roundings = [
+            self.case.formula(text, "'formula'") for text in rounding_bounds(self._text) if kept
+        ]
 
         def verdict_at(case: Case) -> Verdict | None:
             value = float(case.value(self._formula))
-            if case not in cases and invasion_of(self._at_value(case, value)).warnings:
-                return None  # the draw has no meaningful threshold
-            return self._verdict(case, value, rounding * abs(value))
+            if not math.isfinite(value) or not (case in cases or self._is_valid(case, value)):
+                return None
+            shifts = np.array([case.value(other) - value for other in roundings])
+            slack = _EXACTLY * abs(value)
+            low, high = shifts[shifts < 0].sum() - slack, shifts[shifts > 0].sum() + slack
+            return self._verdict(case, value + low, value + high)
 
-        subject = f"{self._name} = {self._text}"
-        for case, verdict in outcomes([*cases, *drawn(cases, _SETS if used else 0)], verdict_at):
-            if verdict == "refuted":
-                value = float(case.value(self._formula))
-                clause = f"{subject} gives {number(value)}, which {_OUTCOMES[verdict]}"
-                line = case.opening([self._name], clause + self._r0_there(case, value))
-                return Finding(verdict=verdict, evidence=[line])
-            verdicts.append(verdict)
-        if not verdicts:
-            raise ComputationError(f"{subject} could not be evaluated.")
-        verdict = overall(verdicts)
-        drawing = f", for {len(verdicts)} seeded values of {joined(sorted(used))}" if used else ""
-        line = f"Numerically, {subject} {_OUTCOMES[verdict]}{drawing}."
-        return Finding(verdict=verdict, evidence=[line])
+        def misses(case: Case) -> bool:
+            there = self._at_value(
+                case, recheck.precisely(self._formula, case.constants(self._formula))
+            )
+            return abs(invasion_of(there).r0 - 1) > _EXACTLY / 10
+
+        def test(verdict: Verdict, prover: Prover | None) -> tuple[Finding, Case | None]:
+            return in_general(
+                cases, f"{subject} {_OUTCOMES[verdict]}",
+                lambda case: (found := verdict_at(case)) and found in ("confirmed", verdict),
+                prover=prover, confirm=misses,
+            )  # fmt: skip
+
+        subject = f"the formula {self._name} = {self._text}"
+        finding, wrong = test("confirmed", lambda s: proofs.threshold(s, self._name, self._formula))
+        if wrong and verdict_at(wrong) == "qualified":
+            finding, wrong = test("qualified", None)
+            finding.verdict = "refuted" if wrong else "qualified"
+        if wrong:
+            value = float(wrong.value(self._formula))
+            clause = f"{subject} gives {number(value)}, which {_OUTCOMES['refuted']}"
+            finding.evidence.append(
+                wrong.opening([self._name], clause + self._r0_there(wrong, value))
+            )
+        return finding
+
+    @cached_property
+    def _domain(self) -> ParameterDomain:
+        return ParameterDomain(replace(self.case, ranges={}))
+
+    def _is_valid(self, case: Case, value: float) -> bool:
+        """Whether the parameter can take the value at all. A coverage of 1.3 is no threshold."""
+        there = self._domain.at({**case.model.parameters, self._name: value})
+        has_sign = value * (self.case.model.parameters[self._name] or 1) > 0
+        return bool(has_sign and there and self._domain.keeps_its_populations(there))
 
     def _at_value(self, case: Case, value: float) -> Model:
         return case.model.with_parameters(**{self._name: value})
 
-    def _verdict(self, case: Case, value: float, slack: float) -> Verdict:
-        """Whether R0, or else its time average, crosses 1 within `slack` of a value."""
-        low, high = (invasion_of(self._at_value(case, value + side)) for side in (-slack, slack))
+    def _verdict(self, case: Case, below: float, above: float) -> Verdict:
+        """Whether R0, or else its time average, crosses 1 between two values."""
+        low, high = (invasion_of(self._at_value(case, value)) for value in (below, above))
         if low.growth() * high.growth() <= 0:
             return "confirmed"
         if low.averaged is None or high.averaged is None:

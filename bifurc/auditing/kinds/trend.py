@@ -12,11 +12,12 @@ from bifurc.auditing.measuring import Measured
 from bifurc.auditing.observing import diagram_of
 from bifurc.auditing.results import Curve, Figure, Finding, Panel, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import joined, number, spans
+from bifurc.auditing.wording import is_wide, joined, number, spans
 from bifurc.errors import ComputationError, InputError
 from bifurc.results.branches import Point
 
 _STEPS = 24
+_NEAR_ENDS = (0.003, 0.03, 0.3)  # further values, as shares of a step from each end
 _FEWEST = 5
 _FLAT = 1e-7  # a change below this share of the largest value is rounding
 _WORDS = {"rises": "rises with", "falls": "falls with", "constant": "does not depend on"}
@@ -41,6 +42,10 @@ class Trend(Measuring):
         even = np.linspace(low, high, _STEPS + 1)
         apart = np.abs(even[:, None] - self._named).min(axis=1) > 1e-3 * (high - low)
         self._grid = np.union1d(even[apart], self._named)
+        # A turn within the first or last step would not show among the grid's own values.
+        inward = (high - low) / _STEPS * np.array(_NEAR_ENDS)
+        spaced = np.geomspace(low, high, _STEPS // 2)[1:-1] if is_wide(low, high) else np.zeros(0)
+        self._values = np.union1d(self._grid, [*(low + inward), *(high - inward), *spaced])
 
     def run(self) -> Finding:
         return merged(map(self._along, self.cases))
@@ -49,7 +54,7 @@ class Trend(Measuring):
         marks: tuple[Point, ...] = ()
         findings = []
         if any(map(case.moving, self._quantities.values())):
-            found = diagram_of(case, self._range, marks={self._name: self._grid.tolist()})
+            found = diagram_of(case, self._range, marks={self._name: self._values.tolist()})
             marks, command = found.marks, case.command("diagram", vary=self._range)
             findings.append(Finding(evidence=list(found.warnings), commands=[command]))
         points = self._solutions(case, marks)
@@ -75,15 +80,15 @@ class Trend(Measuring):
     def _solutions(self, case: Case, marks: tuple[Point, ...]) -> dict[float, Point | None]:
         """By the parameter's value, wherever there is one to measure on."""
         points = {}
-        for value in self._grid.tolist():
+        for value in self._values.tolist():
             here = [m for m in marks if np.isclose(m.parameters[self._name], value, 1e-9, 1e-300)]
             with suppress(NoSuchSolution):
                 place = case.at({self._name: value})
                 points[value] = self.solution(place, self._quantities.values(), here)
         if len(points) < _FEWEST:
             raise ComputationError(
-                f"The {self.selector} was found at only {len(points)} of {len(self._grid)} values "
-                f"of {spans(self._range)}."
+                f"The {self.selector} was found at only {len(points)} of {len(self._values)} "
+                f"values of {spans(self._range)}."
             )
         return points
 
@@ -94,11 +99,13 @@ class Trend(Measuring):
         signs = np.sign(steps) * (np.abs(steps) > local)
         wanted = {"rises": 1, "falls": -1, "constant": 0}[self._trend]
         is_flat = np.ptp(values) <= noise
+        # The short steps near the ends may be too short to show a change, but each long one must.
+        long_steps = np.searchsorted(self._grid, grid[1:])
+        always_moves = np.isin(long_steps, long_steps[signs != 0]).all()
         finding = Finding(verdict="refuted")
-        if is_flat if wanted == 0 else (signs == wanted).all():
-            finding.verdict = "confirmed"
-        elif wanted and not is_flat and (signs != -wanted).all():
-            finding.verdict = "qualified"
+        if is_flat if wanted == 0 else not is_flat and (signs != -wanted).all():
+            finding.verdict = "confirmed" if is_flat or always_moves else "qualified"
+            finding.basis = "sampled"
         if is_flat:
             seen = _WORDS["constant"]
         elif signs.min() < 0 < signs.max():
@@ -107,7 +114,7 @@ class Trend(Measuring):
             seen = f"turns near {number(grid[turn], 4)}, so both rises and falls with"
         else:
             seen = _WORDS["rises" if values[-1] > values[0] else "falls"]
-            seen = seen if signs.all() else f"is constant in part, and otherwise {seen}"
+            seen = seen if always_moves else f"is constant in part, and otherwise {seen}"
         named = [value for value in self._named if value in measured]
         named = named if len(named) > 1 else [grid[0], grid[-1]]
         texts = joined(measured[value].text for value in named)

@@ -5,12 +5,18 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from symengine import Expr
 
-from bifurc.auditing import describing, generality, measuring, observing
-from bifurc.auditing.cases import COMPUTED, Case
+from bifurc import proofs
+from bifurc.auditing import describing, measuring, observing, recheck
+from bifurc.auditing.cases import Case, closest_gap, mentions_r0
+from bifurc.auditing.generality import in_general
+from bifurc.auditing.hunt import STEPS, outcomes
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.measuring import Measured
 from bifurc.auditing.observing import Selector
@@ -18,6 +24,8 @@ from bifurc.auditing.results import Finding, merged
 from bifurc.auditing.tables import Keys
 from bifurc.auditing.wording import Printed, joined, number, real_number
 from bifurc.errors import ComputationError, InputError
+from bifurc.model import name_of
+from bifurc.model.symbolic.equations import TIME
 from bifurc.results.branches import Point
 
 _SHIFTS = (0.1, 10.0, 0.01, 100.0, 0.001, 1000.0)
@@ -67,15 +75,17 @@ class Measuring(Check):
         text = text if text.isidentifier() else f"({text})"
         return f"{text} at t = 0" if self.measure == "start" else f"the {self.measure} of {text}"
 
-    def stated(self, case: Case, quantities: dict[str, Expr]) -> Finding:
+    def stated(
+        self, case: Case, quantities: dict[str, Expr], point: Point | None = None
+    ) -> Finding:
         """The values in a sentence, and the command that shows them."""
-        point = self.solution(case, quantities.values())
+        point = point or self.solution(case, quantities.values())
         clauses = [
             f"{self.label(text, quantity, point)} is {self.value(case, quantity, point).text}"
             for text, quantity in quantities.items()
         ]
         on = f", on the {describing.family(case.model, point)}" if point else ""
-        uses_r0 = _uses_r0(quantities.values())
+        uses_r0 = mentions_r0(quantities.values())
         return Finding(
             evidence=[f"At {case.where}{on}, {joined(clauses)}."] if clauses else [],
             commands=[case.command("solve")] * bool(point) + [case.command("r0")] * uses_r0,
@@ -133,7 +143,7 @@ class Values(_Judging):
             raise InputError("'tolerance' is a share of the true value, such as 0.05.")
 
     def uses_r0(self) -> bool:
-        return _uses_r0(self._quantities.values())
+        return mentions_r0(self._quantities.values())
 
     def judge(self, case: Case) -> Finding:
         point = self.solution(case, self._quantities.values())
@@ -156,36 +166,80 @@ class Values(_Judging):
 
 
 class Inequality(_Judging):
-    """A condition on the parameters and R0, or at all times on a solution."""
+    """A condition on the parameters and R0, or at all times on a solution.
 
-    keys = ("condition", *Selector.keys)
+    With ``when`` it is claimed for all parameters that meet that, wherever the solution exists.
+    """
+
+    keys = ("condition", "when", *Selector.keys)
 
     def read(self, keys: Keys) -> None:
         super().read(keys)
         self._text = keys.get("condition", str)
         self._condition = self.case.condition(self._text, "'condition'")
         self._sides = self.quantities(self.case.sides(self._text))
+        self._when_text = keys.get("when", str, "")
+        self._when = self.case.hypothesis(self._when_text, "'when'") if "when" in keys else None
 
     def uses_r0(self) -> bool:
-        return _uses_r0([self._condition])
+        return mentions_r0([self._condition])
+
+    def run(self) -> Finding:
+        if self._when is None:
+            return super().run()
+        is_moving = bool(self.case.moving(self._condition))
+        sort, on = (self.selector.sort, f" on the {self.selector}") if is_moving else (None, "")
+        prover = partial(proofs.inequality, condition=self._condition, solution=sort)
+        finding, wrong = in_general(
+            self.cases, f"the condition {self._text} holds{on} whenever {self._when_text}",
+            self._margin, prover=prover if sort or not is_moving else None, when=self._when,
+            confirm=self._surely_fails, steps=STEPS // 2,
+        )  # fmt: skip
+        if wrong is not None:
+            finding.evidence.insert(0, f"A counterexample meets {self._when_text}.")
+            with suppress(ComputationError):  # exact algebra may have gone where the solver cannot
+                points = self._points(wrong)
+                point = min(points, key=lambda p: self._margin_on(wrong, p), default=None)
+                finding = merged([finding, replace(self._judged_on(wrong, point), verdict=None)])
+        return finding
+
+    def _points(self, case: Case) -> list[Point | None]:
+        if not case.moving(self._condition):
+            return [None]
+        return [*self.selector.among(case, observing.solutions(case.model, search=False))]
+
+    def _margin(self, case: Case) -> float | None:
+        return min((self._margin_on(case, point) for point in self._points(case)), default=None)
+
+    def _margin_on(self, case: Case, point: Point | None) -> float:
+        """The least relative gap between two sides, negative if the condition fails."""
+        if not math.isfinite(share := self._share(case, point)):
+            raise ComputationError(f"At {case.where} the condition is not defined.")
+        given = {TIME: 0.0, **case.constants(self._condition)}
+        given |= {x: point.state.get(name_of(x)) for x in case.model.symbolic.states if point}
+        return (1 if share == 1 else -1) * closest_gap(self._condition, given)
+
+    def _surely_fails(self, case: Case) -> bool:
+        return all(recheck.agrees(case.model, point) for point in self._points(case) if point)
+
+    def _share(self, case: Case, point: Point | None) -> float:
+        """Of the time, in which the condition holds."""
+        if point is None:
+            return float(case.value(self._condition))
+        return float(measuring.course(case, self._condition, point)[1].mean())
 
     def judge(self, case: Case) -> Finding:
-        point = self.solution(case, [self._condition])
-        finding = self.stated(case, self._sides)  # which refuses what is not finite
-        if point is None:
-            share = float(case.value(self._condition))
-        else:
-            share = float(measuring.course(case, self._condition, point)[1].mean())
+        return self._judged_on(case, self.solution(case, [self._condition]))
+
+    def _judged_on(self, case: Case, point: Point | None) -> Finding:
+        finding = self.stated(case, self._sides, point)  # which refuses what is not finite
+        share = self._share(case, point)
         outcome = "holds" if share == 1 else "does not hold"
         if 0 < share < 1:
             outcome = f"holds for only {100 * share:.3g}% of the period"
         finding.verdict = "confirmed" if share == 1 else "refuted"
         finding.evidence.append(f"At {case.where}, the condition {self._text} {outcome}.")
         return finding
-
-
-def _uses_r0(quantities: Iterable[Expr]) -> bool:
-    return any(quantity.free_symbols & set(COMPUTED.values()) for quantity in quantities)
 
 
 def _misprints(case: Case, quantity: Expr, printed: Printed) -> list[str]:
@@ -199,6 +253,6 @@ def _misprints(case: Case, quantity: Expr, printed: Printed) -> list[str]:
         shifted += [case.at({name: value * shift}) for shift in _SHIFTS if value]
     return [
         f"With {other.where} it would be {number(value, 10)}, so that parameter may be misprinted."
-        for other, value in generality.outcomes(shifted, lambda c: float(c.value(quantity)))
+        for other, value in outcomes(shifted, lambda c: float(c.value(quantity)))
         if printed.matches(value)
     ]

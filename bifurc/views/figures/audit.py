@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 130
 _DECADES_SHOWN = 9
+_COINCIDENT = 0.005  # of the axes' size, which is about the width of a line
+_WIDENING = 3
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
     "samples": {"linewidth": 0.9, "marker": ".", "markersize": 3.5},
@@ -55,6 +57,8 @@ def _draw(ax: Axes, panel: Panel, *, legend: bool) -> None:
         y = panel.y if len(panel.diagram.vary) == 1 else ""
         plot(panel.diagram, ax=ax, y=y or None, measure=panel.measure)
         ax.set_autoscale_on(False)
+        if len(panel.diagram.vary) == 2:
+            _widen_hidden_curves(ax)
     colours, keys = cycle(COLOURS), []
     for curve in panel.curves:
         style = _STYLES[curve.style]
@@ -76,6 +80,24 @@ def _draw(ax: Axes, panel: Panel, *, legend: bool) -> None:
     if legend and (len(keys) > 1 or panel.diagram is not None):
         named = zip(keys, panel.curves, strict=False)
         figures.add_legend(ax, [key for key, curve in named if curve.label])
+
+
+def _widen_hidden_curves(ax: Axes) -> None:
+    """Let a curve show on both sides of a later one that lies on top of it."""
+    from scipy.spatial import KDTree
+
+    lines = [line for line in ax.lines if np.size(line.get_xdata()) > 1]
+    lines.sort(key=lambda line: line.get_zorder())
+    to_axes = ax.transData + ax.transAxes.inverted()
+    points = [np.nan_to_num(to_axes.transform(line.get_xydata())) for line in lines]
+    for index, line in enumerate(lines):
+        above = [
+            own
+            for other, own in zip(lines[index + 1 :], points[index + 1 :], strict=True)
+            if other.get_color() != line.get_color()
+        ]
+        if above and np.median(KDTree(np.vstack(above)).query(points[index])[0]) < _COINCIDENT:
+            line.set_linewidth(_WIDENING * line.get_linewidth())
 
 
 def _label(text: str) -> str:
