@@ -20,12 +20,16 @@ from bifurc.numerics.linalg.lu import factored
 from bifurc.numerics.linalg.matrices import SingularError
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.base import PeriodicSolution
-from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
+from bifurc.problems.periodic.mesh import nodes_for_growth
 from bifurc.problems.setup import coordinates_on, pose
 from bifurc.problems.solution import SolutionProblem
 
 _FIRST_SHARE = 2e-3  # of the longest step, by which the parameter should move at first
-_DIRECTIONS_AT_A_MULTIPLE_POINT = 12
+_DIRECTIONS_AT_A_MULTIPLE_POINT = 12  # tried in its kernel, where no normal form tells the way
+# Amplitudes, in longest steps, at which the linear eigenvector is still a fair guess.
+_LARGEST_OSCILLATION, _LARGEST_OFFSET = 0.1, 0.05
+# By how much the critical exponent should move: clear of noise, and small beside a turn.
+_SHIFT_OVER_NOISE, _LEAST_SHIFT, _MOST_SHIFT = 100, 1e-5, 1e-3
 
 
 class Guess(NamedTuple):
@@ -64,9 +68,10 @@ def _amplitude(point: BifurcationPoint) -> float:
     form, solution = point.form, point.solution
     shift = _FIRST_SHARE * abs(point.speed)
     if solution.period is not None:
-        shift = min(max(shift, 100 * solution.neutral_band), 1e-3)
+        shift = min(max(shift, _SHIFT_OVER_NOISE * solution.neutral_band), _MOST_SHIFT)
     elif point.exponent:
-        shift = min(max(shift, 1e-5 * abs(point.exponent)), 1e-3 * abs(point.exponent))
+        frequency = abs(point.exponent)
+        shift = min(max(shift, _LEAST_SHIFT * frequency), _MOST_SHIFT * frequency)
     limits = []
     if not point.exponent and point.type != "pitchfork":
         limits.append(shift / (_strength(form.quadratic) + 1e-300))
@@ -75,11 +80,12 @@ def _amplitude(point: BifurcationPoint) -> float:
         limits.append(max(0.1 * fold, 1e-3 * limits[0]))
     else:
         limits.append(math.sqrt(shift / (_strength(form.cubic) + 1e-300)))
-    amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=0.1)
+    amplitude = min((limit for limit in limits if 0 < limit < 1e100), default=_LARGEST_OSCILLATION)
     # The size of a state that is zero here is only a guess, and sets no limit.
     moving = np.abs(solution.problem.coordinates(form.vector / form.mode.scale)).max(axis=0) > 0.01
     sized = np.abs(solution.states).max(axis=0) > solution.problem.coords.floors
-    return min(amplitude, 0.1) if point.exponent and (moving & sized).any() else amplitude
+    is_limited = point.exponent and (moving & sized).any()
+    return min(amplitude, _LARGEST_OSCILLATION) if is_limited else amplitude
 
 
 def _crossings(point: BifurcationPoint, count: int) -> list[Guesser]:
@@ -94,9 +100,9 @@ def _crossings(point: BifurcationPoint, count: int) -> list[Guesser]:
         factors = factored(beside.jacobian, scale, point.tangent / scale**2)
     except SingularError:
         raise NoSolution("the equations are singular along the whole branch") from None
-    amplitude = 0.05 if point.multiple else _amplitude(point)
+    amplitude = _LARGEST_OFFSET if point.multiple else _amplitude(point)
     if np.abs(solution.states).any():  # at the origin, the sizes of the states are only a guess
-        amplitude = min(amplitude, 0.05 if solution.period is None else 1.0)
+        amplitude = min(amplitude, _LARGEST_OFFSET if solution.period is None else 1.0)
     sizes = beside.jacobian.row_sizes(scale)
 
     def guesser(direction: Array) -> Guesser:
@@ -161,7 +167,8 @@ def _doubling(point: BifurcationPoint, amplitude: float) -> Guess:
 
 def _small_cycle(point: BifurcationPoint, amplitude: float) -> Guess:
     solution, old = point.solution, point.solution.problem
-    starts = np.linspace(0, 2 * math.pi / point.exponent.imag, NODES_IN_A_CYCLE + 1)
+    period = 2 * math.pi / point.exponent.imag
+    starts = np.linspace(0, period, nodes_for_growth(solution.exponents[0].real * period) + 1)
     wave = 2 * amplitude * np.outer(np.exp(point.exponent * starts[:-1]), point.form.vector)
     states = old.coords.states(old.coordinates(solution.u) + wave.real)
     coords = old.coords

@@ -24,6 +24,14 @@ from bifurc.problems.stability import LinearStability
 
 _NARROWEST = 1e-7  # the length of interval within which crossings count as simultaneous
 _VERTICAL = 1e-5  # below this scaled speed, the direction in which the parameter moves is noise
+_CUT = 0.47  # where an interval is cut; not in the middle, where symmetry may put a singular point
+_LONGEST_HALF = 0.8  # of the interval; any longer, and the middle is not between the ends
+_SHORT = 1e-3  # where Newton's method fails within so short an interval, a shorter step will too
+_FIRST_OFFSET, _NEARER = 0.02, 10  # of a step, to either side of a turn; and how it shrinks
+_NOISE = 10  # neutral bands, within which exponents cannot be told apart
+_CRITICAL = 100  # neutral bands, within which a located exponent is on the axis
+_VANISHED = 1e-3  # or else this share of what it is at the ends of the step
+_FOLD_ERROR, _CROSSING_ERROR = 1e-6, 1e-3  # the largest errors, in longest steps of the parameter
 _JUMP = "its stability changes with a jump"
 
 
@@ -68,16 +76,13 @@ def _events(interval: StepInterval, vertical: bool) -> list[Event]:
             found = _pitchfork_from_its_side(interval)
         case (1, True, False, True):
             located = interval.sharpen(parameter_speed, interval.bracket(parameter_speed))
-            if (
-                located.error[-1] > 1e-6 * interval.scale[-1]
-            ):  # noise beside a pitchfork can mimic one
+            # Noise beside a pitchfork can mimic a fold.
+            if located.error[-1] > _FOLD_ERROR * interval.scale[-1]:
                 raise StepTooLong("a fold cannot be located")
             found = [_event("fold", interval, located, index, turns=True)]
         case (1, True, False, False) if vertical:
-            if (
-                abs(_rise(interval, index)) < 1e3 * last.neutral_band
-            ):  # nothing moves: this is noise
-                return []
+            if abs(_rise(interval, index)) < _NOISE * _CRITICAL * last.neutral_band:
+                return []  # nothing moves: this is noise
             # The parameter gives no second opinion here, so the exponents must be beyond doubt.
             ends = (interval.start, interval.end)
             if math.prod(end.linearization.sharp_exponents()[index].real for end in ends) > 0:
@@ -97,7 +102,7 @@ def _rise(interval: StepInterval, index: int) -> float:
 def _in_step(stability: LinearStability, indices: range) -> bool:
     """Whether these exponents have one real part, as a pair has, or as symmetry can make them."""
     highest, lowest = stability.exponents[[indices[0], indices[-1]]].real
-    return bool(highest - lowest <= 1e-9 * abs(highest) + 10 * stability.neutral_band)
+    return bool(highest - lowest <= 1e-9 * abs(highest) + _NOISE * stability.neutral_band)
 
 
 def _locate(interval: StepInterval, index: int) -> Located:
@@ -164,14 +169,17 @@ def _crossing_together(interval: StepInterval, crossed: range, flipping: bool) -
             raise
         return []
     solution = located.point.linearization
-    largest = 1e-3 * abs(_rise(interval, index)) + 100 * solution.neutral_band
+    largest = _VANISHED * abs(_rise(interval, index)) + _CRITICAL * solution.neutral_band
     if abs(solution.exponents[index].real) > largest:
         raise StepTooLong(_JUMP)
-    if not located.error[-1] < 1e-3 * interval.scale[-1]:
+    if not located.error[-1] < _CROSSING_ERROR * interval.scale[-1]:
         return []
     if len(crossed) == 1:
         return [_event("period_doubling" if flipping else "branch_point", interval, located, index)]
-    if abs(solution.exponents[crossed[-1]].real) > 1e-4 * largest + 100 * solution.neutral_band:
+    if (
+        abs(solution.exponents[crossed[-1]].real)
+        > 1e-4 * largest + _CRITICAL * solution.neutral_band
+    ):
         return []
     return _events_at(interval, located, crossed)
 
@@ -204,29 +212,52 @@ def _pitchfork_from_its_side(interval: StepInterval) -> list[Event]:
         located = interval.locate_singular(parameter_speed)
     except NoSolution:
         return []
+    if _is_crossed_at(interval, located):
+        return []
     solution = located.point.linearization
     sizes = np.abs(solution.exponents)
     at_ends = max(s.linearization.least_exponent for s in (interval.start, interval.end))
-    critical = np.flatnonzero(sizes <= 1e-3 * at_ends + 100 * solution.neutral_band)
+    critical = np.flatnonzero(sizes <= _VANISHED * at_ends + _CRITICAL * solution.neutral_band)
     return _events_at(interval, located, critical, turns=True)
 
 
+def _is_crossed_at(interval: StepInterval, turn: Located) -> bool:
+    """Whether a turn is a fold, whose crossing a branch point nearby undoes in the counts.
+
+    The counts on its two sides are compared ever nearer to it, until noise hides the exponent.
+    """
+    offset = _FIRST_OFFSET
+    while offset * interval.length > _NARROWEST:
+        try:
+            before, after = (
+                stability_at(interval.at(turn.place + side, near=turn, tight=True))
+                for side in (-offset, offset)
+            )
+        except NoSolution:
+            break
+        if min(side.least_exponent / side.neutral_band for side in (before, after)) < _NOISE:
+            break
+        if after.counts.change_from(before.counts)[1]:
+            return True
+        offset /= _NEARER
+    return False
+
+
 def _in_halves(interval: StepInterval, vertical: bool, turns: bool) -> list[Event]:
-    cut = 0.47
     try:
         if interval.length < _NARROWEST:
             return _inseparable(interval, turns)
-        middle = interval.at(cut)
+        middle = interval.at(_CUT)
+        halves = StepInterval(interval.start, middle), StepInterval(middle, interval.end)
+        if not max(half.length for half in halves) < _LONGEST_HALF * interval.length:
+            raise StepTooLong("its solutions are lost in noise")  # cutting would never end
     except NoSolution:
-        if interval.length > 1e-3:
+        if interval.length > _SHORT:
             raise
         return _inseparable(interval, turns)
-    early, late = (
-        _events(StepInterval(*ends), vertical)
-        for ends in ((interval.start, middle), (middle, interval.end))
-    )
-    return [e._replace(place=cut * e.place) for e in early] + [
-        e._replace(place=cut + (1 - cut) * e.place) for e in late
+    early, late = (_events(half, vertical) for half in halves)
+    return [e._replace(place=_CUT * e.place) for e in early] + [
+        e._replace(place=_CUT + (1 - _CUT) * e.place) for e in late
     ]
 
 
@@ -240,7 +271,7 @@ def _inseparable(interval: StepInterval, turns: bool) -> list[Event]:
     growth = growth_test(indices[0])
     if (
         max(abs(growth(interval.start)), abs(growth(interval.end)))
-        > 100 * first.neutral_band + 1e-3 * usual
+        > _CRITICAL * first.neutral_band + _VANISHED * usual
     ):
         raise StepTooLong(_JUMP)
     u, problem = interval.interpolate(0.5), interval.start.problem.tightened()

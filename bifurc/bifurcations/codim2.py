@@ -19,9 +19,9 @@ from bifurc.continuation import ContinuationPoint, Located, NoSolution, StepInte
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import solution_at
 
-# What a curve meets when another exponent crosses; a fold counts as a branch point.
-# A second exponent of the curve's own real kind
-# is found by `_doubleness` instead, because a double eigenvalue is known to only half the digits.
+# What a curve meets when another exponent crosses; a fold counts as a branch point. A second
+# exponent of the curve's own real kind is found by `_doubleness` instead, because a double
+# eigenvalue is known to only half the digits.
 _MEETINGS = {
     ("branch_point", "hopf"): "zero_hopf",
     ("branch_point", "period_doubling"): "fold_flip",

@@ -1,8 +1,16 @@
 """Curves of bifurcations in two parameters, as problems for the continuation loop.
 
-The equations of the solution are joined by the `g` of its bordered operator at the critical
-exponent, which is zero exactly where that operator is singular (Govaerts's minimal augmentation).
-The same few lines therefore serve every kind of bifurcation, on every kind of solution.
+With the solution's equations F and its operator A at the critical exponent, the curve solves
+
+    F(u) = 0,    g(u) = 0,    where    [A b] [v]   [0]
+                                       [c 0] [g] = [1].
+
+The test function g is zero exactly where A is singular, and its derivative is -w A' v with the left
+null vector w. The same few lines serve every kind of bifurcation, on every kind of solution.
+
+References
+----------
+Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria (2000), chapters 3 and 4.
 """
 
 from __future__ import annotations
@@ -46,12 +54,7 @@ class CurvePoint:
     @lazy
     def stability(self) -> LinearStability:
         """Of the exponents other than the critical ones."""
-        whole, flips = self.solution.stability, self.problem.kind == "period_doubling"
-        others = list(whole.spectrum)
-        for target in [self.exponent, -self.exponent] if self.problem.rotates else [self.exponent]:
-            gaps = [abs((complex(z.real, abs(z.imag)) if flips else z) - target) for z in others]
-            del others[gaps.index(min(gaps))]
-        return whole.of(np.array(others, complex))
+        return self.solution.stability.without(self.exponent)
 
     def moved(self, u: Array) -> CurvePoint:
         solution = self.solution.moved(self.problem.inner(u))
@@ -112,6 +115,10 @@ class CurveProblem:
         extra = {"hopf": 0.15 * self.exponent.imag, "torus": 0.25}.get(self.kind, 1.0)
         return self._outer(self.base.scale(self.inner(u)), extra)
 
+    @lazy
+    def fixed_scale(self) -> Array:
+        return self._outer(self.base.fixed_scale, np.inf)
+
     def tightened(self) -> Self:
         return self if self.base.accuracy == "tight" else replace(self, base=self.base.tightened())
 
@@ -148,7 +155,7 @@ class CurveProblem:
         return CurvePoint(self, u, np.concatenate((residual, tests)), jacobian, solution, mode)
 
     def _gradient(self, solution: Solution, mode: Bordered, right: Vector) -> Vector:
-        """Of a defect, by all unknowns of `base`.
+        """Of a test function g, by all unknowns of `base`.
 
         Mixed derivatives commute, so one difference of the Jacobian along `right` gives all of it.
         Its error only slows Newton's method a little; the residual is exact.

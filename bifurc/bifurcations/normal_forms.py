@@ -5,8 +5,8 @@ On the centre manifold an amplitude z grows at the rate (or, for an orbit, by th
     exponent + quadratic * z + cubic * |z|^2.
 
 The coefficients come from the homological equations as in Kuznetsov's Elements of Applied
-Bifurcation Theory. For a periodic solution they are solved on the ring of segments, never on the
-product of its matrices, so they are as accurate for a long unstable orbit as for a short one.
+Bifurcation Theory. For a periodic solution they are solved on the cyclic block system, never on
+the product of its matrices, so they are as accurate for a long unstable orbit as for a short one.
 """
 
 from __future__ import annotations

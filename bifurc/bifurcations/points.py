@@ -17,6 +17,14 @@ from bifurc.systems.structure.faces import Mask
 
 KINK = "the branch turns at a kink in the equations"
 
+_OVER_ROUNDING = 1e3  # tolerances: a coefficient that is a smaller share of its terms is zero
+_PLAINLY_NONZERO = 1e-3  # of an ordinary coefficient; a smaller one is computed again nearby
+_STEADY = 0.1  # and is believed if it then changes by less than this share
+_LARGEST_ERROR = 1e-6  # in longest steps, of a point that has been located
+_OVER_ERRORS = 30  # two points are the same only within so many times their estimated errors
+_SAME_FREQUENCY = 1e-3  # and if their critical exponents differ by less than this share
+_RESONANT = 1e-6  # radians, between a torus point's angle and a third or a quarter of a turn
+
 
 @dataclass(eq=False)
 class BifurcationPoint:
@@ -58,13 +66,33 @@ class BifurcationPoint:
     def form(self) -> NormalForm:
         return NormalForm(critical_mode(self.solution, self.exponent))
 
+    def can_bear(self, solution: Solution) -> bool:
+        """Whether a solution on a branch born here has the stability that the normal form implies.
+
+        It inherits the other exponents, and the critical one is unstable if the deciding
+        coefficient is positive. If it has not, a bifurcation lies between the two.
+        """
+        if self.type in (None, "degenerate"):
+            return True
+        inherited = self.solution.stability.without(self.exponent).possible_counts
+        if self.direction:
+            least = most = int(self.direction == "backward")
+        elif self.type == "transcritical" or self.turns:  # then it depends on the side
+            least, most = 0, 1
+        else:
+            least = most = int(self.coefficients["cubic"] > 0)
+        found = solution.stability.possible_counts
+        return found[0] <= inherited[-1] + most and inherited[0] + least <= found[-1]
+
     def is_same(self, other: BifurcationPoint) -> bool:
         """Whether both are one point, computed twice."""
         if self.kind != other.kind or self.solution.family != other.solution.family:
             return False
         gap = np.abs(self.solution.parameters - other.solution.parameters)
-        slack = 30 * (self.error + other.error) + 1e-7 * self.solution.problem.system.widths
-        alike = abs(self.exponent - other.exponent) <= 1e-3 * abs(self.exponent)
+        slack = (
+            _OVER_ERRORS * (self.error + other.error) + 1e-7 * self.solution.problem.system.widths
+        )
+        alike = abs(self.exponent - other.exponent) <= _SAME_FREQUENCY * abs(self.exponent)
         near = alike and bool((gap <= slack).all())
         return near and self.solution.is_same(other.solution, singular=True)
 
@@ -86,26 +114,38 @@ def enters_domain(form: NormalForm) -> bool:
     return not form.mode.exponent and bool(scaled.min() > -1e-9 * scaled.max())
 
 
-def _nudged(form: NormalForm) -> NormalForm:
+def _nudged(form: NormalForm, error: float) -> NormalForm:
     """The normal form at a solution moved by more than its likely error. Exact zeros stay."""
     solution = form.mode.solution
     problem, u = solution.problem, solution.u
     change = 0.1 * problem.scale(u) * generic_vector(len(u), 2)
     change[: problem.size] += form.vector.real  # the direction in which a point is least certain
-    change = np.clip(1e3 * problem.precision * change, -10 * np.abs(u), 10 * np.abs(u))
+    change = np.clip(
+        max(1e3 * problem.precision, 100 * error) * change, -10 * np.abs(u), 10 * np.abs(u)
+    )
     return NormalForm(critical_mode(problem.linearize(u + change), form.mode.exponent))
 
 
 def _is_nonzero(
-    form: NormalForm, coefficient: Callable[[NormalForm], Coefficient], usual: float
+    form: NormalForm,
+    coefficient: Callable[[NormalForm], Coefficient],
+    usual: float,
+    error: float = 0.0,
 ) -> bool:
-    """Whether a coefficient stands out from rounding and from the error of the point itself."""
+    """Whether a coefficient stands out from rounding and from the error of the point itself.
+
+    `usual` is the size of an ordinary coefficient, and `error` the point's, in longest steps.
+    """
     value, terms = coefficient(form)
-    if not abs(value.real) > 1e3 * form.mode.solution.problem.tightened().tolerance * terms:
+    if (
+        not abs(value.real)
+        > _OVER_ROUNDING * form.mode.solution.problem.tightened().tolerance * terms
+    ):
         return False
-    if abs(value.real) > 1e-3 * max(usual, terms):
+    if abs(value.real) > _PLAINLY_NONZERO * max(usual, terms):
         return True
-    return abs(abs(coefficient(_nudged(form)).value.real) - abs(value.real)) < 0.1 * abs(value.real)
+    nudged = coefficient(_nudged(form, error)).value.real
+    return abs(abs(nudged) - abs(value.real)) < _STEADY * abs(value.real)
 
 
 def _crosses_kink(form: NormalForm) -> bool:
@@ -144,7 +184,9 @@ def _classify(point: BifurcationPoint, form: NormalForm) -> None:
     if not point.exponent:
         point.coefficients["quadratic"] = float(form.quadratic.value.real / form.length)
         from_its_side = point.turns and point.kind == "branch_point"
-        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual):
+        # What is left of the critical exponent tells how far along the branch the point is off.
+        error = min(solution.least_exponent / (abs(point.speed) + 1e-300), _LARGEST_ERROR)
+        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual, error):
             deciding = form.quadratic.value.real
             point.type = "transcritical" if point.kind == "branch_point" else None
     if deciding is None and point.kind != "fold":
@@ -162,7 +204,7 @@ def _classify(point: BifurcationPoint, form: NormalForm) -> None:
         point.direction = "forward" if deciding < 0 else "backward"
     if (
         point.kind == "torus"
-        and min(abs(point.exponent.imag - 2 * math.pi / k) for k in (3, 4)) < 1e-6
+        and min(abs(point.exponent.imag - 2 * math.pi / k) for k in (3, 4)) < _RESONANT
     ):
         point.type, point.trouble = (
             "degenerate",

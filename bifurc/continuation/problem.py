@@ -15,7 +15,7 @@ class NoSolution(ArithmeticError):
 
 
 class Linearization(Protocol):
-    """The equations and their derivative at one point. A problem may attach more."""
+    """At u (N + 1,), the residual F (N,) and its Jacobian (N, N + 1). A problem may attach more."""
 
     @property
     def u(self) -> Array: ...
@@ -38,6 +38,10 @@ class Problem(Protocol):
     def slides(self) -> bool:
         """Whether `adapt` shifts what the unknowns mean, so that earlier tangents do not fit."""
 
+    @property
+    def fixed_scale(self) -> Array:
+        """Like `scale`, but not growing with u. Infinite for an unknown whose scale never does."""
+
     def linearize(self, u: Array) -> Linearization:
         """Evaluate F and its Jacobian, or raise `NoSolution`."""
 
@@ -53,7 +57,13 @@ class Problem(Protocol):
 
 @dataclass(eq=False)
 class ContinuationPoint:
-    """A solution on a branch, with a tangent of unit length in the units of `scale`."""
+    """A solution on a branch, with a tangent of unit length in the units of `scale`.
+
+    Attributes
+    ----------
+    linearization
+        Whatever the problem's `linearize` returned, just before Newton's last correction.
+    """
 
     problem: Problem
     u: Array
@@ -80,7 +90,7 @@ class ContinuationPoint:
 
     @lazy
     def evaluation(self) -> Any:
-        """The linearization, which was made before Newton's last correction, moved to `u`."""
+        """The linearization moved to `u`, if it has a method `moved`, as a `Solution` does."""
         return self.linearization.moved(self.u)
 
     def reversed(self) -> ContinuationPoint:

@@ -20,6 +20,16 @@ Test = Callable[[ContinuationPoint], float]
 _TIGHT_OVER_LOOSE = 0.01
 _ROUNDING = 16 * np.finfo(float).eps
 
+_BISECTIONS = 24  # on the cubic, which is no more accurate than that
+_MOST_BRACKETINGS, _MOST_SECANT_STEPS = 40, 10  # both converge superlinearly, in under ten
+_LONGEST_SECANT_STEP = 0.01  # of the interval; a rough zero is nearer than that
+
+# The stencil round a crossing of branches: its places in spacings, and lengths in longest steps.
+_STENCIL = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5])
+_WIDEST_SPACING, _FINEST_SPACING = 0.03, 1e-3  # between interpolation error and noise
+_MOST_STENCILS = 8
+_SHARP, _TOO_UNCERTAIN = 1e-9, 1e-4
+
 
 class Located(NamedTuple):
     """A zero of a test function.
@@ -40,8 +50,13 @@ class Located(NamedTuple):
     slope: float | None = None
 
 
-def _weights(s: float) -> tuple[float, float, float, float]:
-    """Of an interval's start, its chord, and how the tangents at its ends differ from the chord."""
+def _hermite_weights(s: float) -> tuple[float, float, float, float]:
+    """The cubic Hermite weights in
+
+        u(s) = u0 + s c + s (1 - s)^2 (t0 - c) - s^2 (1 - s) (t1 - c).
+
+    Here c is the chord, and t0 and t1 are the tangents at the ends, made as long as the chord.
+    """
     return 1.0, s, s * (1 - s) ** 2, -s * s * (1 - s)
 
 
@@ -69,7 +84,7 @@ class StepInterval:
 
     def interpolate(self, s: float) -> Array:
         """The cubic with the ends' values and tangents, at a place from 0 to 1."""
-        return np.array(_weights(s)).dot(self._cubic)
+        return np.array(_hermite_weights(s)).dot(self._cubic)
 
     def at(
         self, s: float, *, near: Located | None = None, tight: bool = False, precision: float = 1.0
@@ -89,9 +104,9 @@ class StepInterval:
         """The solution at which one unknown, monotonic in the interval, has exactly this value."""
         rising = bool(self.chord[index] > 0)
         low, high, terms = 0.0, 1.0, self._cubic[:, index].tolist()
-        for _ in range(24):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            beyond = (sum(map(mul, _weights(middle), terms)) > value) == rising
+            beyond = (sum(map(mul, _hermite_weights(middle), terms)) > value) == rising
             low, high = (low, middle) if beyond else (middle, high)
         try:
             return self._pin(low, self.interpolate(low), index, value, tight)
@@ -117,7 +132,7 @@ class StepInterval:
         (a, at_a), (b, at_b) = (0.0, test(self.start)), (1.0, test(self.end))
         best = Located(0.0, self.start, self.chord) if abs(at_a) < abs(at_b) else None
         best = best or Located(1.0, self.end, self.chord)
-        for _ in range(40):
+        for _ in range(_MOST_BRACKETINGS):
             if not at_a * at_b < 0:
                 break
             s = (a * at_b - b * at_a) / (at_b - at_a)
@@ -144,15 +159,15 @@ class StepInterval:
         slope = rough.slope or test(self.end) - test(self.start)
 
         def step_from(old: Located, value: float) -> tuple[Located, float]:
-            place = old.place - min(max(value / slope, -0.01), 0.01)
+            place = old.place - min(max(value / slope, -_LONGEST_SECANT_STEP), _LONGEST_SECANT_STEP)
             point = self.at(place, near=old, tight=True)
             return Located(place, point, old.error), test(point)
 
         here, value = step_from(rough, test(rough.point))
         expected = rough.point.u + self.interpolate(here.place) - self.interpolate(rough.place)
-        drift, bias = np.abs(here.point.u - expected), abs(value)
+        shift, bias = np.abs(here.point.u - expected), abs(value)
         precision, setbacks = here.point.problem.precision, 0
-        for _ in range(10):
+        for _ in range(_MOST_SECANT_STEPS):
             if abs(value / slope) * self.length <= 0.1 * precision or setbacks > 1:
                 break
             there, other = step_from(here, value)
@@ -165,7 +180,7 @@ class StepInterval:
         speed = np.abs(here.point.tangent) * self.length / abs(slope)
         # The test was evaluated before Newton's last correction.
         unseen = norm(here.point.u - here.point.linearization.u, self.scale)
-        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (drift + bias * speed)
+        error = 2 * abs(value) * speed + _TIGHT_OVER_LOOSE * (shift + bias * speed)
         error += (unseen + 0.1 * precision) * self.scale + _ROUNDING * np.abs(here.point.u)
         return here._replace(error=error)
 
@@ -176,10 +191,13 @@ class StepInterval:
         solutions on either side, and the error is judged by leaving out the outermost of them.
         """
         low, high = test(self.start), test(self.end)
-        centre, spacing = min(max(low / (low - high), 0.0), 1.0), min(0.3, 0.03 / self.length)
+        centre, spacing = (
+            min(max(low / (low - high), 0.0), 1.0),
+            min(0.3, _WIDEST_SPACING / self.length),
+        )
         best = np.inf, centre, self.start.u, self.chord, self.chord
-        for _ in range(8):
-            offsets = np.array([-0.5, 0.5, -1.5, 1.5, -2.5, 2.5]) * spacing
+        for _ in range(_MOST_STENCILS):
+            offsets = _STENCIL * spacing
             solved = [self.at(centre + offset, tight=True, precision=1e-10) for offset in offsets]
             values = np.array([test(point) for point in solved])
             points = np.array([point.u for point in solved])
@@ -192,11 +210,11 @@ class StepInterval:
             if not uncertainty < best[0]:
                 break  # closer in, noise grows faster than the interpolation improves
             best = uncertainty, centre, u, tangent, error
-            if uncertainty < 1e-9 or spacing * self.length < 1e-3:
+            if uncertainty < _SHARP or spacing * self.length < _FINEST_SPACING:
                 break
             spacing /= 4
         uncertainty, centre, u, tangent, error = best
-        if uncertainty > 1e-4:  # as when the step has jumped between two branches that pass close
+        if uncertainty > _TOO_UNCERTAIN:  # as after a jump between two branches that pass close
             raise NoSolution("a crossing of branches cannot be located")
         problem = self.start.problem.tightened()
         # A curve's own equations cannot be evaluated exactly on the crossing.

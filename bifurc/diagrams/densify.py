@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from bifurc.continuation.newton import correct_batch
 from bifurc.numerics.ode.field import Array, Integers
+from bifurc.problems.equilibrium import EquilibriumProblem
 from bifurc.problems.solution import Solution, SolutionProblem
 from bifurc.results.branches import Branch
 from bifurc.systems.structure.faces import Mask
@@ -20,6 +22,7 @@ from bifurc.systems.structure.faces import Mask
 def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
     """The branch with about `spacing` at most between neighbouring values of its parameter."""
     problem, [(name, values)] = solutions[len(solutions) // 2].problem, branch.parameters.items()
+    assert isinstance(problem, EquilibriumProblem)
     same = np.array([solution.problem.coords.face is problem.coords.face for solution in solutions])
     joined = same[1:] & same[:-1]
     parts = np.where(joined, np.ceil(np.abs(np.diff(values)) / spacing), 1).astype(int)
@@ -31,12 +34,16 @@ def filled(branch: Branch, solutions: list[Solution], spacing: float) -> Branch:
     scales = np.array([problem.scale(u) for u in known])
     chords = np.diff(known, axis=0)
     guesses = _interpolated(known, chords, scales, joined, gaps, shares[:, None])
-    u, jacobians, converged = _solve(problem, guesses, chords[gaps], scales[gaps])
-    if not converged.all():
-        u, gaps, jacobians = u[converged], gaps[converged], jacobians[converged]
+    system, allowed = problem.system, problem.precision * scales[gaps]
+    borders = chords[gaps] / scales[gaps] ** 2
+    u, converged = correct_batch(problem.linearize_batch, guesses, borders, allowed)
+    if not converged.any():
+        return branch
+    u, gaps = u[converged], gaps[converged]
+    independent = problem.coords.states(u[:, :-1])
+    jacobians = system.rates(independent, u[:, -1:])[1][:, :, :-1]
     spectrum = np.sort(_eigenvalues(problem, jacobians), axis=1)[:, ::-1]
-    system = problem.system
-    states = system.reduction.expand(problem.coords.states(u[:, :-1]), u[:, -1:])
+    states = system.reduction.expand(independent, u[:, -1:])
     order = np.append(np.arange(len(known)), gaps).argsort(kind="stable")
 
     def merged(old: Any, new: Any) -> Any:
@@ -66,28 +73,6 @@ def _interpolated(
     bends[1:-1][~(joined[1:] & joined[:-1])] = 0.0
     sags = (bends[1:] + bends[:-1]) * lengths**2 / 2
     return known[gaps] + shares * (chords[gaps] - (1 - shares) * sags[gaps])
-
-
-def _solve(
-    problem: SolutionProblem, u: Array, normals: Array, scales: Array
-) -> tuple[Array, Array, np.ndarray]:
-    """Newton's method on the hyperplanes through the guesses, with absent states held at zero."""
-    coords, n, absent = problem.coords, problem.size, problem.coords.face.parts[1]
-    matrices, stretch = np.empty((len(u), n + 1, n + 1)), np.ones((len(u), 1, n + 1))
-    matrices[:, -1] = normals / scales**2
-    right, allowed = np.zeros((len(u), n + 1, 1)), problem.precision * scales
-    for _ in range(8):
-        states = coords.states(u[:, :n])
-        right[:, :-1, 0], derivatives = problem.system.rates(states, u[:, n:])
-        np.copyto(stretch[:, 0, :n], states, where=coords.face.logarithmic)
-        np.multiply(derivatives, stretch, out=matrices[:, :-1])
-        matrices[:, absent] = matrices[:, :, absent] = right[:, absent] = 0.0
-        matrices[:, absent, absent] = 1.0
-        correction = np.linalg.solve(matrices, right)[:, :, 0]
-        u -= correction
-        if (small := np.abs(correction) < allowed).all():
-            break
-    return u, derivatives[:, :, :n], small.all(axis=1)
 
 
 def _eigenvalues(problem: SolutionProblem, jacobians: Array) -> np.ndarray:

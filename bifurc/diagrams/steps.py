@@ -26,6 +26,8 @@ from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_ranges, solvable_system
 
 _ANY_PERIOD = 2**20
+_AT_REST, _CRITICAL = 1e-5, 1e-4  # a given point's residual and exponent, as shares of its rates
+_SHORT_REACH = 0.01  # the share of the range, to either side, within which a point is sought again
 _BIFURCATIONS = ("fold", "branch_point", "hopf", "period_doubling", "torus")
 
 
@@ -67,10 +69,10 @@ def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoin
     system = guess.problem.system
     turn = np.pi if point.kind == "period_doubling" else point.angle or point.frequency or 0.0
     rate = 1.0 if guess.period else turn or np.abs(guess.exponents).max()
-    at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < 1e-5 * (
+    at_rest = norm(guess.residual, guess.problem.scale(guess.u)) < _AT_REST * (
         1 if guess.period else rate
     )
-    critical = np.abs(guess.exponents - 1j * turn).min() < 1e-4 * rate
+    critical = np.abs(guess.exponents - 1j * turn).min() < _CRITICAL * rate
     if point.kind != "branch_point" and len(point.parameters) == 1 and at_rest and critical:
         [name] = point.parameters
         if name in system.free:
@@ -87,7 +89,7 @@ def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoin
             return special
     # Leaving a branch point takes the tangent of the old branch, so a short piece of it is traced.
     for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
-        here, reach = guess.parameters[index], 0.01 * system.widths[index]
+        here, reach = guess.parameters[index], _SHORT_REACH * system.widths[index]
         low, high = window.ranges[index]
         short = Window({index: (max(low, here - reach), min(high, here + reach))})
         line = OneParameterDiagram(system, guess.parameters, short, _ANY_PERIOD, silent)

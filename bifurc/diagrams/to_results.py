@@ -187,6 +187,7 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
                 stable = mark.unstable == 0 and trace.kind == "regular" and mark.solution.is_stable
                 marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
+        warnings += _hidden_points(f"Branch {number}", trace, labels)
     branches = []
     for trace, samples in zip(branch_set.traces, all_samples, strict=True):
         branch = _branch(trace, samples, labels)
@@ -217,6 +218,22 @@ def _troubles(name: str, trace: TracedBranch, system: System) -> list[str]:
             "systems do. It is shown as not stable, and its bifurcations are not generic."
         )
     return found
+
+
+def _hidden_points(
+    name: str, trace: TracedBranch, labels: dict[BifurcationPoint, str]
+) -> list[str]:
+    """Warnings where a branch meets another with a stability that the meeting does not explain."""
+    meetings = [(path.ending.special, path.samples[-1]) for path in trace.paths]
+    if isinstance(trace.origin, BifurcationPoint):
+        meetings.append((trace.origin, trace.paths[0].samples[0]))
+    return [
+        f"{name} lacks the stability that the type of {labels[special]} implies, so another "
+        f"bifurcation lies too close to {labels[special]} to be found. Try a narrow range there."
+        for special, nearest in meetings
+        if special and trace.kind == "regular" and not nearest.special
+        if not special.can_bear(nearest.solution)
+    ]
 
 
 def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:

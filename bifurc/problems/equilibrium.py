@@ -1,4 +1,7 @@
-"""Equilibria of autonomous models."""
+"""Equilibria of autonomous models: f(x, p) = 0.
+
+In a logarithmic coordinate the equation is f_i / x_i = 0, which has no root on the boundary.
+"""
 
 from __future__ import annotations
 
@@ -124,6 +127,21 @@ class EquilibriumProblem(SolutionProblem):
             self._varying, matrix, jacobian,
         )  # fmt: skip
         return Equilibrium(self, u, residual, _entries(jacobian), matrix)
+
+    def linearize_batch(self, u: Array) -> tuple[Array, Array]:
+        """For rows of unknowns (k, n + p) with all parameters varying: f, and its derivatives by u.
+
+        The rows of f are not divided by the states, which has no effect on Newton's method close to
+        a solution.
+        """
+        n, states, absent = self.size, self.coords.states(u[:, : self.size]), self._held
+        rates, derivatives = self.system.rates(states, u[:, n:])
+        derivatives[:, :, :n] *= self.coords.stretch(states)[:, None]
+        if absent.any():
+            held = np.flatnonzero(absent)
+            rates[:, held] = derivatives[:, held] = derivatives[:, :, held] = 0.0
+            derivatives[:, held, held] = 1.0
+        return rates, derivatives
 
     @lazy
     def _held(self) -> Mask:

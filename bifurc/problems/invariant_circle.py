@@ -25,12 +25,12 @@ from bifurc.systems.flow import Flow
 from bifurc.systems.system import System
 
 _FEWEST_NODES = 21  # always odd, so that interpolation is unique
-_MOST_UNKNOWNS = 1600
-_MOST_NODES = 321
+_MOST_UNKNOWNS = 1600  # the matrix is dense
+_MOST_NODES = 321  # a circle that needs more is about to break up
 _FIRST_RADII = (5e-3, 5e-4, 5e-5)  # in the coordinates' sizes
 _FINE_TAIL = 1e-7  # the highest harmonics, as a share of the circle's extent
-_COARSEST_TAIL = 2e-5
-_AVERAGED_TURNS = 1000
+_COARSEST_TAIL = 2e-5  # what is put up with once no more nodes are allowed
+_AVERAGED_TURNS = 1000  # for the Lyapunov exponent across the circle
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +169,10 @@ class CircleProblem:
         reach = min(0.05, self.extent(u)) * root * self.sizes
         angle = np.full(self.count, 0.25 * root)
         return np.concatenate([np.tile(reach, self.count), angle, 0.04 * self.system.widths])
+
+    @property
+    def fixed_scale(self) -> Array:
+        return np.full(self.reference.size + self.count + 1, np.inf)
 
     def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
         """Make this circle the reference, with nodes evenly spread and enough of them."""

@@ -313,10 +313,12 @@ class SolutionProblem(ABC):
         return self.node_count * self.system.size
 
     def parameters(self, u: Array) -> Array:
+        """All free parameters. They are last in u, so any mesh of the solution will do."""
+        first = len(u) - len(self.varying)
         if self._all_vary:
-            return u[self.size :]
+            return u[first:]
         values = self.values.copy()
-        for position, index in enumerate(self.varying, self.size):
+        for position, index in enumerate(self.varying, first):
             values[index] = u[position]
         return values
 
@@ -350,6 +352,14 @@ class SolutionProblem(ABC):
             # A range of several decades is crossed in steps proportional to the parameter.
             width = min(high - low, 10 * abs(u.item(position))) if low * high > 0 else high - low
             scale[position] = width / self.steps_in_range
+        return scale
+
+    @lazy
+    def fixed_scale(self) -> Array:
+        """The states' sizes as the model suggests them, before any solution was known."""
+        scale = np.full(self.size + len(self.varying), np.inf)
+        sizes = np.where(self.coords.face.logarithmic, np.inf, self._spread * self.system.typical)
+        self.coordinates(scale)[:] = sizes
         return scale
 
     @lazy

@@ -86,6 +86,20 @@ class LinearStability(ABC):
         """The stability that some of the exponents would give alone."""
         return type(self)(exponents, self.neutral_band)
 
+    def without(self, critical: complex) -> Self:
+        """Without the exponent nearest to a critical one, and without any conjugate of that."""
+        others, flips = list(self.spectrum), critical.imag == self.flip_frequency
+        for target in [critical, -critical] if critical and not flips else [critical]:
+            gaps = [abs((complex(z.real, abs(z.imag)) if flips else z) - target) for z in others]
+            del others[gaps.index(min(gaps))]
+        return self.of(np.array(others, complex))
+
+    @property
+    def possible_counts(self) -> range:
+        """How many exponents may be unstable, given that those in the neutral band may be."""
+        most = sum(value.real > -self.neutral_band for value in self.spectrum)
+        return range(self.counts.unstable, most + 1)
+
     @property
     def is_stable(self) -> bool:
         return self.spectrum[0].real < -self.neutral_band

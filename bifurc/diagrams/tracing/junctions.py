@@ -13,32 +13,49 @@ from bifurc.continuation import ContinuationPoint, NoSolution, correct
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.window import Window
 from bifurc.problems.setup import coordinates_on, pose, settle
-from bifurc.problems.solution import Solution, adapted
+from bifurc.problems.solution import Solution, adapted, solution_at
+
+# Of the amplitude that the normal form suggests: ever nearer, and further only if none converges.
+_SHARES = (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0)
+_REACH = 2.0  # of a correction; there is no other branch on the hyperplane to be drawn to
+_LONGEST_GAP = 0.1  # of a step of the parameter, between the point and the branch's first solution
 
 
 def depart(
     point: BifurcationPoint, guesser: Guesser, window: Window
 ) -> tuple[ContinuationPoint, float]:
-    """The first point of a new branch, heading away from the point, and a first step."""
-    found, failure = None, NoSolution("Newton's method does not converge")
-    for share in (1.0, 0.1, 0.01, 1e-3, 1e-4, 10.0):
+    """The first point of a new branch, heading away from the point, and a first step.
+
+    It is moved nearer until no mark and no other bifurcation lies in the gap. Where noise prevents
+    that, the results warn of the gap.
+    """
+    found, unexplained = None, None
+    failure = NoSolution("Newton's method does not converge")
+    for share in _SHARES:
         if found and share > 1:
             break
         try:
             problem, u, direction, step = guesser(share)
             scale = problem.scale(u)
-            current = correct(problem, u, direction / scale**2, scale, reach=2.0)
+            first = correct(problem, u, direction / scale**2, scale, reach=_REACH)
+            solution = solution_at(first)
+            is_expected = point.can_bear(solution)
         except NoSolution as refusal:
             failure = refusal
             continue
-        found = current, step
-        origin, here = point.solution.parameters, problem.parameters(current.u)
+        if unexplained and len(solution.stability.possible_counts) > 1:
+            break  # from here on, noise hides the stability
+        found = first, step
+        origin, here = point.solution.parameters, solution.parameters
         skips = any((value - origin[i]) * (value - here[i]) < 0 for i, value in window.marks)
-        if not skips and abs(current.u[-1] - u[-1]) < 0.1 * scale[-1] and window.holds(here):
-            break
-    if found is None:
+        is_near = abs(first.u[-1] - u[-1]) < _LONGEST_GAP * scale[-1]
+        if is_near and not skips and window.holds(here):
+            if is_expected:
+                return adapted(first), step
+            unexplained = unexplained or found
+    if (best := unexplained or found) is None:
         raise failure
-    return adapted(found[0]), found[1]
+    return adapted(best[0]), best[1]
 
 
 def simpler_solutions(solution: Solution, ending: Ending) -> Iterator[Solution]:

@@ -23,7 +23,7 @@ from bifurc.diagrams.tracing.window import Window
 from bifurc.problems.equilibrium import Equilibrium
 from bifurc.problems.solution import Solution, solution_at
 
-_MOST_RESTARTS = 12
+_MOST_RESTARTS = 12  # of one branch, on a fresh mesh or beyond a kink
 _FEWEST_STEPS_FOR_A_RESTART = 4  # with less progress than this, another would stall as well
 _STEP_AFTER_A_RESTART = 1e-3
 _SPACING_MARGIN = 0.95  # a corrected step may come out a little longer than predicted

@@ -20,7 +20,7 @@ from bifurc.problems.stability import Exponents, by_falling_real_part
 from bifurc.systems.structure.faces import Face
 
 _WORST_CONDITION = 1e6  # of a segment's matrix, if its smallest direction is to be trusted
-_MOST_SEGMENTS = 400
+_MOST_SEGMENTS = 400  # enough to resolve any multiplier that a float can hold
 _UNRESOLVED = -17.0  # a fall in the logarithm, per segment, that is lost in integration error
 
 

@@ -18,9 +18,18 @@ if TYPE_CHECKING:
 NODES_IN_A_PERIOD = 2  # of the forcing, at least
 NODES_IN_A_SIMPLE_ORBIT = 4  # of one forcing period; short segments can be integrated side by side
 NODES_IN_A_CYCLE = 6  # at least
+MOST_NODES = 600  # beyond this, factoring the system costs more than a branch is worth
 
 _MOST_GROWTH = 60.0  # by which a segment may magnify a scaled perturbation before it is halved
-_MERGED_GROWTH = 12.0
+_MERGED_GROWTH = 12.0  # two segments become one only well below that, lest it be halved again
+
+# Shares of a cycle's period: a section must be met again soon after a node.
+_LONGEST_SHARE, _LONGEST_MERGED_SHARE = 0.35, 0.2
+_SHORTEST_SHARE = 1e-9
+# The shortest segments that are halved: of an orbit, in forcing periods; and for mere shear.
+_SHORTEST_SEGMENT, _SHORTEST_SHEARED, _SHORTEST_SHEARED_SHARE = 2.0**-24, 2.0**-3, 0.004
+_DEEPEST_CONTRACTION = 3e-4  # in one segment of a canard; any deeper is lost in integration error
+_DELAY_WEIGHT = 20  # makes a shift of phase, in periods, comparable with a growth
 
 
 def mesh_changes(solution: ShootingSolution) -> tuple[Mask, Mask] | None:
@@ -57,11 +66,18 @@ def fewest_nodes(system: System, multiple: int | None) -> int:
     return NODES_IN_A_PERIOD if multiple != 1 or system.moving_breaks else NODES_IN_A_SIMPLE_ORBIT
 
 
+def nodes_for_growth(exponent: float) -> int:
+    """For a cycle round which perturbations grow evenly, by the factor exp(exponent)."""
+    if exponent <= NODES_IN_A_CYCLE * math.log(_MOST_GROWTH):
+        return NODES_IN_A_CYCLE
+    return min(math.ceil(exponent / math.log(_MERGED_GROWTH)), MOST_NODES)
+
+
 def _for_orbit(solution: ShootingSolution, blocks: Array) -> tuple[Mask, Mask]:
     problem, mesh = solution.problem, solution.problem.starts(solution.u)
     halved, durations = _largest(blocks) > _MOST_GROWTH, mesh[1:] - mesh[:-1]
     if halved.any():  # a pulse can magnify at an instant, however short its segment is made
-        halved &= durations > np.where(_is_mere_shear(blocks), 2.0**-3, 2.0**-24)
+        halved &= durations > np.where(_is_mere_shear(blocks), _SHORTEST_SHEARED, _SHORTEST_SEGMENT)
     fewest = fewest_nodes(problem.system, problem.multiple)
     spare = mesh[:-1] * fewest % 1 != 0
     if spare.any():
@@ -85,18 +101,24 @@ def _for_cycle(solution: ShootingSolution, blocks: Array) -> tuple[Mask, Mask]:
     # On a canard a huge contraction is undone by a huge expansion, so it must be resolved too.
     logarithms = np.log(growth + 1e-300)
     balance = logarithms.sum() + 0.3 * logarithms[logarithms > 0].sum()
-    hidden = (growth < 3e-4) & (balance > -12)
+    hidden = (growth < _DEEPEST_CONTRACTION) & (balance > -12)
     # Expansion followed by contraction within one segment shows only in the arrival time. Any
     # perturbation shifts the phase of a small cycle a lot, so that goes by its amplitude.
     amplitude = min(
         1.0, np.max(np.ptp(problem.coordinates(solution.u), axis=0) / sizes.max(axis=0))
     )
-    weight = 20 * amplitude / starts[-1]
+    weight = _DELAY_WEIGHT * amplitude / starts[-1]
 
-    worst = np.maximum(growth, weight * delay) * ~(_is_mere_shear(blocks) & (shares < 0.004))
-    halved = ((worst > _MOST_GROWTH) | hidden | (shares > 0.35)) & (shares > 1e-9)
+    worst = np.maximum(growth, weight * delay) * ~(
+        _is_mere_shear(blocks) & (shares < _SHORTEST_SHEARED_SHARE)
+    )
+    halved = ((worst > _MOST_GROWTH) | hidden | (shares > _LONGEST_SHARE)) & (
+        shares > _SHORTEST_SHARE
+    )
     spare = np.maximum(joint_growth, weight * joint_delay) < _MERGED_GROWTH
-    spare &= ((joint_growth > 3e-3) | (balance < -30)) & (shares + shares[previous] < 0.2)
+    spare &= ((joint_growth > 10 * _DEEPEST_CONTRACTION) | (balance < -30)) & (
+        shares + shares[previous] < _LONGEST_MERGED_SHARE
+    )
     return halved, spare & (len(shares) > NODES_IN_A_CYCLE)
 
 

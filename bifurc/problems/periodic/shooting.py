@@ -32,13 +32,12 @@ from bifurc.numerics.ode.field import Array, Integers
 from bifurc.numerics.ode.segments import Segments
 from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
-from bifurc.problems.periodic.mesh import mesh_changes
+from bifurc.problems.periodic.mesh import MOST_NODES, mesh_changes
 from bifurc.problems.stability import Exponents
 from bifurc.systems.flow import Flow, finished
 from bifurc.systems.structure.faces import Mask
 
 FINE_PIECES = 100  # of a segment, where extremes or distances must be sharp
-_MOST_NODES = 600  # beyond this, factoring the system costs more than a branch is worth
 _MOST_JET_STEPS = 2000  # in a segment; more means that error control is chasing noise
 _CLEAR_OF_ZERO = 2e4  # neutral bands; twice the distance within which steps must be tight
 
@@ -290,8 +289,8 @@ class ShootingProblem(PeriodicProblem):
         if (changes := mesh_changes(solution)) is None:
             return None
         halved, dropped = changes
-        if self.node_count + halved.sum() > _MOST_NODES:
-            raise NoSolution(f"it is too unstable to be resolved by {_MOST_NODES} segments")
+        if self.node_count + halved.sum() > MOST_NODES:
+            raise NoSolution(f"it is too unstable to be resolved by {MOST_NODES} segments")
         starts, spans, states = (
             self.starts(solution.u),
             self.spans(solution.u)[halved],
