@@ -94,8 +94,10 @@ def row_sizes(solution: Solution, exponent: complex, scale: Array) -> Array:
     sizes = solution.operator(0j).row_sizes(scale)
     if solution.period is not None:
         return sizes
-    rates = np.abs(solution.exponents)
-    return sizes + max(abs(exponent), rates[rates > 1e-6 * rates.max()].min(initial=1.0)) * scale
+    # The critical row may have next to no terms, so the slowest other rate stands in for them.
+    rates = np.sort(np.abs(solution.exponents))
+    others = rates[0 if exponent else 1 :]
+    return sizes + max(abs(exponent), others[others > 1e-6 * rates[-1]].min(initial=1.0)) * scale
 
 
 def critical_mode(solution: Solution, exponent: complex) -> Bordered:

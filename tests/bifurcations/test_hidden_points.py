@@ -57,6 +57,17 @@ def test_a_point_too_near_to_be_resolved_is_warned_of():
     assert any("too close to H1" in warning for warning in result.warnings)
 
 
+def test_the_cycles_of_two_close_hopf_points_each_have_a_torus_point_at_the_other():
+    equations = {
+        "x": "(p - r)*x - y", "y": "(p - r)*y + x",
+        "u": "(p - 1e-5 + s)*u - 1.7*v", "v": "(p - 1e-5 + s)*v + 1.7*u",
+    }  # fmt: skip
+    model = model_of(equations, -0.5, {}, definitions={"r": "x^2 + y^2", "s": "u^2 + v^2"})
+    for hopf, other in zip(followed(model, -0.6, 0.5).points, (1e-5, 0), strict=True):
+        result = bifurc.switch_branch(model, hopf, vary={"p": (-0.6, 0.5)})
+        assert only(result.points, kind="torus").parameters["p"] == approx(other, abs=1e-10)
+
+
 def test_a_hopf_point_beside_a_pitchfork_is_found():
     """On the branches x^2 = p, the pair crosses at p = 1e-6."""
     equations = {"x": "p*x - x^3", "u": "g*u - v - u^3", "v": "g*v + u"}
