@@ -20,6 +20,7 @@ KINK = "the branch turns at a kink in the equations"
 _OVER_ROUNDING = 1e3  # tolerances: a coefficient that is a smaller share of its terms is zero
 _PLAINLY_NONZERO = 1e-3  # of an ordinary coefficient; a smaller one is computed again nearby
 _STEADY = 0.1  # and is believed if it then changes by less than this share
+_LARGEST_ERROR = 1e-6  # in longest steps, of a point that has been located
 _OVER_ERRORS = 30  # two points are the same only within so many times their estimated errors
 _SAME_FREQUENCY = 1e-3  # and if their critical exponents differ by less than this share
 _RESONANT = 1e-6  # radians, between a torus point's angle and a third or a quarter of a turn
@@ -113,20 +114,28 @@ def enters_domain(form: NormalForm) -> bool:
     return not form.mode.exponent and bool(scaled.min() > -1e-9 * scaled.max())
 
 
-def _nudged(form: NormalForm) -> NormalForm:
+def _nudged(form: NormalForm, error: float) -> NormalForm:
     """The normal form at a solution moved by more than its likely error. Exact zeros stay."""
     solution = form.mode.solution
     problem, u = solution.problem, solution.u
     change = 0.1 * problem.scale(u) * generic_vector(len(u), 2)
     change[: problem.size] += form.vector.real  # the direction in which a point is least certain
-    change = np.clip(1e3 * problem.precision * change, -10 * np.abs(u), 10 * np.abs(u))
+    change = np.clip(
+        max(1e3 * problem.precision, 100 * error) * change, -10 * np.abs(u), 10 * np.abs(u)
+    )
     return NormalForm(critical_mode(problem.linearize(u + change), form.mode.exponent))
 
 
 def _is_nonzero(
-    form: NormalForm, coefficient: Callable[[NormalForm], Coefficient], usual: float
+    form: NormalForm,
+    coefficient: Callable[[NormalForm], Coefficient],
+    usual: float,
+    error: float = 0.0,
 ) -> bool:
-    """Whether a coefficient stands out from rounding and from the error of the point itself."""
+    """Whether a coefficient stands out from rounding and from the error of the point itself.
+
+    `usual` is the size of an ordinary coefficient, and `error` the point's, in longest steps.
+    """
     value, terms = coefficient(form)
     if (
         not abs(value.real)
@@ -135,7 +144,7 @@ def _is_nonzero(
         return False
     if abs(value.real) > _PLAINLY_NONZERO * max(usual, terms):
         return True
-    nudged = coefficient(_nudged(form)).value.real
+    nudged = coefficient(_nudged(form, error)).value.real
     return abs(abs(nudged) - abs(value.real)) < _STEADY * abs(value.real)
 
 
@@ -175,7 +184,9 @@ def _classify(point: BifurcationPoint, form: NormalForm) -> None:
     if not point.exponent:
         point.coefficients["quadratic"] = float(form.quadratic.value.real / form.length)
         from_its_side = point.turns and point.kind == "branch_point"
-        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual):
+        # What is left of the critical exponent tells how far along the branch the point is off.
+        error = min(solution.least_exponent / (abs(point.speed) + 1e-300), _LARGEST_ERROR)
+        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual, error):
             deciding = form.quadratic.value.real
             point.type = "transcritical" if point.kind == "branch_point" else None
     if deciding is None and point.kind != "fold":

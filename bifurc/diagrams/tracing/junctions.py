@@ -44,7 +44,7 @@ def depart(
             failure = refusal
             continue
         if unexplained and len(solution.stability.possible_counts) > 1:
-            break  # from here on, noise hides the stability
+            continue  # noise hides the stability, or this is the hidden point itself
         found = first, step
         origin, here = point.solution.parameters, solution.parameters
         skips = any((value - origin[i]) * (value - here[i]) < 0 for i, value in window.marks)
