@@ -36,7 +36,7 @@ _MOST_SHARES_SHOWN = 4
 
 
 def held(case: Case) -> dict[str, float]:
-    """The parameters that keep their values.
+    """The parameters that cannot change alone.
 
     These are the fixed ones, and those whose change would make it another kind of model: by
     breaking a conserved total, or by importing infection, which leaves no disease-free state.
@@ -47,8 +47,17 @@ def held(case: Case) -> dict[str, float]:
         for name, value in model.parameters.items()
         if name in case.fixed
         or (value == 0 and _imports_infection(model, name))
-        or ((value != 0 or name not in case.named) and _breaks_a_total(model, name))
+        or ((value != 0 or name not in case.named) and _breaks_a_total(model, [name]))
     }
+
+
+def balanced(case: Case) -> list[list[str]]:
+    """Groups of equal parameters, such as birth and death rates, that can change only together."""
+    groups: dict[float, list[str]] = defaultdict(list)
+    for name, value in held(case).items():
+        if value and name not in case.fixed:
+            groups[value].append(name)
+    return [names for names in groups.values() if not _breaks_a_total(case.model, names)]
 
 
 def _imports_infection(model: Model, name: str) -> bool:
@@ -58,11 +67,11 @@ def _imports_infection(model: Model, name: str) -> bool:
     return any(symbolic.parameters[name] in rates[x].xreplace(nobody).free_symbols for x in nobody)
 
 
-def _breaks_a_total(model: Model, name: str) -> bool:
+def _breaks_a_total(model: Model, names: list[str]) -> bool:
     if not (totals := totals_of(model)):
         return False
     with suppress(BifurcError):
-        other = model.with_parameters(**{name: 0.9 * model.parameters[name] or 0.1})
+        other = model.with_parameters(**{k: 0.9 * model.parameters[k] or 0.1 for k in names})
         return len(totals_of(other)) < len(totals)
     return False
 
@@ -126,7 +135,9 @@ class ParameterDomain:
     def __init__(self, case: Case) -> None:
         self.case, self.held, self._shares = case, held(case), shares(case)
         values, symbolic = case.model.parameters, case.model.symbolic
-        self.names = [name for name in values if name not in self.held]
+        self._leaders = {name: group[0] for group in balanced(case) for name in group}
+        self.held = {name: x for name, x in self.held.items() if name not in self._leaders}
+        self.names = [k for k in values if k not in self.held and self._leaders.get(k, k) == k]
         self._usual = min(1.0, float(np.median([abs(x) for x in values.values() if x] or 1.0)))
         is_forced = any(TIME in rate.free_symbols for rate in symbolic.marked_rhs)
         self._reach = _FORCED_REACH if is_forced or symbolic.marked_pulses else _REACH
@@ -166,6 +177,7 @@ class ParameterDomain:
     def at(self, values: Mapping[str, float]) -> Case | None:
         """The case at these values of the free parameters, if it is a valid model."""
         ranges = self.case.ranges
+        values = {**values, **{k: values[x] for k, x in self._leaders.items() if x in values}}
         is_inside = all(ranges[k][0] <= x <= ranges[k][1] for k, x in values.items() if k in ranges)
         if is_inside and self._has_valid_flows({**self.case.model.parameters, **values}):
             with suppress(BifurcError):
@@ -194,6 +206,7 @@ class ParameterDomain:
     def __str__(self) -> str:
         ranges = {k: ends for k, ends in self.case.ranges.items() if k not in self.held}
         parts = [assignments(self.held)] if self.held else []
+        parts += [f"{name} = {leader}" for name, leader in self._leaders.items() if name != leader]
         parts += [f"{name} in [{low:g}, {high:g}]" for name, (low, high) in ranges.items()]
         if len(self.names) > len(ranges):
             others = "the others" if parts else "each parameter"

@@ -10,7 +10,7 @@ from symengine import Expr
 from bifurc import proofs
 from bifurc.auditing.cases import Case
 from bifurc.auditing.conventions import NEXT_GENERATION
-from bifurc.auditing.domain import held, shares
+from bifurc.auditing.domain import balanced, held, shares
 from bifurc.auditing.hunt import STEPS, Margin, drawn, hunt, outcomes
 from bifurc.auditing.results import Argument, ArgumentStep, Finding
 from bifurc.auditing.wording import sentence
@@ -46,7 +46,8 @@ def in_general(
     attempts = _attempts(cases, prover, when) if prover and is_provable and next(met, None) else []
     stated = outcomes(cases, lambda case: _meets(case, when) and margin(case))
     is_proved = attempts and all(outcome.status == "proved" for _, outcome in attempts)
-    if is_proved and all(result > 0 for _, result in stated):
+    # A proof holds balanced rates at their values, so it covers only a part of the claim.
+    if is_proved and not any(map(balanced, cases)) and all(result > 0 for _, result in stated):
         summaries = dict.fromkeys(outcome.summary for _, outcome in attempts)
         return Finding(
             verdict="confirmed", basis="proved",
@@ -70,7 +71,7 @@ def in_general(
         finding = Finding(verdict="refuted", evidence=[outcome.summary], proofs=[proof])
         return finding, case.at(outcome.values)
     line = f"Numerically, {statement}: no counterexample was found {scope}."
-    reasons = [outcome.summary for _, outcome in attempts if outcome.status == "open"]
+    reasons = [outcome.summary for _, outcome in attempts if outcome.status != "refuted"]
     return Finding(verdict="confirmed", basis="sampled", evidence=[line, *reasons[:1]]), None
 
 

@@ -50,6 +50,11 @@ CROWDING = model(
     "I", {"b": 50, "h": 2, "g": 5, "m": 0.0002},
     S="m - m*S - b*S*I/(1 + h*I)", I="b*S*I/(1 + h*I) - (g + m)*I", R="g*I - m*R",
 )
+# Births balance deaths only while n = m. R0 = b/(g + m).
+BALANCED = model(
+    "I", {"n": 0.02, "m": 0.02, "b": 1, "g": 0.2}, {"S": 990, "I": 10},
+    S="n*(S + I) - b*S*I/(S + I) + g*I - m*S", I="b*S*I/(S + I) - (g + m)*I",
+)
 
 FREE, SICK = {"solution": "disease-free"}, {"solution": "endemic"}
 SHARES = {"S": "N*g/(k*b)", "I": "(N - S)/(1 + g/q + g/w)", "Q": "g*I/q", "R": "g*I/w"}
@@ -86,6 +91,8 @@ CLAIMS = [
     (SATURATED, "stability", SICK | {"when": HOPF.format(1)}, "confirmed"),
     (SATURATED, "stability", SICK | {"when": HOPF.format(1.001)}, "refuted"),
     (SATURATED, "stability", SICK | {"when": "R0 > 1"}, "refuted"),
+    (BALANCED, "r0", {"formula": "b/(g + n)"}, "confirmed"),
+    (BALANCED, "r0", {"formula": "b/(g + 0.02)"}, "refuted"),
     (STRAINS, "r0", {"formula": "max(b1/g1, b2/g2)"}, "confirmed"),
     (STRAINS, "r0", {"formula": "b1/g1"}, "refuted"),
     (STRAINS, "stability", FREE | {"when": "b1 < g1"}, "refuted"),

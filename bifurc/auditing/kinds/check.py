@@ -111,12 +111,12 @@ class Check(ABC):
 
     def _with_zeros(self, refutation: Finding) -> Finding | None:
         """The qualification, if a formula holds while the parameters that are zero stay so."""
-        zeros = {name: 0.0 for name, x in self.case.model.parameters.items() if x == 0}
-        zeros = {name: 0.0 for name in zeros if name not in held(self.case)}
-        if not (zeros and self.is_formula()):
+        if not self.is_formula():
             return None
+        kept = held(self.case)
+        zeros = {k: x for k, x in self.case.model.parameters.items() if x == 0 and k not in kept}
         cases = [replace(case, fixed=case.fixed | {*zeros}) for case in self.cases]
-        if not (finding := self._confirmed_at(cases)):
+        if not (zeros and (finding := self._confirmed_at(cases))):
             return None
         finding.verdict = "qualified"
         finding.evidence.insert(0, f"It holds for {assignments(zeros)}, but not in general.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -14,7 +14,7 @@ from symengine import Expr, Piecewise, Symbol
 from bifurc import proofs
 from bifurc.auditing import describing, measuring, observing, recheck
 from bifurc.auditing.cases import COMPUTED, Case, mentions_r0, size_of
-from bifurc.auditing.generality import Prover, in_general
+from bifurc.auditing.generality import in_general
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.observing import Selector
 from bifurc.auditing.results import Curve, Figure, Finding, Panel
@@ -92,13 +92,18 @@ class SolutionFormula(Check):
         return True
 
     def run(self) -> Finding:
-        if self._selector is None:
-            statement, holds = "the printed formulas satisfy the equations", self._satisfies
-        else:
+        statement, holds, when = "the printed formulas satisfy the equations", self._satisfies, None
+        if self._selector is not None:
             statement, holds = f"the printed formulas are the {self._selector}", self._is_meant
+        sort = self._selector.sort if self._selector else None
+        if sort == "endemic":
+            statement, when = f"{statement} whenever R0 > 1", 1 - step(1 - COMPUTED["R0"])
+        state = {name_of(x): formula for x, formula in self._formulas.items()}
+        prover = partial(proofs.equilibrium, state=state, solution=sort)
         finding, wrong = in_general(
-            self.cases, statement, holds, prover=self._prover(), confirm=self._surely_fails
-        )
+            self.cases, statement, holds, when=when, confirm=self._surely_fails,
+            prover=prover if self._is_closed and (sort or not self._selector) else None,
+        )  # fmt: skip
         if wrong is None:
             finding.evidence += self._negative_values()
             return finding
@@ -112,15 +117,6 @@ class SolutionFormula(Check):
         except (ComputationError, InputError):
             finding.evidence.append("No solution could be computed to set beside them.")
         return finding
-
-    def _prover(self) -> Prover | None:
-        sort = self._selector.sort if self._selector else None
-        if not self._is_closed or (self._selector and not sort):
-            return None
-        state = {name_of(x): formula for x, formula in self._formulas.items()}
-        # An endemic state is claimed only where there is one, and proved where R0 > 1.
-        when = 1 - step(1 - COMPUTED["R0"]) if sort == "endemic" else None
-        return lambda scope: proofs.equilibrium(replace(scope, when=when), state, solution=sort)
 
     def _residuals(self, case: Case, evaluate: Callable[..., Any] = value_of) -> dict[str, float]:
         """The largest residual of each equation and conserved total, as a share of its terms."""
