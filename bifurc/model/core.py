@@ -3,7 +3,7 @@
 import copy
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -14,6 +14,8 @@ from symengine import Expr, Integer, RealDouble
 
 from bifurc.errors import InputError
 from bifurc.model import limits
+from bifurc.model.formats.python_function import RightHandSide
+from bifurc.model.formats.sympy_expressions import without_sympy
 from bifurc.model.latex import equations_latex
 from bifurc.model.names import canonical, finite_number, listed, unknown_name
 from bifurc.model.parse.declarations import Declarations, Formula
@@ -28,7 +30,7 @@ class Model:
     """A system of ordinary differential equations, with its parameter values.
 
     A model is immutable, and equal to any other with the same content. The arguments are the
-    keys of a model file.
+    keys of a model file. A SymPy expression or symbol may stand for any text or name in them.
 
     Parameters
     ----------
@@ -93,10 +95,10 @@ class Model:
     def __init__(
         self,
         *,
-        equations: Mapping[str, str | float],
-        parameters: Mapping[str, Any] | None = None,
-        definitions: Mapping[str, str | float] | None = None,
-        initial: Mapping[str, Any] | None = None,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
         period: float | str | None = None,
         infected: Sequence[str] | None = None,
         nonnegative: Sequence[str] | None = None,
@@ -112,7 +114,7 @@ class Model:
         time_unit: str = "",
         notes: Sequence[str] = (),
     ) -> None:
-        data = plain_data(locals())
+        data = plain_data(without_sympy(locals()))
         declared = Declarations(data)
         symbolic = Symbolic(declared)
         vars(self).update(
@@ -332,6 +334,47 @@ class Model:
         True
         """
         return cls(**check_keys(data))
+
+    @classmethod
+    def from_function(
+        cls,
+        rhs: Callable[..., Any],
+        states: Sequence[str],
+        parameters: Mapping[str, Any] = _NOTHING,
+        **keywords: Any,
+    ) -> "Model":
+        """Build a model from a function written for SciPy's ``solve_ivp``.
+
+        The function is called once with symbolic values, and then with numbers to check the result.
+
+        Parameters
+        ----------
+        rhs
+            ``rhs(t, y, *values)`` returns the rates of the states.
+        states
+            The names of the entries of ``y``.
+        parameters
+            The further arguments, in order. The entries of a vector ``n`` become the parameters
+            ``n_1``, ``n_2``, ...; those of a dict keep their names; a matrix is fixed.
+        **keywords
+            Those of `Model`. `initial` may also be a list, in the order of the states.
+
+        Returns
+        -------
+        Model
+            An ordinary one, which does not need the function.
+
+        Examples
+        --------
+        >>> import bifurc
+        >>> logistic = lambda t, y, r: r * y * (1 - y)
+        >>> bifurc.Model.from_function(logistic, ["x"], {"r": 2}).equations["x"]
+        'r*x*(1 - x)'
+        """
+        function = RightHandSide(rhs, states, parameters)
+        data = function.data(keywords.pop("initial", None))
+        function.check(cls(**data))
+        return cls(**data, **keywords)
 
     def _find(self, text: str, names: Iterable[str]) -> str | None:
         if text in names:
