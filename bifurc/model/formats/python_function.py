@@ -103,7 +103,8 @@ class RightHandSide:
         nudged = rates_at(states * (1 + _NUDGE * random.uniform(-1, 1, states.shape)))
         allowed = _AGREEMENT * (np.abs(ours) + np.abs(nudged - ours) / _NUDGE)
         for k, (time, state) in enumerate(zip(times.tolist(), states, strict=True)):
-            arguments = _arguments(self._given, lambda name, _, k=k: values[name][k], np.array)
+            here = {name: column[k] for name, column in values.items()}
+            arguments = _arguments(self._given, here.get, np.array)
             try:
                 theirs = self._rates(time, state.copy(), arguments).astype(float)
             except (ArithmeticError, ValueError, TypeError):  # outside the function's domain

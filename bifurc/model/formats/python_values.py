@@ -206,7 +206,7 @@ def _array_function(_: Any, function: Any, __: Any, arguments: Any, options: Any
         conditions, choices, *default = arguments
         cases = reversed(list(zip(conditions, choices, strict=True)))
         otherwise = default[0] if default else options.get("default", 0)
-        return reduce(lambda rest, case: np.where(*case, rest), cases, otherwise)
+        return reduce(lambda rest, case: np.where(case[0], case[1], rest), cases, otherwise)
     if function is np.clip:
         value, *bounds = arguments
         named = (options.get(f"a_{end}", options.get(end)) for end in ("min", "max")[len(bounds) :])
