@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from bifurc.results.branches import Point as Point
     from bifurc.results.diagrams import Diagram as Diagram
     from bifurc.results.diagrams import Solutions as Solutions
+    from bifurc.results.regions import Region as Region
+    from bifurc.results.regions import RegionAttractor as RegionAttractor
     from bifurc.results.storage import Result as Result
     from bifurc.results.storage import read as read
     from bifurc.settings import Settings as Settings
@@ -63,6 +65,8 @@ _EXPORTS = {
     "InputError": "bifurc.errors:InputError",
     "Model": "bifurc.model:Model",
     "Point": "bifurc.results.branches:Point",
+    "Region": "bifurc.results.regions:Region",
+    "RegionAttractor": "bifurc.results.regions:RegionAttractor",
     "Reproduction": "bifurc.epidemic.summary:Reproduction",
     "Result": "bifurc.results.storage:Result",
     "Section": "bifurc.attractors.poincare:Section",

@@ -23,6 +23,7 @@ from bifurc.cli.output import Output, check_writable, destinations, out_option
 @click.option("--branch", type=int, metavar="N", help="Look at the spectrum along one branch.")
 @click.option("--under", metavar="RESULT", help="A saved sweep to draw beneath a diagram.")
 @click.option("--labels/--no-labels", default=None, help="Whether to label special points.")
+@click.option("--regions/--no-regions", default=None, help="Whether to shade what attracts where.")
 @click.option(
     "--all", "everything", is_flag=True, default=None, help="Do not fade what is never stable."
 )

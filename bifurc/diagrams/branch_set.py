@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +15,7 @@ from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
 from bifurc.diagrams.tracing.tracer import Tracer
 from bifurc.diagrams.tracing.window import Window
+from bifurc.errors import BifurcError
 from bifurc.lazy import lazy
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress, silent
@@ -90,6 +93,19 @@ class BranchSet:
         self.traces: list[TracedBranch] = []
         self.specials: list[BifurcationPoint] = []
         self.warnings: list[str] = []
+
+    @contextmanager
+    def guarded(self, work: str) -> Iterator[None]:
+        """Turn an unforeseen fault in one piece of work into a warning, and keep all the rest."""
+        try:
+            yield
+        except (BifurcError, MemoryError):
+            raise
+        except Exception as fault:
+            self.warnings.append(
+                f"{work} was given up after an internal error ({type(fault).__name__}: {fault}). "
+                "What it would have found is missing."
+            )
 
     def covers(self, solution: Solution, index: int, kind: str = "regular") -> bool:
         """Whether a known branch passes through a solution, tried at its value of one parameter."""
@@ -199,6 +215,10 @@ class BranchSet:
 
     def notes(self) -> list[str]:
         """What was left out on purpose."""
+        return []
+
+    def shortfalls(self) -> list[str]:
+        """Warnings that can only be worded once all is traced."""
         return []
 
     def _tick(self, solution: Solution) -> None:

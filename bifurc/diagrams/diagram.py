@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bifurc.diagrams.branch_set import BranchSet
 from bifurc.diagrams.one_parameter import OneParameterDiagram
-from bifurc.diagrams.search.finder import SolutionFinder
+from bifurc.diagrams.search.finder import NO_PROOF
 from bifurc.diagrams.to_results import assemble
 from bifurc.diagrams.tracing.window import Marks, checked_window
 from bifurc.diagrams.two_parameters import TwoParameterDiagram
+from bifurc.diagrams.verification.intervals import regions_of
+from bifurc.diagrams.verification.range_survey import WHOLE_DIAGRAM, RangeSurvey
 from bifurc.model import Model
-from bifurc.progress import Progress, silent
+from bifurc.model.names import listed
+from bifurc.progress import Progress, reporting
 from bifurc.results.diagrams import Diagram
 from bifurc.results.partial import keeping_part
+from bifurc.results.regions import Region
 from bifurc.settings import Settings
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
@@ -37,6 +42,7 @@ def diagram(
 
     In one parameter: find solutions at several values, on the boundaries of the domain and inside
     it; follow each through the range; and switch at every branch point, Hopf point and doubling.
+    Then simulate throughout the range, trace what attracts but is missing, and name the rest.
     In two: do so on slices of the plane, and follow each bifurcation found as a curve.
 
     Parameters
@@ -48,7 +54,8 @@ def diagram(
     max_period
         The longest period to follow, in forcing periods or in turns of a cycle.
     search
-        Whether to look for branches that are not connected to the first ones found.
+        Whether to look for branches that are not connected to the first ones found, and to check
+        by simulation what attracts where. Without it there are no `regions`.
     points
         The least number of solutions across the range, for a finer table. It changes no accuracy.
     settings
@@ -74,30 +81,54 @@ def diagram(
     >>> result = bifurc.diagram(bifurc.load("rubella-seir-ir"), vary={"beta": (1, 6)})
     >>> [(point.type, round(point.parameters["beta"], 6)) for point in result.points]
     [('transcritical', 2.953191)]
+    >>> [(round(region.to, 3), region.attractors[0].branch) for region in result.regions]
+    [(2.953, 0), (6.0, 1)]
     """
-    ranges, progress = checked_ranges(model, vary), progress or silent
-    window, max_period = (
-        checked_window(model, ranges, marks, points),
-        checked_max_period(max_period),
-    )
+    ranges = checked_ranges(model, vary)
+    window = checked_window(model, ranges, marks, points)
+    max_period = checked_max_period(max_period)
     system = solvable_system(model, ranges, settings)
-    # In a plane, isolated orbits of long period are dozens of thin tongues that hide the rest.
-    sought = max_period if len(ranges) == 1 else min(max_period, max(5, max_period // 2))
-    effort = 1.0 if len(ranges) == 1 else 0.6  # a plane has many more places at which to look
-    finder = SolutionFinder(system, sought, lambda: progress("Looking for solutions"), effort)
-    branch_set: OneParameterDiagram | TwoParameterDiagram
-    if len(ranges) == 1:
-        branch_set = OneParameterDiagram(system, np.zeros(1), window, max_period, progress)
-    else:
-        branch_set = TwoParameterDiagram(system, window, max_period, progress)
+    with reporting(progress) as report:
+        kind = OneParameterDiagram if len(ranges) == 1 else TwoParameterDiagram
+        return _explored(kind(system, window, max_period, report), search=search)
+
+
+def _explored(branch_set: OneParameterDiagram | TwoParameterDiagram, *, search: bool) -> Diagram:
+    """Trace everything, check it by simulation if the search is on, and return the result."""
+    system, max_period, regions = branch_set.system, branch_set.max_period, list[Region]()
+    finder, said = branch_set.new_finder(), list[str]()
+
+    def work() -> None:
+        branch_set.explore(finder, search=search)
+        is_hopeless = finder.degenerate and not branch_set.has_isolated_solutions(finder)
+        # Exponents across a jump would be wrong, so simulation can confirm nothing there.
+        if not search or is_hopeless or system.forcing.jumps_with_state:
+            return None
+        if isinstance(branch_set, TwoParameterDiagram):
+            return regions.extend(branch_set.regions(finder))
+        survey = RangeSurvey(branch_set, finder, WHOLE_DIAGRAM)
+        survey.run()
+        said.append(survey.text())
+        return regions.extend(regions_of(survey))
+
     with keeping_part(lambda: diagram_from(branch_set, system, max_period, "", complete=False)):
-        complete = run_to_interrupt(lambda: branch_set.explore(finder, search=search))
+        complete = run_to_interrupt(work)
     if complete and not branch_set.has_isolated_solutions(finder):
         raise finder.explain_nothing()
-    branch_set.warnings += finder.warnings()
-    return diagram_from(
-        branch_set, system, max_period, branch_set.search_text(finder, search), complete
-    )
+    branch_set.warnings += [*finder.warnings(), *_unresolved(system, regions)]
+    said = [branch_set.search_text(finder, search), *said, *([NO_PROOF] if search else [])]
+    result = diagram_from(branch_set, system, max_period, " ".join(said), complete)
+    return replace(result, regions=tuple(regions))
+
+
+def _unresolved(system: System, regions: list[Region]) -> list[str]:
+    """A warning about the regions in which no attractor at all could be named."""
+    blank = [r for r in regions if all(found.attractor == "unresolved" for found in r.attractors)]
+    if not blank:
+        return []
+    places = [f"{region.from_:.6g} to {region.to:.6g}" for region in blank if not region.outline]
+    where = f"for {system.free[0]} from {listed(places)}" if places else "in part of the plane"
+    return [f"What attracts {where} could not be resolved. {blank[0].attractors[0].reason}".strip()]
 
 
 def run_to_interrupt(work: Callable[[], object]) -> bool:
@@ -112,6 +143,7 @@ def run_to_interrupt(work: Callable[[], object]) -> bool:
 def diagram_from(
     branch_set: BranchSet, system: System, max_period: int, search: str, complete: bool
 ) -> Diagram:
+    branch_set.warnings += branch_set.shortfalls()
     if not complete:
         branch_set.warnings.append("The computation was interrupted, so the diagram is incomplete.")
     if system.forcing.jumps_with_state:

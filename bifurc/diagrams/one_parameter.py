@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from bifurc.bifurcations.branch_switching import guessers
 from bifurc.bifurcations.codim1 import Codim1Detector
 from bifurc.bifurcations.normal_forms import generic_vector
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import NoSolution, correct, tangent_at
 from bifurc.diagrams.branch_set import BranchSet, TracedBranch
-from bifurc.diagrams.search.finder import SolutionFinder, Start
-from bifurc.diagrams.tracing.half_branch import sample_at
+from bifurc.diagrams.search.beyond_range import returning, widened
+from bifurc.diagrams.search.finder import LOOKING, SolutionFinder, Start
+from bifurc.diagrams.search.recurrences import Nodes
+from bifurc.diagrams.tracing.half_branch import HalfBranch, sample_at
 from bifurc.diagrams.tracing.junctions import depart, simpler_solutions
 from bifurc.diagrams.tracing.window import Window
+from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import last_unit_vector
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution, adapted, solution_at
@@ -21,13 +26,19 @@ from bifurc.systems.system import System
 # Where in the range to look for starts. None is round, since bifurcations often are.
 _PLACES = (0.0113, 0.1487, 0.2913, 0.4391, 0.5773, 0.7181, 0.8573, 0.9891)
 _LARGE = 20  # with more states than this, fewer of them are tried
-_MOST_BRANCHES = 200
+_WIDE_RATIO = 30  # of its ends, beyond which evenly spaced values would skip its lowest decade
+_MOST_BRANCHES = 200  # more than any figure can show, and reached mostly in chaos
+
+
+def spans_decades(low: float, high: float) -> bool:
+    """Whether a range is better spaced by ratios than by differences."""
+    return low * high > 0 and not 1 / _WIDE_RATIO < high / low < _WIDE_RATIO
 
 
 def places(low: float, high: float, shares: tuple[float, ...]) -> list[float]:
     """Values spread over a range; over its decades too, if it has several."""
     values = [low + share * (high - low) for share in shares]
-    if low * high > 0 and not 1 / 30 < high / low < 30:
+    if spans_decades(low, high):
         values += [low * (high / low) ** share for share in shares[:: 2 if len(shares) > 4 else 1]]
     return values
 
@@ -44,14 +55,26 @@ class OneParameterDiagram(BranchSet):
     """
 
     def __init__(
-        self, system: System, values: Array, window: Window, max_period: int, progress: Progress
-    ) -> None:
+        self, system: System, window: Window, max_period: int, progress: Progress,
+        values: Array | None = None,
+    ) -> None:  # fmt: skip
         super().__init__(window, progress)
-        self.system, self.values, self.max_period = system, values, max_period
+        self.system, self.max_period = system, max_period
+        self.values = np.zeros(1) if values is None else values
         [self.index] = window.ranges
         self.beyond_period: list[BifurcationPoint] = []
         self.slices, self.leaves_unstable = 0, True
-        self._considered = 0
+        self._considered = self._completed = 0
+        self._finder: SolutionFinder | None = None  # once the search is on
+
+    def new_finder(self) -> SolutionFinder:
+        return SolutionFinder(self.system, self.max_period, lambda: self.progress(LOOKING))
+
+    def at(self, value: float) -> Array:
+        """All free parameters, with the varied one at this value."""
+        parameters = self.values.copy()
+        parameters[self.index] = value
+        return parameters
 
     def explore(
         self, finder: SolutionFinder, *, search: bool, shares: tuple[float, ...] = _PLACES
@@ -70,11 +93,15 @@ class OneParameterDiagram(BranchSet):
         values = [own, *(value for value in places(low, high, shares) if abs(value - own) > near)]
         self.slices = len(values)
         later: list[Start] = []
+        self._finder = finder if search else None
         for face in self.system.faces.all:
             for value in values:
-                parameters = self.values.copy()
-                parameters[self.index] = value
-                starts = finder.at(parameters, face, search=search)
+                starts: list[Start] = []
+                with self.guarded(f"The search at {self.system.where(self.at(value))}"):
+                    starts += finder.at(self.at(value), face, search=search)
+                    if search and value == own:
+                        more = finder.other_equilibria([start.solution for start in starts])
+                        starts += [Start(solution, searched=True) for solution in more]
                 for start in starts:
                     simple = (
                         start.solution.problem.on != "cycle"
@@ -95,7 +122,8 @@ class OneParameterDiagram(BranchSet):
 
     def trace_from(self, solution: Solution, origin: str) -> None:
         """Trace the branch through a solution, unless it is known, and all that leave from it."""
-        self.trace_through(solution, origin)
+        with self.guarded(f"The branch through {self.system.where(solution.parameters)}"):
+            self.trace_through(solution, origin)
         self._switch_everywhere()
 
     def trace_across(self, critical: Solution, *, onward: bool = True) -> None:
@@ -122,9 +150,53 @@ class OneParameterDiagram(BranchSet):
                 return
 
     def _switch_everywhere(self) -> None:
-        while self._considered < len(self.specials):
-            self._considered += 1
-            self.switch_at(self.specials[self._considered - 1])
+        """Trace all that the new special points and the new branches lead to."""
+        while self._considered < len(self.specials) or self._completed < len(self.traces):
+            if self._considered < len(self.specials):
+                point, self._considered = self.specials[self._considered], self._considered + 1
+                with self.guarded(f"Switching at {self.system.where(point.solution.parameters)}"):
+                    self.switch_at(point)
+            else:
+                trace, self._completed = self.traces[self._completed], self._completed + 1
+                with self.guarded(f"Completing branch {self._completed - 1}"):
+                    self._complete(trace)
+
+    def _complete(self, trace: TracedBranch) -> None:
+        """Trace a branch's symmetric images, and any part of it that returns into the range."""
+        finder = self._finder
+        if finder is None:
+            return
+        plain = [sample.solution for sample in trace.samples() if not sample.special]
+        firsts = [other.first for other in self.traces]
+        for image in finder.images(plain[len(plain) // 2], firsts) if plain else ():
+            self.trace_through(image, "search")
+        for path in trace.paths:
+            wide = self._wide if self._may_return(trace, path) else None
+            if back := wide and returning(path.intervals[-1].end, wide, self.index):
+                face = self.system.faces.face(back.problem.coords.face.absent)
+                nodes, multiple = Nodes(back.states, back.starts), back.problem.multiple or 1
+                for solution in finder.solve(nodes, face, back.parameters, multiple)[-1:]:
+                    self.trace_through(solution, "search")
+
+    def _may_return(self, trace: TracedBranch, path: HalfBranch) -> bool:
+        """Whether a branch is worth following out of the range.
+
+        A periodic solution is if it is stable, or a saddle whose own fold is not in the range.
+        """
+        last = path.samples[-1]
+        face = last.solution.problem.coords.face
+        if path.ending.reason != "range" or not path.intervals or self.window.hasty:
+            return False
+        if self.system.faces.is_affine(face):
+            return False
+        if last.solution.period is None or not last.unstable:
+            return True
+        has_fold = any(s.special and s.special.kind == "fold" for s in trace.samples())
+        return last.solution.stability.counts == (1, 1, 0) and not has_fold
+
+    @lazy
+    def _wide(self) -> System | None:
+        return widened(self.system, self.index)
 
     def trace_through(self, solution: Solution, origin: str, *, onward: bool = True) -> None:
         """Trace the branch through a solution, and with `onward` any simpler one that it meets."""
@@ -213,10 +285,8 @@ class OneParameterDiagram(BranchSet):
         ]
 
     def _is_full(self) -> bool:
-        message = (
-            f"Tracing stopped after {_MOST_BRANCHES} branches. Lower --max-period or narrow the "
-            "range."
-        )
-        if len(self.traces) >= _MOST_BRANCHES and message not in self.warnings:
+        most = max(1, round(_MOST_BRANCHES * self.system.settings.work_limit))
+        message = f"Tracing stopped after {most} branches. Lower --max-period or narrow the range."
+        if len(self.traces) >= most and message not in self.warnings:
             self.warnings.append(message)
-        return len(self.traces) >= _MOST_BRANCHES
+        return len(self.traces) >= most

@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.diagrams.search.finder import SolutionFinder
+from bifurc.diagrams.search.finder import LOOKING, NO_PROOF, SolutionFinder
 from bifurc.diagrams.to_results import point_from
+from bifurc.diagrams.verification.accounting import Account
+from bifurc.diagrams.verification.index_sum import check_count
+from bifurc.diagrams.verification.intervals import in_order
+from bifurc.diagrams.verification.stable_pieces import attractor_of
+from bifurc.diagrams.verification.trials import Trials
 from bifurc.model import Model
 from bifurc.problems.setup import sharpened
+from bifurc.problems.solution import Solution
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Solutions
 from bifurc.settings import Settings
+from bifurc.systems.system import NO_FREE_VALUES
 from bifurc.systems.validation import checked_max_period, solvable_system
 
 _THOROUGHNESS = 4  # one parameter set gets the effort that a diagram spreads over several
+_SCATTERED = 60  # random starts, which find a basin that holds 5% of them 19 times in 20
+_FEWEST_SCATTERED = 6  # however dear each run is
+_MOST_SADDLES = 10  # around which runs start
+_WORK = 8e6  # weighted integration steps, after which no further random start is tried
+_MOST_SOLUTIONS = 200  # of which symmetric images are taken
 
 
 @np.errstate(all="ignore")
@@ -44,7 +58,7 @@ def solve(
     Returns
     -------
     Solutions
-        Stable ones first.
+        Stable ones first, with the `attractors` that simulation reached, chaos and tori included.
 
     Raises
     ------
@@ -62,28 +76,81 @@ def solve(
     finder = SolutionFinder(
         system,
         checked_max_period(max_period),
-        lambda: report("Looking for solutions"),
+        lambda: report(LOOKING),
         _THOROUGHNESS,
     )
     found = [
-        s.solution for face in system.faces.all for s in finder.at(np.zeros(0), face, search=search)
+        start.solution
+        for face in system.faces.all
+        for start in finder.at(NO_FREE_VALUES, face, search=search)
     ]
+    account, warnings = None, []
+    if search and (finder.has_isolated(found) or not finder.degenerate):
+        found += finder.other_equilibria(found)
+        _add_images(finder, found)
+        if not system.forcing.jumps_with_state:
+            account = _simulated(finder, found)
+            _add_images(finder, found)
+        miscount = check_count(finder, NO_FREE_VALUES, lambda: found, partial(_add, found))
+        warnings += [miscount] if miscount else []
     if not finder.has_isolated(found):
         raise finder.explain_nothing()
-    points, warnings = [], finder.warnings()
-    for solution in found:
+    for place, solution in enumerate(found):
         with suppress(NoSolution):
-            solution = sharpened(solution)
-        points.append(point_from(solution, stable=solution.is_stable))
-        if abs(solution.exponents[0].real) <= solution.neutral_band:
-            warnings.append(
-                "A solution is on the stability boundary, so its linearization decides nothing. "
-                "It is shown as not stable."
-            )
-    points.sort(
-        key=lambda point: (not point.stable, point.period_multiple or 0, -len(point.absent))
-    )
+            found[place] = sharpened(solution)
+    found.sort(key=_stable_and_simple_first)
+    attractors = [attractor_of(one, index=i) for i, one in enumerate(found) if one.is_stable]
+    attractors += [sighting.found for sighting in account.untraced()] if account else []
+    warnings += finder.warnings()
+    if any(abs(solution.exponents[0].real) <= solution.neutral_band for solution in found):
+        warnings.append(
+            "A solution is on the stability boundary, so its linearization decides nothing. "
+            "It is shown as not stable."
+        )
+    if account and all(found.attractor == "unresolved" for found in attractors):
+        reasons = [found.reason for found in attractors]
+        warnings.append(" ".join(["What attracts could not be resolved.", *reasons[:1]]))
+    checked = f" Attractors were checked by {account.runs} simulations." if account else ""
     return Solutions(
-        model=system.model, solutions=tuple(points), search=finder.text(search), notes=system.notes,
-        warnings=tuple(dict.fromkeys(warnings)),
+        model=system.model, solutions=tuple(point_from(one, stable=one.is_stable) for one in found),
+        attractors=in_order(attractors), notes=system.notes, warnings=tuple(warnings),
+        search=f"{finder.text(search)}{checked} {NO_PROOF}" if search else finder.text(search),
     )  # fmt: skip
+
+
+def _stable_and_simple_first(solution: Solution) -> tuple[bool, int, int]:
+    problem = solution.problem
+    return not solution.is_stable, problem.multiple or 0, -int(problem.coords.face.absent.sum())
+
+
+def _add(found: list[Solution], new: Solution) -> None:
+    if not any(new.is_same(old) for old in found):
+        found.append(new)
+
+
+def _add_images(finder: SolutionFinder, found: list[Solution]) -> None:
+    """Add the symmetric images of the solutions, and those of the images."""
+    for solution in islice(found, _MOST_SOLUTIONS):
+        for image in finder.images(solution, found):
+            _add(found, image)
+
+
+def _simulated(finder: SolutionFinder, found: list[Solution]) -> Account:
+    """Account for where runs go, and add the stable solutions that they bring to light."""
+    settings = finder.system.settings
+    trials = Trials(finder.system, NO_FREE_VALUES, np.random.default_rng([settings.seed, 1]))
+    sizes = np.max([finder.system.typical, *(one.peaks for one in found)], axis=0)
+    account = Account(finder, NO_FREE_VALUES, [one for one in found if one.is_stable], sizes)
+    account.follow([trials.own()])
+    unstable = sorted((one for one in found if not one.is_stable), key=_stable_and_simple_first)
+    starts = [trial for one in unstable[:_MOST_SADDLES] for trial in trials.around(one)]
+    for count in range(round(_SCATTERED * settings.effort)):
+        if (
+            count >= _FEWEST_SCATTERED
+            and account.work > _WORK * settings.effort * settings.work_limit
+        ):
+            break
+        account.follow([*starts[count : count + 1], *trials.scattered([*found, *account.new], 1)])
+    for solution in account.new:
+        _add(found, solution)
+    return account

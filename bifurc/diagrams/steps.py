@@ -92,7 +92,7 @@ def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoin
         here, reach = guess.parameters[index], _SHORT_REACH * system.widths[index]
         low, high = window.ranges[index]
         short = Window({index: (max(low, here - reach), min(high, here + reach))})
-        line = OneParameterDiagram(system, guess.parameters, short, _ANY_PERIOD, silent)
+        line = OneParameterDiagram(system, short, _ANY_PERIOD, silent, guess.parameters)
         line.trace_across(guess, onward=False)
         for special in line.specials:
             if special.kind == point.kind and special.solution.is_same(guess, singular=True):
@@ -134,7 +134,7 @@ def follow_branch(
     ['fold']
     """
     system, window, guess = _prepare(model, start, vary, marks, points, until, settings, 1)
-    line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line = OneParameterDiagram(system, window, _ANY_PERIOD, progress or silent, guess.parameters)
 
     def work() -> None:
         if start.kind != "regular":
@@ -183,7 +183,7 @@ def switch_branch(
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
-    line = OneParameterDiagram(system, guess.parameters, window, _ANY_PERIOD, progress or silent)
+    line = OneParameterDiagram(system, window, _ANY_PERIOD, progress or silent, guess.parameters)
     line.specials.append(_relocated(point, guess, window))
     complete = run_to_interrupt(lambda: line.switch_at(line.specials[0], onward=False))
     longest = max((trace.first.problem.multiple or 1 for trace in line.traces), default=1)

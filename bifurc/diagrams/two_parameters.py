@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from bifurc.bifurcations.codim2 import Codim2Detector
@@ -10,18 +12,27 @@ from bifurc.bifurcations.points import KINK, BifurcationPoint
 from bifurc.continuation import NoSolution
 from bifurc.diagrams.branch_set import BranchSet, TracedBranch
 from bifurc.diagrams.one_parameter import OneParameterDiagram, places
-from bifurc.diagrams.search.finder import SolutionFinder
+from bifurc.diagrams.search.finder import LOOKING, SolutionFinder
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample, sample_at
 from bifurc.diagrams.tracing.window import Window
-from bifurc.problems.solution import Solution
+from bifurc.diagrams.verification.cells import Cells
+from bifurc.diagrams.verification.intervals import regions_of
+from bifurc.diagrams.verification.range_survey import SLICE_OF_A_PLANE, RangeSurvey
+from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress
+from bifurc.results.regions import Region
 from bifurc.systems.system import System
 
 _SLICES = (0.5113, 0.0213, 0.9787, 0.2591, 0.7573)
 _PLACES_IN_A_SLICE = (0.0713, 0.3591, 0.6473, 0.9391)
 _HALF_WIDTH = 0.03  # of the short slices beside a point of codimension 2, as a share of the range
-_MOST_CURVES = 120
+_LONGEST_SOUGHT = (
+    5  # isolated orbits of longer period are dozens of thin tongues that hide the rest
+)
+_EFFORT = 0.6  # of the search at each place, since a plane has many more places
+_MOST_CURVES = 120  # more than any figure can show
+_MOST_FURTHER_SLICES = 6  # through cells that none crosses, and across borders without a curve
 
 # The curves that leave from each of these are found by short slices on either side of it.
 _JUNCTIONS = {
@@ -45,28 +56,88 @@ class TwoParameterDiagram(BranchSet):
         self.system, self.max_period = system, max_period
         self.slices = self.passed_over = 0
         self._starts: list[Solution] = []
-        self._unfinished: list[Ending] = []
+        self._unfinished: dict[Ending, None] = {}
         self._surrounded = 0
+        self._surveys: list[RangeSurvey] = []
+        self._crossed: dict[RangeSurvey, int] = {}  # how many curves each has been given
+        self._seeded: set[BifurcationPoint] = set()
+
+    def new_finder(self) -> SolutionFinder:
+        sought = min(self.max_period, max(_LONGEST_SOUGHT, self.max_period // 2))
+        return SolutionFinder(self.system, sought, lambda: self.progress(LOOKING), _EFFORT)
 
     def explore(self, finder: SolutionFinder, *, search: bool) -> None:
+        """Trace slices in both directions, the curves through their points, and those beside."""
         for varied, fixed in ((0, 1), (1, 0)):
             for value in places(*self.window.ranges[fixed], _SLICES):
-                self.slices += 1
-                line = self._line(varied, np.full(2, value), self.window.ranges[varied])
-                line.explore(finder, search=search, shares=_PLACES_IN_A_SLICE)
-                self._starts += [trace.first for trace in line.traces]
-                self._seed_from(line)
+                self._slice(varied, value, finder, search=search)
+        self._surround_junctions()
+
+    def regions(self, finder: SolutionFinder) -> tuple[Region, ...]:
+        """What attracts in each cell, from the slices and from further ones where they are few."""
+        for further in range(_MOST_FURTHER_SLICES, -1, -1):
+            for survey in self._surveys:
+                self._cross_curves(survey)
+            self._surround_junctions()
+            cells = Cells(list(self.window.ranges.values()), self.traces)
+            for survey in self._surveys:
+                line = survey.diagram
+                cells.enter(line.index, line.values[1 - line.index], regions_of(survey))
+            if not further or (chosen := cells.next_slice()) is None:
+                break
+            self._slice(*chosen, finder, search=True, shares=_PLACES_IN_A_SLICE[1::2])
+        return cells.regions()
+
+    def _slice(
+        self, varied: int, value: float, finder: SolutionFinder, *, search: bool,
+        shares: tuple[float, ...] = _PLACES_IN_A_SLICE,
+    ) -> None:  # fmt: skip
+        self.slices += 1
+        line = self._line(varied, np.full(2, value), self.window.ranges[varied])
+        line.explore(finder, search=search, shares=shares)
+        if search:
+            self._surveys.append(survey := RangeSurvey(line, finder, SLICE_OF_A_PLANE))
+            self._cross_curves(survey)
+        self._starts += [trace.first for trace in line.traces]
+        self._seed_from(line)
+
+    def _cross_curves(self, survey: RangeSurvey) -> None:
+        """Give a slice the stable branches that end on the curves across it, and survey it."""
+        line = survey.diagram
+        fixed = 1 - line.index
+        position, value = self.window.position(fixed), line.values[fixed]
+        for trace in self.traces[self._crossed.get(survey, 0) :]:
+            for step in (step for path in trace.paths for step in path.intervals):
+                crosses = (step.start.u[position] - value) * (step.end.u[position] - value) < 0
+                if crosses and not step.end.linearization.stability.counts.unstable:
+                    with self.guarded("Crossing a curve"), suppress(NoSolution):
+                        critical = solution_at(step.where(position, value).point)
+                        if not any(
+                            point.solution.is_same(critical, singular=True)
+                            for point in line.specials
+                        ):
+                            line.trace_across(critical)
+        self._crossed[survey] = len(self.traces)
+        survey.run()
+        self._seed_from(line)
+
+    def _surround_junctions(self) -> None:
         while self._surrounded < len(self.specials):
             self._surrounded += 1
-            self._surround(self.specials[self._surrounded - 1])
+            with self.guarded("The search beside a point of codimension 2"):
+                self._surround(self.specials[self._surrounded - 1])
         self._link_ends()
-        if self._unfinished:
-            first = self._unfinished[0]
-            self.warnings.append(
-                f"In the slices, {len(self._unfinished)} branches stopped early, so curves that "
-                "only they would have met are missing. The first stopped at "
-                f"{self.system.where(first.parameters)}. {first.message}"
-            )
+
+    def shortfalls(self) -> list[str]:
+        """A warning, if branches in the slices ended in failure."""
+        if not self._unfinished:
+            return []
+        first = next(iter(self._unfinished))
+        return [
+            f"In the slices, {len(self._unfinished)} branches stopped early, so curves that only "
+            f"they would have met are missing. The first stopped at "
+            f"{self.system.where(first.parameters)}. {first.message}"
+        ]
 
     def has_isolated_solutions(self, finder: SolutionFinder) -> bool:
         return finder.has_isolated(self._starts)
@@ -89,7 +160,10 @@ class TwoParameterDiagram(BranchSet):
     def _link_ends(self) -> None:
         for trace in self.traces:
             for path in trace.paths:
-                if path.ending.vanishing is not None or path.ending.divisor is not None:
+                ending = path.ending
+                if not ending.special and (
+                    ending.vanishing is not None or ending.divisor is not None
+                ):
                     self.link(path, self.specials)
 
     def _line(
@@ -99,19 +173,21 @@ class TwoParameterDiagram(BranchSet):
             self.progress(f"Slice {self.slices}, {text[0].lower()}{text[1:]}")
 
         line = OneParameterDiagram(
-            self.system, values, Window({index: interval}, hasty=True), self.max_period, progress
+            self.system, Window({index: interval}, hasty=True), self.max_period, progress, values
         )
         line.leaves_unstable = False
         return line
 
     def _seed_from(self, line: OneParameterDiagram) -> None:
-        endings = [ending for trace in line.traces for ending in trace.endings()]
-        self._unfinished += [ending for ending in endings if ending.reason == "failure"]
+        endings = [path.ending for trace in line.traces for path in trace.paths]
+        self._unfinished |= {ending: None for ending in endings if ending.reason == "failure"}
         self.warnings += line.warnings
-        for point in line.specials:
+        for point in [point for point in line.specials if point not in self._seeded]:
+            self._seeded.add(point)
             if sample_at(point).unstable and (point.solution.problem.multiple or 1) > 2:
                 self.passed_over += 1
-            else:
+                continue
+            with self.guarded(f"The curve through {self.system.where(point.solution.parameters)}"):
                 self.trace_through(point)
 
     def trace_through(self, point: BifurcationPoint) -> TracedBranch | None:

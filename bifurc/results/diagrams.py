@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from bifurc.model import Model
 from bifurc.results.branches import Branch, Point
+from bifurc.results.regions import Region, RegionAttractor
 from bifurc.results.storage import Result
 
 
@@ -19,6 +20,8 @@ class Diagram(Result):
         The range of each varied parameter; the first is the horizontal axis.
     points, marks
         The special points, and the solutions at the marked parameter values.
+    regions
+        What attracts where. Empty if the search was off or interrupted.
     search
         How starting solutions were looked for. No search proves that nothing is left.
     notes
@@ -35,6 +38,7 @@ class Diagram(Result):
     branches: tuple[Branch, ...]
     points: tuple[Point, ...]
     marks: tuple[Point, ...] = ()
+    regions: tuple[Region, ...] = ()
     search: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -45,11 +49,13 @@ class Diagram(Result):
 class Solutions(Result):
     """The equilibria, orbits and cycles found at one parameter set, stable ones first.
 
-    The other attributes are those of `Diagram`.
+    `attractors` are the stable solutions and whatever else simulation reached. The other attributes
+    are those of `Diagram`.
     """
 
     model: Model
     solutions: tuple[Point, ...]
+    attractors: tuple[RegionAttractor, ...] = ()
     search: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

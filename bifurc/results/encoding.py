@@ -42,7 +42,7 @@ def encode(value: Any, hint: Any = Any) -> Any:
         return encode(value.to_dict())
     if dataclasses.is_dataclass(value):
         return {
-            field.name: encode(item, field_hint)
+            _key(field): encode(item, field_hint)
             for field, field_hint in _fields(type(value))  # type: ignore[arg-type]
             # None is left out, unless its absence would be read back as another default.
             if (item := getattr(value, field.name)) is not None or _has_other_default(field)
@@ -90,9 +90,9 @@ def decode(data: Any, hint: Any, place: str = "") -> Any:
 def _decode_dataclass(data: dict[str, Any], kind: type, place: str) -> Any:
     values = {}
     for field, hint in _fields(kind):
-        inner = f"{place}.{field.name}".lstrip(".")
-        if field.name in data:
-            values[field.name] = decode(data[field.name], hint, inner)
+        inner = f"{place}.{_key(field)}".lstrip(".")
+        if _key(field) in data:
+            values[field.name] = decode(data[_key(field)], hint, inner)
         elif not _has_other_default(field):
             _expect(types.NoneType in get_args(hint), inner, "present")
             values[field.name] = None
@@ -145,6 +145,11 @@ def _expect(condition: bool, place: str, what: str) -> None:
 def _fields(kind: type) -> list[tuple[dataclasses.Field[Any], Any]]:
     hints = get_type_hints(kind)
     return [(field, hints[field.name]) for field in dataclasses.fields(kind) if field.init]
+
+
+def _key(field: dataclasses.Field[Any]) -> str:
+    """A field such as ``from_`` has its underscore only because Python reserves the word."""
+    return field.name.removesuffix("_")
 
 
 def _has_other_default(field: dataclasses.Field[Any]) -> bool:

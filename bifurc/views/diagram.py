@@ -42,6 +42,7 @@ def draw(
     log: bool | None = None,
     labels: bool = True,
     everything: bool = False,
+    regions: bool = True,
     under: Result | str | os.PathLike[str] | None = None,
     view: str | None = None,
     point: str | None = None,
@@ -61,6 +62,8 @@ def draw(
         Whether special points are labelled.
     everything
         Give full weight also to what never bounds a stable solution.
+    regions
+        Whether to shade what attracts where: in one parameter, whatever has no branch.
     under
         A result to draw beneath the branches, such as a sweep over the same parameters.
     view
@@ -78,7 +81,10 @@ def draw(
         if under is not None:
             shared = {"y": y, "measure": measure} if len(result.vary) == 1 else {}
             plot(under, ax=ax, **{name: value for name, value in shared.items() if value})
-        scene = scene_of(result, x=x, y=y, measure=measure, log=log, everything=everything)
+        shaded = regions and under is None
+        scene = scene_of(
+            result, x=x, y=y, measure=measure, log=log, everything=everything, regions=shaded
+        )
         draw_scene(result, scene, ax, labels=labels)
     elif point is not None or view == "series":
         chosen = _labelled(result, point)
@@ -99,11 +105,14 @@ def page(
     measure: str | None = None,
     log: bool | None = None,
     everything: bool = False,
+    regions: bool = True,
 ) -> str:
     """The interactive page, with the options of `draw`."""
     from bifurc.views.html.interactive import diagram_page
 
-    scene = scene_of(result, x=x, y=y, measure=measure, log=log, everything=everything)
+    scene = scene_of(
+        result, x=x, y=y, measure=measure, log=log, everything=everything, regions=regions
+    )
     return diagram_page(result, scene)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
 from bifurc.views import quantities, vocabulary
+from bifurc.views.regions import Namer
 from bifurc.views.text import points
 from bifurc.views.text.tables import Table, counted, number
 
@@ -50,6 +51,12 @@ def report(result: Solutions) -> list[Table | str]:
         blocks.append("The states of periodic solutions are those at t = 0.")
     if len(shown) < len(found):
         blocks.append(f"The result file holds {len(found) - len(shown)} more, all unstable.")
+    for other in (one for one in result.attractors if one.solution is None):
+        period = f" (period {other.period_multiple})" if other.period_multiple else ""
+        name = Namer(model).one(other) + period
+        blocks.append(
+            f"Simulation {'also ' if stable else ''}finds: {name}. {other.reason}".strip()
+        )
     blocks += [f"Search: {result.search}"] if result.search else []
     return [*blocks, *(f"Note: {note}" for note in result.notes)]
 

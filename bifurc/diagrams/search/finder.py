@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from bifurc.continuation import NoSolution, converge
 from bifurc.diagrams.search.guesses import PERIODS_SIMULATED, Guesses, most_starts
+from bifurc.diagrams.search.homotopy import other_equilibria
 from bifurc.diagrams.search.recurrences import Nodes, Simulator
 from bifurc.errors import ComputationError
 from bifurc.numerics.ode.field import Array
@@ -17,7 +18,16 @@ from bifurc.problems.setup import coordinates_on, pose, settle
 from bifurc.problems.solution import Solution, SolutionProblem
 from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.structure.faces import MOST_FACES, Face
+from bifurc.systems.structure.symmetries import Symmetry, symmetries
 from bifurc.systems.system import System
+
+LOOKING = "Looking for solutions"
+NO_PROOF = "No search proves that nothing is left."
+
+_NEARLY_DOUBLED = 0.7  # of its swing: how far a doubled cycle may be from itself half a period on
+_MOST_RELEASED = 3  # equations that are released in turn at each equilibrium
+_MOST_EQUILIBRIA = 30  # on one face, from which more are looked for: some models have no last one
+_MOST_CENTRES = 3  # solutions about whose middles a reflection is looked for
 
 
 class Start(NamedTuple):
@@ -33,10 +43,11 @@ class SolutionFinder:
     def __init__(
         self, system: System, max_period: int, tick: Callable[[], None], effort: float = 1.0
     ) -> None:
-        self.system, self.max_period, self._tick = system, max_period, tick
+        self.system, self.max_period, self.tick = system, max_period, tick
         self._effort = effort * system.settings.effort
         self._random = np.random.default_rng(system.settings.seed)
         self._runs = self._blow_ups = 0
+        self._symmetries: list[Symmetry] | None = None
         self.degenerate = False
 
     def at(self, values: Array, face: Face, *, search: bool) -> list[Start]:
@@ -52,15 +63,81 @@ class SolutionFinder:
             sources.append(guesses.simulated(longest))
         for source in sources:
             while (search or not found) and (nodes := next(source, None)):
-                self._tick()
+                self.tick()
                 solution = self._solve(coords, values, nodes, known=found)
-                for new in self._with_halves(solution) if solution else ():
-                    if not any(_is_same(new, old) for old in found):
+                # A chance return in chaos is dropped: there are such cycles without number.
+                is_wanted = solution and (
+                    self.system.forced or not solution.period or solution.is_stable
+                )
+                for new in self._with_halves(solution) if solution and is_wanted else ():
+                    if (new.problem.multiple or 1) > self.max_period:
+                        break
+                    if not any(new.is_same(old) for old in found):
                         found.append(new)
                         starts.append(Start(new, searched=source is not sources[0]))
         self._runs += simulator.runs
         self._blow_ups += simulator.blow_ups
         return starts
+
+    def solve(self, nodes: Nodes, face: Face, values: Array, multiple: int = 1) -> list[Solution]:
+        """The solution that a guess leads to, after any from which it has doubled.
+
+        The list is empty if there is none, and stops short of it if its period is above the limit.
+        """
+        coords = coordinates_on(self.system, face).fitted(np.abs(nodes.states).max(axis=0))
+        solution = self._solve(coords, values, nodes, multiple=multiple)
+        found = (
+            self._with_halves(solution) if solution and multiple == 1 else filter(None, [solution])
+        )
+        return [one for one in found if (one.problem.multiple or 1) <= self.max_period]
+
+    def equilibria(self, values: Array, face: Face, effort: float) -> list[Solution]:
+        """Those on a face, from this many times as many random states, and from each other."""
+        coords, found = coordinates_on(self.system, face), list[Solution]()
+        simulator = Simulator(self.system, coords, values)
+        for nodes in Guesses(simulator, found, self._random, effort * self._effort).scattered():
+            found += filter(None, [self._solve(coords, values, nodes, known=found)])
+        return found + self.other_equilibria(found)
+
+    def other_equilibria(self, known: Sequence[Solution]) -> list[Solution]:
+        """New equilibria on the curves through known ones along which one equation is released."""
+        found = [solution for solution in known if solution.period is None]
+        given = len(found)
+        for solution in (s for count, s in enumerate(found) if count < _MOST_EQUILIBRIA):
+            problem = solution.problem
+            if self.system.faces.is_affine(problem.coords.face):
+                continue
+            for equation in self._random.permutation(problem.coords.face.parts[0])[:_MOST_RELEASED]:
+                self.tick()
+                for state in other_equilibria(solution, equation):
+                    new = self._solve(
+                        problem.coords, problem.values, Nodes(state[None]), known=found
+                    )
+                    found += [new] if new and not any(new.is_same(old) for old in found) else []
+        return found[given:]
+
+    def images(self, solution: Solution, others: Sequence[Solution]) -> Iterator[Solution]:
+        """The images of a solution under the system's symmetries, unless they are itself.
+
+        The symmetries are read at the first call. `others` suggest centres of reflection.
+        """
+        system, values = self.system, solution.parameters
+        if self._symmetries is None:
+            centres = [other.extremes.mean(axis=0) for other in others[:_MOST_CENTRES]]
+            self._symmetries = symmetries(system, values, centres)
+        for symmetry in self._symmetries:
+            self.tick()
+            states = system.reduction.select(
+                symmetry.image(system.reduction.expand(solution.states, values))
+            )
+            face = system.faces.face(
+                system.faces.staying_absent(~states.any(axis=0) & system.nonnegative)
+            )
+            nodes = _delayed(Nodes(states, solution.starts), symmetry.delay)
+            coords = coordinates_on(system, face).fitted(np.abs(states).max(axis=0))
+            multiple = solution.problem.multiple or 1
+            if image := self._solve(coords, values, nodes, multiple=multiple, known=[solution]):
+                yield image
 
     def _solve(
         self, coords: Coordinates, values: Array, nodes: Nodes, *, multiple: int = 1,
@@ -75,7 +152,7 @@ class SolutionFinder:
         trials = 40 if nodes.starts is None else 30 if problem.node_count <= 2 else 8
         try:
             u, rough = converge(replace(problem, accuracy="rough"), guess, most_trials=trials)
-            if any(_is_same(old, rough.moved(u)) for old in known):
+            if any(old.is_same(rough.moved(u)) for old in known):
                 return None
             solution = settle(problem, u)
             if _is_simpler(solution) or not solution.is_inside_domain():
@@ -93,20 +170,18 @@ class SolutionFinder:
         """A cycle, preceded by those from which it seems to have doubled, with their multiples."""
         if solution.problem.on != "cycle":
             return [solution]
-        if solution.exponents[0].real > 0:
-            return []  # a chance return in chaos, which holds such cycles without number
         chain = [solution]
         while len(chain) < 6 and (half := self._half(chain[0])):
             chain.insert(0, half)
         return [
             replace(cycle, problem=replace(cycle.problem, multiple=2**doublings))
             for doublings, cycle in enumerate(chain)
-            if 2**doublings <= self.max_period
         ]
 
     def _half(self, whole: Solution) -> Solution | None:
         period, early = whole.period or 0.0, whole.times < 0.499 * (whole.period or 0.0)
-        if early.sum() < 3:
+        collapse = whole.collapse()
+        if early.sum() < 3 or not collapse or collapse.size > _NEARLY_DOUBLED * _swing(whole):
             return None
         nodes = Nodes(whole.states[early], np.append(whole.times[early], period / 2))
         half = self._solve(whole.problem.coords, whole.parameters, nodes)
@@ -132,12 +207,11 @@ class SolutionFinder:
             f"from close returns of period up to {self.max_period} in trajectories of "
             f"{PERIODS_SIMULATED} periods"
             if self.system.forced
-            else "from the rest points and cycles that trajectories settle on"
+            else "from where trajectories come to rest or nearly repeat"
         )
         return (
             f"Newton's method from the initial state, from random states, and {returns}, with up "
-            f"to {most_starts(self.system, self._effort)} seeded starts of each sort{where}. No "
-            "search proves that nothing is left."
+            f"to {most_starts(self.system, self._effort)} seeded starts of each sort{where}."
         )
 
     def warnings(self) -> list[str]:
@@ -174,8 +248,23 @@ class SolutionFinder:
         )
 
 
-def _is_same(one: Solution, other: Solution) -> bool:
-    return one.is_same(other)
+def _delayed(nodes: Nodes, delay: float) -> Nodes:
+    """The nodes of a forced orbit so many periods later. There must be one to move to t = 0."""
+    if not delay or nodes.starts is None:
+        return nodes
+    times = (nodes.starts[:-1] + delay) % nodes.starts[-1]
+    order = np.argsort(times)
+    return Nodes(nodes.states[order], np.append(times[order], nodes.starts[-1]))
+
+
+def _swing(solution: Solution) -> float:
+    """The largest range of a coordinate over the nodes, in its natural size."""
+    return float(
+        (
+            np.ptp(solution.problem.coords.of_states(solution.states), axis=0)
+            / solution.sizes.max(axis=0)
+        ).max()
+    )
 
 
 def _is_simpler(solution: Solution) -> bool:

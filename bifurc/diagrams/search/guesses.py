@@ -14,10 +14,10 @@ from bifurc.problems.solution import Solution
 from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.system import System
 
-PERIODS_SIMULATED = 80
+PERIODS_SIMULATED = 80  # enough for a near return of period 8 after a transient
 _RETURNS_TRIED = 3  # for each period multiple
-_WIDEST_RETURN = 0.3
-_SPREADS = (0.1, 0.3, 0.2, 1.0)
+_WIDEST_RETURN = 0.3  # of the gap of any shorter period: Newton's method seldom converges from more
+SPREADS = (0.1, 0.3, 0.2, 1.0)  # of random states, in logarithms or in thirds of each size
 
 
 def most_starts(system: System, effort: float) -> int:
@@ -42,18 +42,18 @@ class Guesses:
         effort: float,
     ) -> None:
         self._simulator, self._found, self._random, self._effort = simulator, found, random, effort
-        self._system, self._chart = system, coords = simulator.system, simulator.coords
+        self._system, self._coords = system, coords = simulator.system, simulator.coords
         self._present = int(np.count_nonzero(~coords.face.absent))
         self._most = most_starts(system, effort)
-        self._own = _initial_guess(system, coords)
+        self._own = initial_guess(system, coords)
         self._trajectories: list[Array] = []
 
     def own(self, max_period: int) -> Iterator[Nodes]:
         """The model's initial state, and where it leads."""
         yield self._constant(self._own)
         if not self._system.forced:
-            if self._present and (outcome := self._simulator.outcome(self._own, max_period)):
-                yield outcome
+            if self._present:
+                yield from self._simulator.after_transient(self._own, max_period)
             return
         self._trajectories += self._simulator.seasons([self._own], PERIODS_SIMULATED)
         yield from (nodes for _, nodes in self._simulator.close_returns(self._trajectories[0], 1))
@@ -75,7 +75,7 @@ class Guesses:
         centres = [solution.states[0] for solution in self._found] or [self._own]
         count = self._effort * (8 * self._present if forced else 2 + len(self._found))
         starts = [
-            self._near(centres[i % len(centres)], _SPREADS[i % len(_SPREADS)])
+            self._near(centres[i % len(centres)], SPREADS[i % len(SPREADS)])
             for i in range(min(self._most, round(count)))
         ]
         if forced:
@@ -89,7 +89,8 @@ class Guesses:
             for _, alike in groupby(returns, key=lambda found: len(found[1].states)):
                 yield from self._new(alike)
         else:
-            yield from filter(None, (simulator.outcome(state, max_period) for state in starts))
+            for state in starts:
+                yield from simulator.after_transient(state, max_period)
 
     def _constant(self, state: Array, count: int = NODES_IN_A_PERIOD) -> Nodes:
         if not self._system.forced:
@@ -97,19 +98,11 @@ class Guesses:
         return Nodes(np.tile(state, (count, 1)), np.linspace(0, 1, count + 1))
 
     def _near(self, centre: Array, spread: float) -> Array:
-        """A random state. States that die out together are scaled together, mostly downwards."""
-        coords, random = self._chart, self._random
-        noise = spread * random.standard_normal(len(centre))
-        sizes = np.maximum(np.abs(centre), coords.typical)
-        positive = np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise)
-        state = np.where(coords.nonnegative, positive, centre + 3 * sizes * noise)
-        for group in coords.face.groups:
-            state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
-        return state
+        return random_state(self._coords, centre, spread, self._random)
 
     def _new(self, returns: Iterable[tuple[float, Nodes]]) -> Iterator[Nodes]:
         """Of returns with one period, closest first, those unlike anything found or tried."""
-        coords, tried = self._chart, list[Array]()
+        coords, tried = self._coords, list[Array]()
         for gap, nodes in returns:
             # An attractor is always tried; near misses only while there is room.
             if gap > 1e-3 and len(tried) >= self._effort * _RETURNS_TRIED:
@@ -122,7 +115,21 @@ class Guesses:
                 yield nodes
 
 
-def _initial_guess(system: System, coords: Coordinates) -> Array:
+def random_state(
+    coords: Coordinates, centre: Array, spread: float, random: np.random.Generator
+) -> Array:
+    """A state around a centre. States that die out together are scaled together, mostly down."""
+    noise = spread * random.standard_normal(len(centre))
+    sizes = np.maximum(np.abs(centre), coords.typical)
+    positive = np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise)
+    state = np.where(coords.nonnegative, positive, centre + 3 * sizes * noise)
+    for group in coords.face.groups:
+        state[group] *= np.exp(random.uniform(-10.0, 2.0) * random.random())
+    return state
+
+
+def initial_guess(system: System, coords: Coordinates) -> Array:
+    """The model's initial values of the independent states, or else their typical sizes."""
     names = [system.model.states[i] for i in system.reduction.kept]
     guess = np.array([system.model.initial.get(name, np.nan) for name in names])
     guess = np.where(np.isnan(guess), coords.typical, guess)

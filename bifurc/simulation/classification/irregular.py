@@ -24,6 +24,7 @@ _STANDARD_ERRORS = 3.5  # by which a chaotic exponent exceeds zero: t with 15 de
 _STEADY_SIZE = (0.3, 3)  # a set that shrinks or grows by more than these factors is a transient
 _LONGEST_GAP = 0.2  # between neighbours on a closed curve, as a share of its extent
 _LENGTHENING = 1.1  # the most that twice the points may lengthen a curve; a band gains far more
+_LOOSEST_REPEAT = 1e-5  # a torus comes back nearly as close, whatever the tolerance
 _LEAST_STRETCHING = 10  # e-folds by which chaos must have pulled neighbours apart
 _LEAST_CONTRACTION = 5  # e-folds by which a torus must have drawn neighbours in
 
@@ -46,7 +47,7 @@ def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
     findings: dict[str, object] = {"attractor": "unresolved", "reason": _NOT_SETTLED}
     if not (decays < 0).all():
         findings["reason"] = "It is in a trough from which it has not yet recovered."
-    elif np.abs(points[-2::-1] - points[-1]).max(axis=1).min() < 10 * NOISE * run.tolerance:
+    elif _repeats(points, min(10 * NOISE * run.tolerance, _LOOSEST_REPEAT)):
         findings["reason"] = "It repeats, but on a solution that is unstable or neutral."
     elif _is_chaotic(growth, points):
         findings = {"attractor": "chaotic"}
@@ -68,6 +69,12 @@ def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
         shown, shown.go(keep), exponents=exponents[:wanted], errors=errors[:wanted],
         **findings,  # type: ignore[arg-type]
     )  # fmt: skip
+
+
+def _repeats(points: Array, within: float) -> bool:
+    """Whether the last points are each back where they were. One alone can be so by chance."""
+    lag = 1 + int(np.abs(points[-2::-1] - points[-1]).max(axis=1).argmin())
+    return bool(np.abs(points[lag:] - points[:-lag])[-_FEWEST_ON_A_CIRCLE:].max() < within)
 
 
 def _decays(legs: Legs, dying: Mask) -> Array:

@@ -27,12 +27,10 @@ from bifurc.systems.validation import check_model
 
 _THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
 _STEPS_TO_A_RETURN = 6000  # at first; the limit grows by half each time that it is reached
-_MOST_MISSED_RETURNS = 12  # by which it has grown a hundredfold
 _ESCAPED = 1e12  # times a state's initial size
 _ESCAPING = 1e4  # likewise: a run that fails beyond this is taken to blow up
 _FEWEST_MEASURED = 128  # legs, to fill the batches from which an exponent's error comes
 LEAST_SIZE = 1e-2  # of its typical size: a smaller state's changes are measured against this
-_PROBATION = 5  # chaos must last this many times as long again as a run had to settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +43,11 @@ class Effort:
         The legs in which it may settle. If it does not, it is measured for half as many more.
     exponents, points
         How many Lyapunov exponents are wanted, and how many points of irregular motion.
+    probation
+        Chaos must last this many times `periods` more, or it counts as a transient.
+    missed_returns
+        How often an autonomous run may fail to return to its section. The default lets the limit
+        on its steps grow a hundredfold.
     """
 
     periods: int
@@ -52,6 +55,8 @@ class Effort:
     stop_early: bool = True
     exponents: int = 1
     points: int = 64
+    probation: int = 5
+    missed_returns: int = 12
 
 
 def checked_periods(periods: int) -> int:
@@ -149,7 +154,7 @@ def classify_runs(runs: Sequence[Run], effort: Effort) -> list[Outcome]:
     ]
     if doubted := [i for i, outcome in enumerate(outcomes) if outcome.attractor == "chaotic"]:
         so_far = runs[doubted[0]].count
-        until = so_far + _PROBATION * effort.periods
+        until = so_far + effort.probation * effort.periods
         for i, outcome in zip(
             doubted, _settle([runs[i] for i in doubted], until, effort), strict=True
         ):
@@ -178,7 +183,7 @@ def _settle(runs: Sequence[Run], until: int, effort: Effort) -> list[Outcome | N
         for i in going:
             outcomes[i] = _failure(runs[i]) or classify_regular(runs[i], effort.exponents)
             if not outcomes[i] and not runs[i].system.forced:
-                outcomes[i] = _review_section(runs[i], may_go_on=rounds < _MOST_MISSED_RETURNS)
+                outcomes[i] = _review_section(runs[i], may_go_on=rounds < effort.missed_returns)
     return outcomes
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -11,12 +12,15 @@ from bifurc.views import vocabulary
 from bifurc.views.figures.axes import axis_label, set_y_scale
 from bifurc.views.figures.labels import add_labels
 from bifurc.views.figures.scene import Dot, Scene, Stroke
-from bifurc.views.figures.style import DASHES, add_legend, literal
+from bifurc.views.figures.shading import draw_shades
+from bifurc.views.figures.style import DASHES, add_legend, add_legend_below, literal
 from bifurc.views.vocabulary import INK
 
 if TYPE_CHECKING:
     from bifurc.results.diagrams import Diagram
 
+_SHADES_BESIDE = 4  # more would crowd the legend, and go beneath the axes
+_BORDER_WIDTH = 0.8  # of a curve between the shaded regions of a crowded plane
 _FAINT = {"linewidth": 0.65, "alpha": 0.45}
 _MARKER_SIZES = {"*": 7.5, "+": 6.0, "s": 4.2, "D": 4.0, "o": 4.5}
 
@@ -29,7 +33,14 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     ax.set_xlabel(axis_label(scene.x, scene.x_measure))
     ax.set_ylabel(axis_label(scene.y, scene.y_measure))
     for stroke in reversed(scene.strokes):  # so that the shortest periods lie on top
-        ax.add_line(Line2D(stroke.x, stroke.y, label=f"_{stroke.name}", **_line_style(stroke)))
+        line = Line2D(stroke.x, stroke.y, label=f"_{stroke.name}", **_line_style(stroke))
+        if stroke.marker and scene.shades:
+            line.set(
+                linewidth=min(line.get_linewidth(), _BORDER_WIDTH),
+                markersize=2.8,
+                markeredgewidth=0.5,
+            )
+        ax.add_line(line)
     (left, right), (bottom, top) = scene.x_scale.limits, scene.y_scale.limits
     dots = [dot for dot in scene.dots if left <= dot.x <= right and bottom <= dot.y <= top]
     for dot in reversed(dots):
@@ -37,7 +48,13 @@ def draw_scene(diagram: Diagram, scene: Scene, ax: Axes, *, labels: bool) -> Non
     if labels:
         named = (dot for dot in dots if not dot.faint)
         add_labels(ax, [(d.point.label, d.x, d.y) for d in named if d.point and d.point.label])
-    add_legend(ax, [*_line_keys(diagram, scene.strokes), *_dot_keys(diagram, dots)])
+    shaded = draw_shades(ax, diagram, scene.shades, named=labels)
+    keys: list[Artist] = [*_line_keys(diagram, scene.strokes), *_dot_keys(diagram, dots)]
+    if len(shaded) > _SHADES_BESIDE:
+        add_legend_below(ax, shaded)
+    elif shaded:
+        keys += [_key("", linestyle="none"), *shaded]
+    add_legend(ax, keys)
     if not diagram.complete:
         ax.set_title("incomplete: the computation was interrupted", loc="left")
     elif not scene.strokes:

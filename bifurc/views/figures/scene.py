@@ -14,6 +14,7 @@ from bifurc.results.infection import is_disease_free
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures import prominence, scales
 from bifurc.views.figures.smoothing import STEPS, smooth
+from bifurc.views.regions import Shade, shades
 
 if TYPE_CHECKING:
     from bifurc.results.branches import Branch, Point
@@ -64,6 +65,7 @@ class Scene:
     y_scale: scales.Scale
     strokes: list[Stroke]
     dots: list[Dot]
+    shades: list[Shade]
 
 
 def scene_of(
@@ -74,6 +76,7 @@ def scene_of(
     measure: str | None = None,
     log: bool | None = None,
     everything: bool = False,
+    regions: bool = True,
 ) -> Scene:
     """Lay out a diagram in one or two parameters. The options are those of its ``plot``."""
     varied = list(diagram.vary)
@@ -119,6 +122,7 @@ def scene_of(
         y_scale=_scale(diagram, y, "y", strokes, dots, log=log),
         strokes=strokes,
         dots=dots,
+        shades=shades(diagram) if regions and [x, y][: len(varied)] == varied else [],
     )
 
 

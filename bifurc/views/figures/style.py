@@ -12,6 +12,8 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.transforms import ScaledTranslation
 
 SIZE = (7.0, 4.4)  # inches: the text width of a two-column journal
 DOTS_PER_INCH = 200
@@ -104,3 +106,14 @@ def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
             borderaxespad=0,
             handlelength=2.4,
         )
+
+
+def add_legend_below(ax: Axes, handles: Sequence[Artist]) -> None:
+    """Put a second legend, in two columns, beneath the axes and their title."""
+    below = ax.transAxes + ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans)
+    labels = [str(handle.get_label()) for handle in handles]
+    legend = Legend(
+        ax, handles, labels, loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below,
+        ncols=2, borderaxespad=0, borderpad=0, labelspacing=0.25, handlelength=1.6, fontsize=7,
+    )  # fmt: skip
+    ax.add_artist(legend).set_clip_on(False)

@@ -46,6 +46,17 @@ function strokeTraces(stroke) {
   return [line, solutions];
 }
 
+function shadeTrace(shade) {
+  const [bottom, top] = data.y.limits.map(lifted);
+  const [left, right] = shade.ends ?? [];
+  const corners = shade.corners ?? [[left, bottom], [right, bottom], [right, top], [left, top]];
+  return {
+    x: corners.map(([x]) => x), y: corners.map(([, y]) => y), mode: "none", hoverinfo: "skip",
+    fill: "toself", fillcolor: shade.colour, name: plain(shade.name), legendgroup: `shade ${shade.name}`,
+    showlegend: shade === data.shades.find((other) => other.name === shade.name),
+  };
+}
+
 function dotTrace() {
   const each = (property) => data.dots.map(property);
   return {
@@ -89,7 +100,7 @@ function drawDiagram() {
     x: [], y: [], mode: "markers", hoverinfo: "skip", showlegend: false,
     marker: { symbol: "circle-open", size: 15, color: "black" },
   };
-  return Plotly.newPlot(diagram, [...data.strokes.flatMap(strokeTraces), dotTrace(), cursor], {
+  return Plotly.newPlot(diagram, [...data.shades.map(shadeTrace), ...data.strokes.flatMap(strokeTraces), dotTrace(), cursor], {
     margin, hovermode: "closest", hoverdistance: 120, legend: { orientation: "h", y: -0.14 },
     xaxis: scaled(data.x, data.x.limits),
     yaxis: scaled(data.y, data.y.floor ? [zero * 0.85, data.y.limits[1]] : data.y.limits),

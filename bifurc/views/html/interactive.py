@@ -24,6 +24,7 @@ from bifurc.views.text.tables import html_fragment, located, number
 if TYPE_CHECKING:
     from bifurc.results.branches import Point
     from bifurc.results.diagrams import Diagram
+    from bifurc.views.regions import Shade
 
 _SAMPLES_PER_LOOP = 64
 _SYMBOLS = {
@@ -73,6 +74,7 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
         "shown": shown,
         "steps": STEPS,
         "strokes": [_stroke(diagram, stroke) for stroke in scene.strokes],
+        "shades": [_shade(shade) for shade in scene.shades],
         "dots": [_dot(diagram, dot, shown) for dot in scene.dots],
         "solutions": [
             [_solution(diagram, branch[at], shown) for at in range(len(branch))]
@@ -93,6 +95,15 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
 
 def _axis(text: str, measure: str | None, scale: Scale) -> dict[str, Any]:
     return {"title": vocabulary.measured(text, measure), **encode(scale)}
+
+
+def _shade(shade: Shade) -> dict[str, Any]:
+    """A band by its ends, or a polygon whose holes are joined to its first corner."""
+    region, look = shade.region, {"name": shade.name, "colour": shade.colour}
+    if region.outline is None:
+        return look | {"ends": [region.from_, region.to]}
+    rings = (region.outline, *(region.holes or ()))
+    return look | {"corners": [corner for ring in rings for corner in (*ring, region.outline[0])]}
 
 
 def _stroke(diagram: Diagram, stroke: Stroke) -> dict[str, Any]:

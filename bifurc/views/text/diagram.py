@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures import prominence
+from bifurc.views.regions import namer_of, share_of
 from bifurc.views.text import points
 from bifurc.views.text.tables import Table, counted, located, number
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from bifurc.results.diagrams import Diagram
 
 _MOST_MARKS = 16
+_MOST_REGIONS = 14  # the widest are printed
 _ROUNDOFF = 1e-30  # below this share of a range's far end, its near end is a computed zero
 
 
@@ -30,6 +33,7 @@ def report(result: Diagram, *, everything: bool = False) -> list[Table | str]:
     blocks: list[Table | str] = [f"{result.model.name or 'Model'}: {ranges}"]
     nothing = f"No {'special' if len(result.vary) == 1 else 'codimension-2'} point was found."
     blocks.append(_points_table(result, special) if special else nothing)
+    blocks += _regions(result, len(result.regions) if everything else _MOST_REGIONS)
     blocks += [_marks_table(result, marks)] if marks else []
     blocks += [_branches_table(result, branches)] if branches else []
     left_out = [
@@ -64,6 +68,42 @@ def _points_table(result: Diagram, special: Sequence[Point]) -> Table:
     ]
     header = ["label", "kind", "type", "on", *result.vary, "error"]
     return Table(title="Special points", header=header, rows=rows)
+
+
+def _regions(result: Diagram, most: int) -> list[Table | str]:
+    """What attracts where: the widest intervals, or the commonest kinds of cell in a plane."""
+    if not result.regions:
+        return []
+    namer, shares = namer_of(result), [share_of(result, region) for region in result.regions]
+    names = [namer.all(region.attractors) for region in result.regions]
+    if len(result.vary) == 1:
+        header, rows = [*result.vary, "attractors", "branches"], []
+        for region, name in zip(result.regions, names, strict=True):
+            branches = [
+                str(found.branch) for found in region.attractors if found.branch is not None
+            ]
+            about = "about " if region.error else ""
+            span = _span(region.from_ or 0.0, region.to or 0.0, 3 if region.error else 5)
+            rows.append([about + span, name, ", ".join(branches)])
+    else:
+        covered = defaultdict[str, float](float)
+        for name, share in zip(names, shares, strict=True):
+            covered[name] += share
+        ranked = sorted(covered, key=covered.__getitem__, reverse=True)
+        header, shares = ["attractors", "share of the plane"], [covered[name] for name in ranked]
+        rows = [[name, f"{covered[name]:.1%}"] for name in ranked]
+    shown = sorted(sorted(range(len(rows)), key=lambda at: -shares[at])[:most])
+    table = Table(title="Regions", header=header, rows=[rows[at] for at in shown])
+    rest = 1 - sum(shares[at] for at in shown)
+    smaller = f"The result file holds smaller regions, which cover {rest:.1%} together."
+    return [table, smaller] if len(shown) < len(rows) else [table]
+
+
+def _span(low: float, high: float, least_digits: int = 5) -> str:
+    """Two values, with enough digits to tell them apart."""
+    low = 0.0 if abs(low) < _ROUNDOFF * abs(high) else low
+    digits = next((d for d in range(least_digits, 12) if number(low, d) != number(high, d)), 12)
+    return f"{number(low, digits)} to {number(high, digits)}"
 
 
 def _marks_table(result: Diagram, marks: Sequence[Point]) -> Table:
@@ -111,13 +151,7 @@ def _branches_table(result: Diagram, indices: Sequence[int]) -> Table:
 
 
 def _stable_ranges(branch: Branch, name: str) -> str:
-    texts = []
-    for low, high in prominence.stable_ranges(branch, name):
-        if abs(low) < _ROUNDOFF * abs(high):
-            low = 0.0
-        digits = next((d for d in range(5, 12) if number(low, d) != number(high, d)), 12)
-        texts.append(f"{number(low, digits)} to {number(high, digits)}")
-    return ", ".join(texts) or "nowhere"
+    return ", ".join(_span(*ends) for ends in prominence.stable_ranges(branch, name)) or "nowhere"
 
 
 def _end(end: End) -> str:
