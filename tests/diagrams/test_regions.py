@@ -156,6 +156,7 @@ def test_saddle_orbits_come_with_their_mirror_images():
     assert low.minimum["q"] == approx(-high.maximum["q"], rel=1e-7)
 
 
+@pytest.mark.plants_a_fault
 def test_a_fault_at_one_point_costs_only_its_branches(monkeypatch):
     def broken(point):
         raise IndexError("planted")

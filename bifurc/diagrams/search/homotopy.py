@@ -60,6 +60,10 @@ class ReleasedProblem:
     precision: float = 1e-5
     slides: bool = False
 
+    @property
+    def fixed_scale(self) -> Array:
+        return np.append(self.base.fixed_scale, math.inf)
+
     def linearize(self, u: Array) -> _ReleasedEquations:
         inner, column = self.base.linearize(u[:-1]), -np.eye(len(u) - 1)[self.equation]
         jacobian = inner.jacobian.with_column(column, len(column))
