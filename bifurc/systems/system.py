@@ -199,7 +199,7 @@ class System:
             )
         if (released := structure.sign_preserving & ~structure.nonnegative).any():
             notes.append(
-                f"Allowed any sign, like the states that they interact with: "
+                f"Allowed any sign, as the equations are not those of a population: "
                 f"{', '.join(np.array(names)[released])}. They cannot pass from positive to "
                 "negative, so declare them nonnegative if only positive values mean anything."
             )

@@ -173,3 +173,8 @@ def test_an_error_of_the_callers_progress_function_is_not_swallowed():
 
     with pytest.raises(KeyError):
         bifurc.diagram(BAUTIN, vary={"p": (-1.7, 0.6)}, progress=progress)
+
+
+def test_a_range_in_which_a_state_cannot_turn_negative_keeps_the_negative_branch():
+    result = bifurc.diagram(CUBIC, vary={"a": (0.1, 0.2)}, marks={"a": [0.15]})
+    assert sorted(m.state["x"] for m in result.marks) == approx(sorted(np.roots([-1, 0, 1, 0.15])))

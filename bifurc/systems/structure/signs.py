@@ -2,7 +2,8 @@
 
 That a state cannot pass through zero is a fact about trajectories. That its negative values mean
 nothing is a guess: right for populations and concentrations, and wrong for the amplitude of a
-wave. So the guess is made only for a block of interacting states that all keep their signs.
+wave. So the guess is made only for a block of interacting states that all keep their signs,
+and not if its equations are odd, like x' = a + b x - x^3, since both signs then play one part.
 """
 
 from __future__ import annotations
@@ -13,7 +14,9 @@ import networkx as nx
 import numpy as np
 
 from bifurc.systems.structure.faces import Mask
-from bifurc.systems.structure.sampling import Sampler
+from bifurc.systems.structure.sampling import Floats, Sampler
+
+_ROUNDING = 1e-9  # of a rate, whose terms may cancel
 
 
 def forward_invariant(sampler: Sampler, influences: nx.DiGraph, candidates: Mask) -> Mask:
@@ -39,7 +42,8 @@ def inferred_domain(
     """
     kept = invariant.copy()
     for block in map(list, blocks):
-        if kept[block].all() or not (doubtful := [i for i in block if kept[i]]):
+        doubtful = [i for i in block if kept[i]]
+        if not doubtful or (kept[block].all() and not _is_odd(sampler, block)):
             continue
         kept[doubtful] = False
         while harmless := [i for i in doubtful if not kept[i] and _rises(sampler, kept, i)]:
@@ -47,6 +51,21 @@ def inferred_domain(
         if not kept[doubtful].all():
             kept = forward_invariant(sampler, influences, kept)
     return kept
+
+
+def _is_odd(sampler: Sampler, block: list[int]) -> bool:
+    """Whether a block's rates are nonlinear in its states, and odd in them but for a constant."""
+
+    def changes(factor: float) -> Floats:
+        states = sampler.states.copy()
+        states[:, block] *= factor
+        return sampler.changes(states)[..., block]
+
+    rest, ahead = changes(0.0), changes(1.0)
+    rounding = _ROUNDING * (np.abs(rest) + np.abs(ahead))
+    if not (np.abs(ahead + changes(-1.0) - 2 * rest) <= rounding).all():
+        return False
+    return bool((np.abs(changes(2.0) - 2 * ahead + rest) > rounding).mean(axis=(0, 1)).max() > 0.5)
 
 
 def _rises(sampler: Sampler, nonnegative: Mask, state: int) -> bool:
