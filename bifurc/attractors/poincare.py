@@ -178,6 +178,8 @@ def poincare(
     if progress:
         run.report = lambda count: progress(f"{count:,} periods")
     notes, where = notes_on(system), "t = 0 in each forcing period"
+    if system.is_map and system.period(NO_FREE_VALUES) == 1:
+        where = "every step"
     if run.roles.absent.any():
         notes.append(
             f"Zero from the start: {listed(np.array(model.states)[run.roles.absent])}. "

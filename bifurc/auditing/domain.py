@@ -111,6 +111,11 @@ def _differences(model: Model) -> Iterator[Expr]:
                 else:
                     yield from (f for rate in rates for f in factors_of(rate) if _can_turn(f))
     yield from filter(_can_turn, symbolic.marked_initial.values())
+    for state, change in zip(symbolic.states, symbolic.rhs, strict=True) if symbolic.is_map else ():
+        # The share of a state that is left after one step, if nobody joins it.
+        terms = terms_of(change + state, lambda total, _: bool(total.free_symbols & states))
+        left = se.Add(*(x / state for x in terms if (x / state).free_symbols.isdisjoint(states)))
+        yield from filter(_can_turn, [left])
 
 
 def _shares_within(rate: Expr) -> Iterator[Expr]:

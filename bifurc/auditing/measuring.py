@@ -44,6 +44,9 @@ def measured(case: Case, expression: Expr, point: Point, measure: str) -> Measur
     if point.period is None or measure == "start":
         return Measured(0.0 if measure == "range" else float(values[0]))
     ring = values[:-1]
+    if case.model.symbolic.is_map:  # whose every step was sampled
+        exact = {"mean": ring.mean(), "min": ring.min(), "max": ring.max(), "range": np.ptp(ring)}
+        return Measured(float(exact[measure]))
     before, after = ring - np.roll(ring, 1), np.roll(ring, -1) - ring
     bends = np.abs(after - before) / 2
     if measure == "mean":

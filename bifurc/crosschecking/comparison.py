@@ -138,7 +138,12 @@ def check_request(model: Model, vary: Ranges, intervals: int) -> None:
         raise InputError("The crosscheck varies exactly one parameter.")
     if not isinstance(intervals, Integral) or not 4 <= intervals <= 2000:
         raise InputError(f"The mesh needs from 4 to 2000 intervals, not {intervals!r}.")
-    _refuse_unless_smooth(stationary_system(model, checked_ranges(model, vary)))
+    ranges = checked_ranges(model, vary)
+    if model.symbolic.is_map:
+        raise InputError(
+            "The crosscheck is for ordinary differential equations, and this is a map."
+        )
+    _refuse_unless_smooth(stationary_system(model, ranges))
     auto.installation()
 
 

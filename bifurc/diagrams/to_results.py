@@ -15,6 +15,7 @@ from bifurc.diagrams.densify import filled
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample
 from bifurc.errors import InputError
+from bifurc.model.forcing.steps import step_at
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.equilibrium import EquilibriumProblem
 from bifurc.problems.periodic.base import PeriodicProblem
@@ -42,7 +43,16 @@ def _all_nodes(solutions: list[Solution]) -> list[Array]:
         states = reduction.expand(states, parameters.repeat(counts, 0))
     times = np.concatenate([solution.times for solution in solutions])
     rows = np.concatenate((times[:, None], states), 1)
-    return [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
+    nodes = [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
+    if solutions[0].problem.system.is_map:
+        return [_at_steps(own, s.period or 0.0) for own, s in zip(nodes, solutions, strict=True)]
+    return nodes
+
+
+def _at_steps(nodes: Array, period: float) -> Array:
+    """The nodes of a map's orbit at the whole times whose states they have, each once."""
+    steps, first = np.unique(step_at(nodes[:, 0]), return_index=True)
+    return np.column_stack([steps, nodes[first, 1:]])[steps < period]
 
 
 def _absent(problem: SolutionProblem) -> tuple[str, ...]:
@@ -246,6 +256,8 @@ def problem_for(system: System, point: Point) -> tuple[SolutionProblem, Array]:
     states, starts = np.array([[point.state[name] for name in names]]), None
     if point.period is not None:
         nodes = np.array(point.nodes)
+        if len(nodes) == 1:  # a fixed point of a map; shooting needs two segments
+            nodes = np.vstack([nodes[0], [0.5, *nodes[0, 1:]]])
         states, starts = nodes[:, 1:][:, kept], np.append(nodes[:, 0], point.period)
         if system.forced:
             starts = np.round(starts / starts[-1] * (point.period_multiple or 1) * 2**30) / 2**30

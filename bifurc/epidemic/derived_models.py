@@ -17,6 +17,7 @@ from bifurc.epidemic.splitting import split_of
 from bifurc.epidemic.terms import once_per_equations
 from bifurc.model import Model, name_of
 from bifurc.model.symbolic.nonsmooth import rebuilt, rewriter
+from bifurc.systems.proportions import growth_name
 
 WEIGHT = "weight_of_new_infections_"
 _FROZEN_TIME = "frozen_time_"
@@ -36,6 +37,9 @@ def weighted(
         Whether the uninfected states stay as they are.
     """
     terms = split_of(model).with_doubtful if with_doubtful else split_of(model).counted
+    if rewritten and model.symbolic.is_map:  # whose proportions are divided by the growth
+        growth = rewritten.symbolic.marked_definitions[growth_name(model)]
+        terms = {name: term / growth for name, term in terms.items()}
     copy = _weighted(rewritten or model, tuple(terms.items()), held)
     return copy.with_parameters(**model.parameters)
 

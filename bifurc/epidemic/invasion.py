@@ -2,11 +2,13 @@
 
 The infected states obey x' = (F(t) - V(t)) x. Without forcing, R0 is the spectral radius of F V⁻¹.
 With it, R0 is the λ for which x' = (F(t)/λ - V(t)) x has the dominant Floquet multiplier 1.
+For a map the same holds with x(t + 1) - x(t) for x', so that V = I - T for the transitions T.
 
 References
 ----------
 van den Driessche and Watmough, Math. Biosci. 180 (2002), 29-48.
 Bacaër and Guernaoui, J. Math. Biol. 53 (2006), 421-436.
+Allen and van den Driessche, J. Differ. Equ. Appl. 14 (2008), 1127-1147.
 Wang and Zhao, J. Dyn. Differ. Equ. 20 (2008), 699-717.
 """
 
@@ -106,7 +108,8 @@ class Invasion:
         self._weighted = weighted(model, rewritten, with_doubtful=with_doubtful, held=held)
         self.linearization = linearization_of(self._weighted)
         system = System(self._weighted)
-        self.period = system.period(NO_FREE_VALUES) if system.forced else None
+        is_seasonal = "periodic" in system.forcing.kind
+        self.period = system.period(NO_FREE_VALUES) if is_seasonal else None
 
     @cached_property
     @np.errstate(all="ignore")
@@ -174,6 +177,8 @@ class Invasion:
         """The rate at which infection grows when new infections are multiplied by `weight`."""
         if self.period is None:
             matrix = weight * self._along.infection[0] - self._along.transition[0]
+            if self.model.symbolic.is_map:
+                return math.log(max(spectral_radius(np.eye(len(matrix)) + matrix), _TINY))
             return float(eigenvalues(matrix).real.max())
         monodromy, logarithm = scaled_product(self.propagators(weight))
         return (logarithm + math.log(max(spectral_radius(monodromy), _TINY))) / self.period
@@ -215,6 +220,11 @@ class Invasion:
                 "Apart from new infections, one infected state lowers another, so R0 need not "
                 "decide stability. Check the new-infection terms."
             )
+        if self.model.symbolic.is_map and transition.diagonal(0, 1, 2).max() > 1 + _ROUNDING:
+            found.append(
+                "An infected state loses more than all its members in one step, so R0 need not "
+                "decide stability. Take shorter steps, or losses such as 1 - exp(-gamma)."
+            )
         return tuple(found)
 
     def _mean(self, values: Coefficients) -> Coefficients:
@@ -236,6 +246,10 @@ class Invasion:
         breaks, table, _ = self.linearization.dynamics.schedule(values, 0.0, period or 1.0)
         if period is None:
             season = _Season(np.zeros(1), np.ones(1), table[:1], self.rest.state[None])
+            return season, _differentiable(self._at(season))
+        if self.model.symbolic.is_map:
+            steps = np.arange(period)
+            season = _Season(steps, np.full(len(steps), 1 / period), table[1:], self.rest.at(steps))
             return season, _differentiable(self._at(season))
         previous, (nodes, weights) = (
             np.array(np.inf),

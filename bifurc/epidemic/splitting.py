@@ -17,6 +17,7 @@ from typing import NamedTuple
 import symengine as se
 from symengine import Expr, Symbol
 
+from bifurc.epidemic.contacts import lost_without, used_up
 from bifurc.epidemic.terms import Term, TermReader, once_per_equations
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of, text_of
@@ -57,6 +58,10 @@ def split_of(model: Model) -> Split:
         )
     if model.symbolic.new_infections:
         return Split(dict(model.symbolic.new_infections), {})
+    if model.symbolic.is_map:
+        nobody = dict.fromkeys(used_up(model, model.symbolic.marked_rhs), 0)
+        if counted := lost_without(model, nobody):
+            return Split(counted, {})
     split = _TermJudge(model).split()
     if not split.counted:
         raise InputError(

@@ -11,6 +11,7 @@ import numpy as np
 import symengine as se
 from symengine import Expr, Symbol
 
+from bifurc.epidemic.contacts import used_up
 from bifurc.model import Model, Symbolic, name_of
 from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.terms import factors_of, has_minus, terms_of
@@ -39,6 +40,8 @@ def once_per_equations(function: Callable[..., _Value]) -> Callable[..., _Value]
 @once_per_equations
 def susceptible_states(model: Model) -> tuple[str, ...]:
     """The uninfected states that fall on meeting the infected."""
+    if model.symbolic.is_map:
+        return tuple(map(name_of, used_up(model, model.symbolic.marked_rhs)))
     reader = TermReader(model)
     return tuple(
         name_of(state)
@@ -84,6 +87,8 @@ class TermReader:
         symbolic = model.symbolic
         self.rates = dict(zip(symbolic.states, symbolic.marked_rhs, strict=True))
         self.states = set(symbolic.states)
+        if symbolic.is_map:
+            self.rates = {x: self._net(x, change) for x, change in self.rates.items()}
         self.infected = {symbolic.states[model.states.index(name)] for name in model.infected}
         self._values: dict[Symbol, Any] = {
             symbolic.parameters[name]: x for name, x in symbolic.defaults.items()
@@ -91,6 +96,13 @@ class TermReader:
         self._values |= {state: _FEW if state in self.infected else 1.0 for state in self.states}
         self._values[symbolic.time] = _TIMES
         self._time = symbolic.time
+
+    def _net(self, state: Symbol, change: Expr) -> Expr:
+        """A map's change, with the survivors (1 - g)*I - I written as the loss -g*I."""
+        terms = list(terms_of(change, lambda *_: False))
+        own = [x for x in terms if (x / state).free_symbols.isdisjoint(self.states)]
+        loss = se.expand(-se.Add(*(term / state for term in own)))
+        return se.Add(*(term for term in terms if term not in own)) - loss * state
 
     def terms(self, state: Symbol) -> list[Term]:
         """Those terms of a state's equation in which the infected take part."""

@@ -79,12 +79,14 @@ def show(model: Model) -> Description:
     return Description(
         model=model,
         forcing=forcing.kind,
-        period=system.period(NO_FREE_VALUES) if system.forced else None,
+        period=system.period(NO_FREE_VALUES)
+        if system.forced and "periodic" in forcing.kind
+        else None,
         nonnegative=names(np.flatnonzero(structure.nonnegative)),
         blocks=tuple(map(names, structure.blocks)),
         conserved=tuple(total_text(model.states, law) for law in totals.values()),
         accumulators=names(structure.accumulators),
         flows=tuple((source or None, target or None, rate) for source, target, rate in edges),
         boundaries=tuple(names(np.flatnonzero(face.absent)) for face in faces if face.absent.any()),
-        notes=() if forcing.limit is forcing.written else (forcing.reason,),
+        notes=(*[forcing.reason] * (forcing.limit is not forcing.written), *forcing.notes),
     )

@@ -27,7 +27,7 @@ _NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
 class Model:
-    """A system of ordinary differential equations, with its parameter values.
+    """A system of differential or difference equations, with its parameter values.
 
     A model is immutable, and equal to any other with the same content. The arguments are the
     keys of a model file. A SymPy expression or symbol may stand for any text or name in them.
@@ -57,6 +57,9 @@ class Model:
         The range of each index of indexed states and sums.
     tables
         Seasonal profiles, each as ``{"values": [...], "period": 1, "interpolation": "step"}``.
+    time
+        ``"discrete"`` for a map: each equation then gives the state's next value, and ``t``
+        counts steps.
     ignore_case
         Whether names given to the model's methods may be in any case, as in XPPAUT.
     name, description, source, time_unit
@@ -76,6 +79,7 @@ class Model:
     name: str
     description: str
     source: str
+    time: str
     time_unit: str
     notes: tuple[str, ...]
     states: tuple[str, ...]
@@ -107,6 +111,7 @@ class Model:
         population: float | str | None = None,
         indices: Mapping[str, Any] | None = None,
         tables: Mapping[str, Mapping[str, Any]] | None = None,
+        time: str = "continuous",
         ignore_case: bool = False,
         name: str = "",
         description: str = "",
@@ -119,6 +124,7 @@ class Model:
         symbolic = Symbolic(declared)
         vars(self).update(
             {key: data.get(key, "") for key in ("name", "description", "source", "time_unit")},
+            time=data.get("time", "continuous"),
             notes=tuple(data.get("notes", ())),
             states=tuple(declared.equations),
             equations=_texts(declared.equations),

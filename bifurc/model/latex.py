@@ -21,8 +21,9 @@ _PRODUCT, _OPERAND = binding(Node("*")), binding(Node("name"))
 
 def equations_latex(data: Mapping[str, Any]) -> str:
     """Typeset the equations, definitions and pulses in the data of a model, as one alignment."""
+    left = "{}(t + 1)" if data.get("time") == "discrete" else r"\frac{{d{}}}{{dt}}"
     rows = [
-        rf"\frac{{d{_typeset(key)}}}{{dt}} &= {_typeset(rate)}"
+        f"{left.format(_typeset(key))} &= {_typeset(rate)}"
         for key, rate in data["equations"].items()
     ]
     derived = {

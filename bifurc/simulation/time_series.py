@@ -47,6 +47,11 @@ class Trajectory(Result):
     warnings: tuple[str, ...] = ()
 
 
+def _sample_times(model: Model, start: float, stop: float, count: int) -> Array:
+    times = np.linspace(start, stop, count)
+    return np.unique(times.round()) if model.symbolic.is_map else times
+
+
 def _failure(system: System, status: int, times: Array, last: Array) -> ComputationError:
     when = f"between t = {times[0]:.6g} and {times[1]:.6g}"
     if status == TOO_MANY_STEPS:
@@ -115,6 +120,7 @@ def simulate(
         The last and the first time.
     samples
         The number of equally spaced times. By default 2001, or 50 in each forcing period if more.
+        A map is sampled at whole times only, and by default at every step.
     progress
         Called often with a line of text.
 
@@ -141,7 +147,13 @@ def simulate(
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
     check_model(model)
     system = System(model, as_written=True)
-    if samples is None:
+    if system.is_map and not (start.is_integer() and until.is_integer()):
+        raise InputError(
+            "A map counts its steps, so the first and last time must be whole numbers."
+        )
+    if samples is None and system.is_map:
+        samples = int(min(until - start + 1, _MOST_SAMPLES))
+    elif samples is None:
         seasonal = (
             system.forced
             * _SAMPLES_IN_A_PERIOD
@@ -151,12 +163,13 @@ def simulate(
         samples = int(np.clip(seasonal, *_DEFAULT_INTERVALS)) + 1
     if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
         raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
-    times, states = np.linspace(start, until, samples), np.empty((samples, len(model.states)))
+    times = _sample_times(model, start, until, samples)
+    states = np.empty((len(times), len(model.states)))
     states[0], warnings = initial_state(model), []
     run = Run(system, NO_FREE_VALUES, states[0], tolerance=_TOLERANCE)
     deepest = np.zeros(len(model.states))
     first = 0
-    while first < samples - 1:
+    while first < len(times) - 1:
         try:
             run, legs = _advanced(run, times[first : first + _SAMPLES_AT_ONCE + 1])
             last = first + len(legs.records)
@@ -199,7 +212,8 @@ def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajecto
         states = {name: np.full(2, value) for name, value in point.state.items()}
         return Trajectory(model=model, times=np.array([0.0, 1.0]), states=states)
     nodes = np.array(point.nodes)
-    times = np.linspace(0.0, point.period, samples + 1)
+    count = round(point.period) if model.symbolic.is_map else samples
+    times = _sample_times(model, 0.0, point.period, count + 1)
     apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * point.period
     times = np.union1d(times[apart], nodes[:, 0])
     starts = np.full((len(times) - 1, len(model.states)), np.nan)

@@ -5,7 +5,7 @@
 - **Balanced births.** A pulse at t = 0 scales the total N to its initial value. On orbits with that
   total it changes nothing, and their multiplier 1 along the family of other totals becomes 0.
 - **Growth or decline.** If f is homogeneous of degree one, the proportions y = x / N obey
-  y' = f(y) - y N(f(y)) / N(y), which conserves N(y) = 1.
+  y' = f(y) - y N(f(y)) / N(y), which conserves N(y) = 1. A map g becomes g(y) N(y) / N(g(y)).
 
 References
 ----------
@@ -107,16 +107,24 @@ def _with_totals_reset(model: Model, totals: list[BalancedTotal]) -> Model:
     return _built(data | {"initial": initial, "pulses": pulses}, model)
 
 
-def _in_proportions(model: Model, members: list[str]) -> Model:
-    data, total = _scalar_data(model), _sum(members)
+def growth_name(model: Model) -> str:
+    """The definition that holds the population's growth, once the model is in proportions."""
     taken = [*model.states, *model.definitions, *model.parameters, *model.derived_parameters]
     growth = "population_growth"
     while growth in map(str.lower, taken):
         growth += "_"
-    rates = data["equations"]
+    return growth
+
+
+def _in_proportions(model: Model, members: list[str]) -> Model:
+    data, total = _scalar_data(model), _sum(members)
+    growth, rates = growth_name(model), data["equations"]
     data["definitions"][growth] = f"({_sum(rates[k] for k in members)})/({total})"
     scaled = [name for name in model.states if name in members or len(members) == 1]
-    data["equations"] = rates | {k: f"({rates[k]}) - {growth}*{k}" for k in scaled}
+    data["equations"] = rates | {
+        k: f"({rates[k]})/{growth}" if model.symbolic.is_map else f"({rates[k]}) - {growth}*{k}"
+        for k in scaled
+    }
     for pulse in data["pulses"]:
         after = {name: pulse["set"].get(name, name) for name in scaled}
         factor = f"({total})/({_sum(after[k] for k in members)})"

@@ -9,6 +9,8 @@ A `System` is the equation x' = f(t, x, p) with its pulses, for a few free param
 
 `bifurc.systems.flow` integrates it. Each part is computed when first asked for, so a command pays
 only for what it uses. Nothing changes once computed, so threads may share a system.
+
+A map is a forced system with f = 0 and a pulse for each step: see `bifurc.model.forcing.steps`.
 """
 
 from __future__ import annotations
@@ -93,7 +95,7 @@ class System:
         if dynamics is None:
             raise InputError(f"{self.forcing.reason} Such a model can only be simulated.")
         self.dynamics, period = dynamics, self.forcing.period
-        self.forced = period is not None
+        self.forced, self.is_map = period is not None, model.symbolic.is_map
         self.code = compiled(model, dynamics, period=period, free=self.free)
 
         ends = self.ranges.values()
@@ -185,7 +187,7 @@ class System:
         """What was done to the model to solve it, in sentences."""
         names, structure = self.model.states, self.structure
         notes = [self.forcing.reason] if self.forcing.written is not self.dynamics else []
-        notes += self.rewritings
+        notes += [*self.forcing.notes, *self.rewritings]
         for state, coefficients in structure.conserved.items():
             total = total_text(names, coefficients)
             notes.append(f"{total} is conserved. Its initial value determines {names[state]}.")
@@ -261,7 +263,7 @@ class System:
         return Timetable(
             np.append(schedule.breaks[:-1] / self.time_unit(free), math.inf),
             schedule.levels.copy(), schedule.pulses.copy(),
-            1 / _STEPS_IN_A_SEASON if self.forced else math.inf,
+            1.0 if self.is_map else 1 / _STEPS_IN_A_SEASON if self.forced else math.inf,
         )  # fmt: skip
 
     def _tangents(self, count: int) -> Field:

@@ -57,7 +57,7 @@ def balanced_totals(system: System) -> list[BalancedTotal]:
     is_counted = structure.independent & structure.nonnegative
     for total in structure.conserved.values():
         is_counted &= total == 0
-    if not system.forced or not is_counted.any():
+    if not system.forced or system.is_map or not is_counted.any():
         return []
     columns = np.flatnonzero(is_counted).tolist()
     if (paths := _trial_paths(system, len(columns) + _SPARE_TRIALS)) is None:

@@ -25,8 +25,11 @@ def report(result: Description) -> list[Table | str]:
         for pulse in model.to_dict().get("pulses", ())
     ]
     flows = [[f"{a or _OUTSIDE} -> {b or _OUTSIDE}", rate] for a, b, rate in result.flows]
+    left = "{}(t + 1)" if model.time == "discrete" else "d{}/dt"
     tables = [
-        _equalities("Equations", {f"d{name}/dt": text for name, text in model.equations.items()}),
+        _equalities(
+            "Equations", {left.format(name): text for name, text in model.equations.items()}
+        ),
         _equalities("Definitions", model.definitions),
         Table(title="Pulses", header=["", ""], rows=pulses),
         _equalities("Parameters", {**values, **model.derived_parameters}),

@@ -126,7 +126,7 @@ def _extreme(model: Model, point: Point, text: str, measure: str) -> float:
     samples = sign * series(orbit, text, point)
     top = int(np.argmax(samples))
     peak = samples[top]
-    if 2 <= top < len(samples) - 2:
+    if 2 <= top < len(samples) - 2 and model.time != "discrete":
         times = orbit.times[top - 2 : top + 3]
         slopes = np.diff(samples[top - 2 : top + 3]) / np.diff(times)
         bends = np.diff(slopes) / (times[2:] - times[:-2])

@@ -58,6 +58,8 @@ class Simulation(Check):
         if (forcing := forcing_of(model)).period is not None:
             periods = self._until / period_of(model, forcing, model.parameters)
             samples = int(np.clip(_SAMPLES_IN_A_PERIOD * periods + 1, _SAMPLES, _MOST_SAMPLES))
+        if model.symbolic.is_map:
+            samples = min(int(self._until) + 1, _MOST_SAMPLES)
         run = simulate(model, until=self._until, samples=samples)
         if run.times[-1] < self._until:
             raise KeyboardInterrupt  # the simulation kept its part; the audit must stop too

@@ -68,6 +68,8 @@ class SolutionFormula(Check):
         if self._moves and self.kind == "equilibrium":
             raise InputError('An equilibrium cannot depend on t. Write kind = "solution".')
         self._slopes = {x: differentiable([f])[0].diff(TIME) for x, f in self._formulas.items()}
+        if model.symbolic.is_map:
+            self._slopes = {x: f.xreplace({TIME: TIME + 1}) - f for x, f in self._formulas.items()}
         jumps = model.symbolic.marked_pulses or any(
             s.atoms(Piecewise) for s in self._slopes.values()
         )
@@ -122,7 +124,8 @@ class SolutionFormula(Check):
         """The largest residual of each equation and conserved total, as a share of its terms."""
         forcing, model = forcing_of(case.model), case.model
         span = period_of(model, forcing, model.parameters) if forcing.period else 1.0
-        given = {TIME: span * _PHASES, **case.constants(se.Add(*self._formulas.values()))}
+        times = np.arange(max(span, len(_PHASES))) if model.symbolic.is_map else span * _PHASES
+        given = {TIME: times, **case.constants(se.Add(*self._formulas.values()))}
         given |= {state: evaluate(formula, given) for state, formula in self._formulas.items()}
         equations = [(f"the equation of {name_of(x)}", e) for x, e in self._equations()]
         symbols = {name_of(state): state for state in self._formulas}

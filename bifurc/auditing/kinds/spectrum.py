@@ -48,7 +48,10 @@ class Spectrum(Check):
                 )
         if len(self._numbers) + len(self._formulas) > len(self.case.model.states):
             raise InputError("'values' has more entries than the model has states.")
-        if self.kind == "eigenvalues" and forcing_of(self.case.model).period is not None:
+        forcing = forcing_of(self.case.model)
+        if self.case.model.symbolic.is_map and "autonomous" in forcing.kind:
+            self.kind = "multipliers"  # which are the eigenvalues of a map's Jacobian
+        if self.kind == "eigenvalues" and forcing.period is not None:
             raise InputError('A forced model has no eigenvalues. Write kind = "multipliers".')
 
     def run(self) -> Finding:

@@ -94,7 +94,7 @@ def round_corner(
     system = corner.problem.system
     # Integration smooths a kink in the states, but not a switch that moves past a node.
     if corner.problem.has_free_period or not (
-        system.moving_breaks if system.forced else system.has_kinks
+        system.moving_breaks if system.forced and not system.is_map else system.has_kinks
     ):
         return None
     after = past_corner(before)

@@ -240,7 +240,7 @@ class SolutionTermination:
         if self._growth < _LARGE:
             return None
         speed = max(map(abs, interval.end.speeds[-len(first.varying) :]))
-        large = _LARGE if solution.period is None else _LARGE_FOR_PERIODIC
+        large = _LARGE if solution.period is None or first.system.is_map else _LARGE_FOR_PERIODIC
         if self._growth < (_HUGE if speed > _SETTLED else large):
             return None
         return Ending("unbounded", "It grows without bound.", solution.parameters)

@@ -20,6 +20,7 @@ from bifurc.model.forcing.discontinuities import jumps_with_state
 from bifurc.model.forcing.dynamics import Dynamics
 from bifurc.model.forcing.parameter_box import IrregularForcing, ParameterBox
 from bifurc.model.forcing.periods import Periods
+from bifurc.model.forcing.steps import MapDynamics, whole_period
 from bifurc.model.names import listed
 from bifurc.model.symbolic.equations import TIME, Symbolic, name_of, text_of
 from bifurc.model.symbolic.nonsmooth import differentiable, rebuilt, rewriter
@@ -42,15 +43,18 @@ class Forcing:
         Which analyses apply. An aperiodic model can only be simulated.
     period
         Of the forcing or of its limit, in the symbols of the parameters; None if there is none.
+        For a map it is a whole number of steps, and 1 without forcing.
     reason
         A sentence on which limit was taken, or why there is none.
     jumps_with_state
-        Whether the right-hand side may be discontinuous in the states.
+        Whether the right-hand side of a flow may be discontinuous in the states.
     written
         The equations as written.
     limit
         Their periodic or autonomous limit: `written` itself where there is no limit to take,
         and None for an aperiodic model.
+    notes
+        What a reader of any periodic result must know about the period.
     """
 
     kind: Kind
@@ -59,6 +63,7 @@ class Forcing:
     jumps_with_state: bool
     written: Dynamics
     limit: Dynamics | None
+    notes: tuple[str, ...] = ()
 
 
 class _LongRun(NamedTuple):
@@ -80,7 +85,10 @@ class _ForcingCache:
         self.conclusions: deque[tuple[Ranges, dict[str, float], Forcing]] = deque(maxlen=32)
         self.dynamics: dict[tuple[tuple[Expr, ...], Expr | None], Dynamics] = {}
         typical = {symbolic.parameters[name]: x for name, x in symbolic.defaults.items()}
-        self.jumps = jumps_with_state(symbolic.marked_rhs, symbolic.states, typical)
+        # Unlike a flow's, the derivative of a map owes nothing to a jump that lies beside its path.
+        self.jumps = not symbolic.is_map and jumps_with_state(
+            symbolic.marked_rhs, symbolic.states, typical
+        )
 
 
 _CACHES: WeakKeyDictionary[Symbolic, _ForcingCache] = WeakKeyDictionary()
@@ -128,11 +136,19 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
             raise InputError("Pulses come once in each period, so the model must state a 'period'.")
         key = rhs, period if pulses else None
         if key not in cache.dynamics:
-            cache.dynamics[key] = Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
+            cache.dynamics[key] = (
+                MapDynamics(rhs, symbolic.states)
+                if symbolic.is_map
+                else Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
+            )
         return cache.dynamics[key]
 
     try:
         run = _long_run(symbolic, periods)
+        period = run.period
+        if stated is not None and period is not None:
+            period = _checked_period(stated, period, periods.box)
+        steps = whole_period(period, periods.box) if symbolic.is_map else None
     except IrregularForcing as why:
         if stated is not None and not pulses:
             raise InputError(
@@ -143,10 +159,7 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
         written = dynamics(symbolic.marked_rhs, stated)
         return Forcing("aperiodic", None, reason, cache.jumps, written, None)
 
-    period = run.period
-    if stated is not None and period is not None:
-        period = _checked_period(stated, period, periods.box)
-    elif pulses and period is None:
+    if pulses and period is None:
         period = stated
     written, limit = dynamics(symbolic.marked_rhs, period), dynamics(run.rhs, period)
     kind: Kind
@@ -157,7 +170,15 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
         kind = "asymptotically_periodic" if run.is_limit else "periodic"
         reason = f"The forcing has period {text_of(period)}."
         [period] = differentiable([period])
-    return Forcing(kind, period, run.reason or reason, cache.jumps, written, limit)
+    notes = []
+    if steps and period and (seasons := round(periods.box.samples(steps / period)[0])) > 1:
+        notes.append(
+            f"The map repeats only after {steps} steps, which is {seasons} periods of its forcing. "
+            "Periods are counted in that unit."
+        )
+    return Forcing(
+        kind, steps or period, run.reason or reason, cache.jumps, written, limit, (*notes,)
+    )
 
 
 def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:

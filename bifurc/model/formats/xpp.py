@@ -83,6 +83,7 @@ class _Translation:
                 note = f"{name} cannot be changed, since a sum or a shift is written out with it."
                 self.notes.add(self.lines[name], note)
         return {
+            "time": "discrete" if self.file.is_map else "continuous",
             "ignore_case": True,
             "equations": {name: text(tree) for name, tree in self.equations.items()},
             "definitions": {name: text(tree) for name, tree in (fixed | self.definitions).items()},

@@ -84,7 +84,8 @@ class Declared:
         self.initial: list[Value] = []
         self.unreadable: dict[str, str] = {}
         self.start, self._start_line = 0.0, 0
-        self._method = Statement(0, "")
+        self.is_map, self._method = False, ""
+        self._steps: list[int] = []  # the lines of the form x(t+1)=...
         self._array_lines = array_lines
         self._skipped: list[Statement] = []
         # Words that XPPAUT takes for parameters, each with whether the author surely meant one.
@@ -109,10 +110,16 @@ class Declared:
 
     def finish(self) -> None:
         """Act on the last of each option, and declare the doubtful parameters that are needed."""
-        line, method, _ = self._method
-        if method.lower().startswith("d"):
-            reason = not_an_ode(f"a map (meth={method} is discrete time)")
-            raise InputError(f"Line {line}: {reason}")
+        method = self._method
+        self.is_map = method.lower().startswith("d") or bool(self._steps)
+        if self._steps and not method.lower().startswith("d"):
+            if len(self._steps) < len(self.equations):
+                raise InputError(
+                    f"Line {self._steps[0]}: this is a map's equation among differential ones. "
+                    "Write all as x(t+1)=..., or add @ meth=discrete."
+                )
+            note = "This is read as a map, as written. XPPAUT does so only with @ meth=discrete."
+            self.notes.add(self._steps[0], note)
         if self.start:
             note = f"Time is counted from t0, so t = 0 here is t = {self.start:g} in XPPAUT."
             self.notes.add(self._start_line, note)
@@ -182,16 +189,15 @@ class Declared:
                 f"{shown(left)} is a second derivative, which XPPAUT would silently read as a "
                 "first. Write two equations of first order."
             )
-        if match := re.fullmatch(rf"{_NAME}'(?:\(t\))?|d{_NAME}/d?\w+", left, re.I):
-            self.equations[self._declare(match[1] or match[2], line)] = formula
+        if match := re.fullmatch(rf"{_NAME}'(?:\(t\))?|d{_NAME}/d?\w+|{_NAME}\(t\+1\)", left, re.I):
+            self.equations[self._declare(match[1] or match[2] or match[3], line)] = formula
+            self._steps += [line] if match[3] else []
             if len(self.equations) > limits.STATES:
                 raise InputError(f"The model has more than the limit of {limits.STATES:,} states.")
         elif match := re.fullmatch(rf"(!?){_NAME}", left):
             (self.derived if match[1] else self.fixed)[self._declare(match[2], line)] = formula
         elif match := re.fullmatch(rf"{_NAME}\(0\)", left):
             self._initial_values(match[1], right, line, comment)
-        elif re.fullmatch(rf"{_NAME}\(t\+1\)", left, re.I):
-            raise InputError(not_an_ode("a map (a difference equation)"))
         elif match := re.fullmatch(rf"{_NAME}\(({NAME_PATTERN}(?:,{NAME_PATTERN})*)\)", left):
             arguments = tuple(canonical(match[2]).lower().split(","))
             self.functions[self._declare(match[1], line)] = formula._replace(arguments=arguments)
@@ -260,7 +266,7 @@ class Declared:
         for option, value in re.findall(r"\b(\w+)\s*=\s*([^\s,]+)", text):
             option = option.lower()
             if option.startswith("meth"):
-                self._method = Statement(line, value)
+                self._method = value
             if option == "t0":
                 self.start, self._start_line = plain_number(value) or 0.0, line
             if option == "fold":

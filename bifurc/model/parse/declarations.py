@@ -87,6 +87,12 @@ class Declarations:
             )
             for number, pulse in enumerate(data.get("pulses", ()), start=1)
         ]
+        self.is_map = data.get("time") == "discrete"
+        if self.is_map and self.pulses:
+            raise InputError(
+                "A map has no [[pulses]]. Write the jump into its equations, with a factor such as "
+                "if(mod(t, 26) == 3, 1 - p, 1)."
+            )
         self.tables = dict(self._table(*item) for item in data.get("tables", {}).items())
 
     def formula(self, text: str) -> Formula:

@@ -17,7 +17,8 @@ _SECTIONS = (
     *("indices", "equations", "definitions", "parameters"),
     *("tables", "initial", "new_infections"),
 )
-_KEYS = (*_TEXTS, "notes", "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
+_TIMES = ("continuous", "discrete")
+_KEYS = (*_TEXTS, "time", "notes", "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
 _DEEPEST = 3  # a matrix, or the columns of a table, inside a section
 
 
@@ -50,6 +51,9 @@ def plain_data(given: Mapping[str, Any]) -> dict[str, Any]:
             continue
         if key in _TEXTS:
             _require(isinstance(value, str), key, "text in quotes", value)
+        elif key == "time":
+            _require(value in _TIMES, key, '"continuous" or "discrete"', value)
+            value = value if value == "discrete" else None
         elif key == "ignore_case":
             _require(isinstance(value, bool), key, "true or false", value)
         elif key in _EXPRESSIONS:
@@ -84,6 +88,8 @@ def _section(entries: Any, section: str) -> dict[str, Any]:
 
 
 def _is_misplaced(key: str, value: object) -> bool:
+    if key == "time":
+        return value in _TIMES
     return key in _LISTS and isinstance(value, list) and all(isinstance(n, str) for n in value)
 
 

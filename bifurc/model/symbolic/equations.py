@@ -1,5 +1,6 @@
 """A model's expressions in SymEngine, with definitions inlined."""
 
+import operator
 import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -52,6 +53,9 @@ class Symbolic:
         Expressions that SymEngine can differentiate and compile.
     marked_rhs, marked_initial, marked_pulses, stated_period, new_infections
         Expressions in the marked form of `bifurc.model.symbolic.nonsmooth`.
+    is_map
+        Whether time is discrete. The right-hand sides are then the changes over one step, so that
+        their zeros, flows and conserved totals mean what they do in continuous time.
     declared
         The formulas as text, with indices and sums written out.
     defaults
@@ -59,7 +63,7 @@ class Symbolic:
     """
 
     def __init__(self, declared: Declarations) -> None:
-        self.declared = declared
+        self.declared, self.is_map = declared, declared.is_map
         self.time = TIME
         self.states = tuple(Symbol(_PREFIX + name) for name in declared.equations)
         self.parameters = {name: Symbol(_PREFIX + name) for name in declared.parameters}
@@ -76,6 +80,8 @@ class Symbolic:
         for formula in declared.derived_parameters.values():
             self._constant(formula)
         self.marked_rhs = self._equations(declared.equations.values())
+        if self.is_map:
+            self.marked_rhs = tuple(map(operator.sub, self.marked_rhs, self.states))
         self.marked_initial = {name: self._constant(f) for name, f in declared.initial.items()}
         self.stated_period = declared.period and self._constant(declared.period)
         self.marked_pulses = tuple(

@@ -61,7 +61,8 @@ class PeriodicProblem(SolutionProblem):
 
     @property
     def precision(self) -> float:
-        return {"rough": 1e-3, "tracing": 1e-5, "tight": 1e-9}[self.accuracy]
+        tracing = 1e-8 if self.system.is_map else 1e-5  # a map has no error of integration
+        return {"rough": 1e-3, "tracing": tracing, "tight": 1e-9}[self.accuracy]
 
     @property
     def is_approximate(self) -> bool:

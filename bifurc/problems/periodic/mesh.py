@@ -42,6 +42,8 @@ def mesh_changes(solution: ShootingSolution) -> tuple[Mask, Mask] | None:
     if problem.coords.face.is_boundary:
         strain = _invasion_strain(solution)
         halved, spare = halved | (strain > 1), spare & (strain + strain[previous] < 0.5)
+    if problem.system.is_map:  # a step cannot be halved
+        halved &= np.diff(solution.starts) * problem.system.period(solution.parameters) >= 2
     dropped = spare & ~halved & ~halved[previous]
     dropped[0] = False
     for node in np.flatnonzero(dropped):  # no two neighbours
@@ -63,7 +65,8 @@ def fewest_nodes(system: System, multiple: int | None) -> int:
 
     Few if a pulse or switch moves, since the branch has a jump or kink where one passes a node.
     """
-    return NODES_IN_A_PERIOD if multiple != 1 or system.moving_breaks else NODES_IN_A_SIMPLE_ORBIT
+    are_few = multiple != 1 or system.moving_breaks or system.is_map
+    return NODES_IN_A_PERIOD if are_few else NODES_IN_A_SIMPLE_ORBIT
 
 
 def nodes_for_growth(exponent: float) -> int:

@@ -32,6 +32,7 @@ _CLOSER_RETURN = 0.3  # a lag is tried if its gap is below this share of every s
 _MOST_ITERATIONS = 8  # from within _NEAR, quadratic convergence needs four
 _CONTRACTION = 0.2  # each correction must be below this share of the one before
 _RESOLVED = 1e3  # a multiplier gives an exponent only if it is so many times its error
+_ANNIHILATED = -25.0  # in one step of a map: such an exponent is minus infinity, but for rounding
 _LEGS_FOR_FAST_EXPONENTS = 160  # the others come from tangents, which align within a few legs
 
 
@@ -203,6 +204,8 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
         count = lag * math.ceil(_LEGS_FOR_FAST_EXPONENTS / lag)
         if rest := measure(orbit, count, wanted, run.sizes > 0):
             fast, their_errors = rest.of_regular_motion()
+            if run.system.is_map:
+                fast, their_errors = fast[fast > _ANNIHILATED], their_errors[fast > _ANNIHILATED]
             exponents = np.append(exponents, fast[len(exponents) :])
             errors = np.append(errors, their_errors[len(errors) :])
     if swing < NOISE * run.tolerance:

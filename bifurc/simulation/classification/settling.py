@@ -93,7 +93,7 @@ def notes_on(system: System) -> list[str]:
     """What was done to the model and its start, in sentences."""
     model, forcing, independent = system.model, system.forcing, system.structure.independent
     notes = [] if forcing.limit is forcing.written else [forcing.reason]
-    notes += [*system.rewritings, *notes_on_start(model)]
+    notes += [*forcing.notes, *system.rewritings, *notes_on_start(model)]
     if not independent.all():
         notes.append(
             f"No exponent is given for {listed(np.array(model.states)[~independent])}, which a "
@@ -207,8 +207,8 @@ def _measured(run: Run, effort: Effort) -> Outcome:
 def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
     sizes = np.abs(last) / run.system.structure.typical * run.system.structure.independent
-    if not sizes.max() < (_ESCAPING if run.has_failed else _ESCAPED):
-        name = run.system.model.states[int(np.argmax(np.nan_to_num(sizes, nan=np.inf)))]
+    if (sizes >= (_ESCAPING if run.has_failed else _ESCAPED)).any():
+        name = run.system.model.states[int(np.nanargmax(sizes))]
         return outcome_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
     if run.recent.status == TOO_MANY_STEPS:
         return outcome_on(run, nothing, "unresolved", reason="Integration needs too many steps.")

@@ -21,6 +21,7 @@ from symengine import Expr, Symbol
 
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
+from bifurc.model.forcing.steps import MapDynamics
 from bifurc.model.symbolic.equations import Symbolic
 from bifurc.numerics.jit.simd_types import SIMD_IS_AVAILABLE
 from bifurc.systems.codegen.simd import VectorCode, is_small
@@ -124,11 +125,14 @@ class Compiled:
     ) -> None:
         rhs = list(dynamics.rhs)
         maps = [rhs, *(list(pulse.after) for pulse in symbolic.pulses)]
-        if period is not None:
+        if isinstance(dynamics, MapDynamics):
+            maps = [dynamics.resting, dynamics.images]
+        elif period is not None:
             maps = [[e.xreplace({symbolic.time: period * symbolic.time}) for e in m] for m in maps]
             maps[0] = [period * rate for rate in maps[0]]
         values = {symbolic.parameters[name]: int(x) if x == int(x) else x for name, x in exponents}
         self._maps = [[e.xreplace(values) for e in m] for m in maps] if values else maps
+        self._changes = dynamics.changes if isinstance(dynamics, MapDynamics) else None
         self._states = list(symbolic.states)
         self._variables = self._states + [symbolic.parameters[name] for name in free]
         self._stretch = Symbol("#stretch"), Symbol("#bend")
@@ -152,6 +156,11 @@ class Compiled:
     def maps(self) -> list[Any]:
         """The right-hand side and then each pulse, as functions of ``[t, constants, x]``."""
         return [self._full(self._inputs, outputs) for outputs in self._maps]
+
+    @cached_property
+    def sampled(self) -> list[Any]:
+        """`maps`; but in discrete time only the change over a step, with no digits cancelled."""
+        return [compile_expressions(self._inputs, self._changes)] if self._changes else self.maps
 
     @cached_property
     def _derivatives(self) -> list[_Derivatives]:

@@ -138,6 +138,8 @@ def conserved_totals(
         states = random.permuted(sampler.states, axis=0) * np.where(nonnegative, 1.0, sampler.signs)
         batch = sampler.changes(states)
         per_head = np.median(np.nan_to_num(np.abs(batch / states)), axis=1, keepdims=True)
+        if sampler.is_map:  # a change is the difference of two states, and has their rounding
+            per_head = np.maximum(per_head, 1.0)
         batches.append(batch.reshape(-1, n)[:, live])
         turnovers.append((per_head * np.abs(states)).reshape(-1, n)[:, live])
     changes = np.vstack(batches)

@@ -54,7 +54,7 @@ class Sampler:
     ) -> None:
         random = np.random.default_rng(0)
         code = compiled(model, dynamics, period=forcing.period, free=tuple(varied))
-        self._maps = code.maps
+        self._maps, self.is_map = code.sampled, model.symbolic.is_map
         self._prefix = np.tile(np.append(0.0, code.constants(model)), (SAMPLES, 1))
         self._prefix[:, 0] = random.permutation(SAMPLES) / SAMPLES + 0.3 / SAMPLES
         draws = {}
@@ -81,7 +81,7 @@ class Sampler:
         self.signs = random.choice([-1.0, 1.0], self.states.shape)
 
     def changes(self, states: Floats) -> Floats:
-        """The rates, and then each pulse's jump, by function, draw and state."""
+        """The rates or a map's changes, and then each pulse's jump, by function, draw and state."""
         inputs = np.hstack([self._prefix, states])
         values = np.array([np.reshape(function(inputs), states.shape) for function in self._maps])
         values[1:] -= states

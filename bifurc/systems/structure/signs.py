@@ -18,15 +18,23 @@ from bifurc.systems.structure.sampling import Floats, Sampler
 
 _ROUNDING = 1e-9  # of a rate, whose terms may cancel
 
+_LEAP = -1 - 1e-12  # a relative change below this passes zero by more than rounding
+
 
 def forward_invariant(sampler: Sampler, influences: nx.DiGraph, candidates: Mask) -> Mask:
-    """The largest set of candidates with f_i >= 0 wherever x_i = 0 and the set is nonnegative."""
+    """The largest set of candidates with f_i >= 0 wherever x_i = 0 and the set is nonnegative.
+
+    A map can leap over zero, so its images must be nonnegative for every x_i >= 0.
+    """
     kept, unchecked = candidates.copy(), set(np.flatnonzero(candidates).tolist())
     while unchecked:
         i = unchecked.pop()
         states = sampler.states * np.where(kept, 1.0, sampler.signs)
+        can_leap = (
+            sampler.is_map and (sampler.changes(states)[0, :, i] < _LEAP * states[:, i]).any()
+        )
         states[:, i] = 0.0
-        if (sampler.changes(states)[..., i] < 0).any():
+        if can_leap or (sampler.changes(states)[..., i] < 0).any():
             kept[i] = False
             unchecked.update(j for j in influences.successors(i) if kept[j])
     return kept
