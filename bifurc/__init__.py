@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bifurc.attractors.sweep import Sweep as Sweep
     from bifurc.attractors.sweep import sweep as sweep
     from bifurc.auditing import audit as audit
+    from bifurc.auditing.proving import prove as prove
     from bifurc.auditing.results import Audit as Audit
     from bifurc.crosschecking.comparison import crosscheck as crosscheck
     from bifurc.crosschecking.results import Crosscheck as Crosscheck
@@ -87,6 +88,7 @@ _EXPORTS = {
     "plot": "bifurc.views:plot",
     "poincare": "bifurc.attractors.poincare:poincare",
     "poincare_map": "bifurc.simulation.time_series:poincare_map",
+    "prove": "bifurc.auditing.proving:prove",
     "r0": "bifurc.epidemic:r0",
     "read": "bifurc.results.storage:read",
     "show": "bifurc.inspection.description:show",

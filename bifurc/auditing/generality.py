@@ -16,7 +16,7 @@ from bifurc.auditing.results import Argument, ArgumentStep, Finding
 from bifurc.auditing.wording import sentence
 from bifurc.errors import ComputationError
 
-Prover = Callable[[proofs.Scope], proofs.Outcome]
+Prover = Callable[[proofs.ClaimScope], proofs.ProofOutcome]
 
 
 def in_general(
@@ -75,14 +75,14 @@ def in_general(
     return Finding(verdict="confirmed", basis="sampled", evidence=[line, *reasons[:1]]), None
 
 
-def scope_of(case: Case, when: Expr | None = None) -> proofs.Scope:
+def scope_of(case: Case, when: Expr | None = None) -> proofs.ClaimScope:
     """The values that a proof must cover: the same as those that the hunt draws from."""
-    return proofs.Scope(
+    return proofs.ClaimScope(
         model=case.model, fixed=held(case), ranges=case.ranges, shares=shares(case), when=when
     )
 
 
-def argument(statement: str, outcome: proofs.Outcome) -> Argument:
+def argument(statement: str, outcome: proofs.ProofOutcome) -> Argument:
     """A prover's steps, as a result stores them."""
     steps = (ArgumentStep(text=step.text, latex=step.latex) for step in outcome.steps)
     return Argument(statement=statement, steps=tuple(steps))
@@ -94,7 +94,7 @@ def _meets(case: Case, when: Expr | None) -> bool | None:
 
 def _attempts(
     cases: Sequence[Case], prover: Prover, when: Expr | None
-) -> list[tuple[Case, proofs.Outcome]]:
+) -> list[tuple[Case, proofs.ProofOutcome]]:
     """One for each set of values at which the cases hold parameters fixed."""
     distinct = {tuple(held(case).items()): case for case in cases}
     return [(case, prover(scope_of(case, when))) for case in distinct.values()]

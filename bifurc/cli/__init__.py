@@ -28,6 +28,7 @@ COMMANDS = (
     "diagram",
     "r0",
     "audit",
+    "prove",
     "crosscheck",
     "poincare",
     "sweep",

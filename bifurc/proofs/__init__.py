@@ -7,13 +7,14 @@ writes down what the checker verified. The provers are imported on first use, an
 import importlib
 from typing import Any
 
-from bifurc.proofs.scope import R0, Outcome, Scope, Step
+from bifurc.proofs.scope import R0, ClaimScope, ProofOutcome, Step
 
-__all__ = ["R0", "Outcome", "Scope", "Step"]
+__all__ = ["R0", "ProofOutcome", "ClaimScope", "Step"]
 
 _PROVERS = (
     "equilibrium", "eigenvalues", "r0", "threshold", "stability", "inequality", "count",
-    "direction",
+    "direction", "positivity", "boundedness", "invariant", "global_stability", "lyapunov",
+    "disease_free_state", "r0_formula", "endemic_equation", "backward_condition",
 )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from bifurc.proofs.checker.rational import Unproved
 from bifurc.proofs.checker.system import Proof
 from bifurc.proofs.checker.verification import Theorem, verify
 from bifurc.proofs.narration import Narrator, used_solver, values_text
-from bifurc.proofs.scope import Certificate, Outcome, Scope
+from bifurc.proofs.scope import Certificate, ClaimScope, ProofOutcome
 from bifurc.proofs.search.algebra import NoWitness
 from bifurc.proofs.search.equilibria import Sketch, Witness
 from bifurc.proofs.search.positivity import SignSearch
@@ -24,7 +24,7 @@ _MOST_DOUBTS = 5
 _DIGITS = (2, 4, 8)  # to which a doubtful point is rounded in turn
 
 
-def attempt(scope: Scope, find: Finder, theorem: Theorem, *claim: Any) -> Outcome:
+def attempt(scope: ClaimScope, find: Finder, theorem: Theorem, *claim: Any) -> ProofOutcome:
     """Proved if the checker accepts one of the witnesses; else open, for the first reason."""
     reasons, doubts = [], list[dict[str, float]]()
     try:
@@ -40,12 +40,12 @@ def attempt(scope: Scope, find: Finder, theorem: Theorem, *claim: Any) -> Outcom
                 return _proved(proof)
     except (Unproved, BifurcError) as error:
         reasons.append(str(error).rstrip("."))
-    return Outcome(
+    return ProofOutcome(
         status="open", summary=f"No proof was found: {reasons[0]}.", doubts=tuple(doubts)
     )
 
 
-def _witnesses(scope: Scope, find: Finder) -> Iterator[Witness]:
+def _witnesses(scope: ClaimScope, find: Finder) -> Iterator[Witness]:
     """With none, the bare one is offered, so that the checker says what is missing."""
     witness: Witness | None = None
     sketch = None
@@ -57,23 +57,23 @@ def _witnesses(scope: Scope, find: Finder) -> Iterator[Witness]:
         yield sketch.basic() if sketch else {"totals": {}}
 
 
-def _proved(proof: Proof) -> Outcome:
+def _proved(proof: Proof) -> ProofOutcome:
     summary = f"Proved for {values_text(proof.scope)}"
     summary += ", wherever the formulas are defined" * any(n == "proviso" for n, _ in proof.notes)
     summary += "; z3 decided some of the signs." if used_solver(proof) else "."
-    return Outcome(
+    return ProofOutcome(
         status="proved", summary=summary, steps=Narrator(proof).steps(),
         certificate=Certificate(proof.witness, tuple(proof.certificates)),
     )  # fmt: skip
 
 
 def refuted(
-    scope: Scope,
-    failed: Outcome,
-    opposite: Callable[[Scope, Mapping[str, float]], Outcome],
+    scope: ClaimScope,
+    failed: ProofOutcome,
+    opposite: Callable[[ClaimScope, Mapping[str, float]], ProofOutcome],
     *,
     free: str = "",
-) -> Outcome:
+) -> ProofOutcome:
     """The proof of the opposite at the model's values or a doubtful point; else `failed`.
 
     `opposite` receives a scope in which all parameters but `free` are fixed, and the whole point.
@@ -99,7 +99,7 @@ def refuted(
     return failed
 
 
-def _is_within(scope: Scope, name: str, value: float) -> bool:
+def _is_within(scope: ClaimScope, name: str, value: float) -> bool:
     if name in scope.fixed:
         return True
     if name in scope.ranges:

@@ -14,7 +14,7 @@ R0 = Symbol("#R0")  # in a claim, the next-generation R0 of the equations
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scope:
+class ClaimScope:
     """The parameter values that a claim speaks of: all positive ones, unless narrowed.
 
     A parameter that is negative in the model, and has no range, takes all negative values.
@@ -44,6 +44,7 @@ class Step(NamedTuple):
     text: str
     formula: str = ""
     latex: str = ""
+    topic: str = ""  # the checker's name for what the step establishes
 
 
 class Certificate(NamedTuple):
@@ -62,7 +63,7 @@ class Certificate(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class ProofOutcome:
     """A prover's answer.
 
     Attributes

@@ -21,4 +21,6 @@ def formula(model, text):
 
 def scope(model, when=None, shares=(), **more):
     when = when and formula(model, when)
-    return proofs.Scope(model=model, when=when, shares=[formula(model, x) for x in shares], **more)
+    return proofs.ClaimScope(
+        model=model, when=when, shares=[formula(model, x) for x in shares], **more
+    )

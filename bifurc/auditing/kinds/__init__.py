@@ -3,7 +3,11 @@
 from bifurc.auditing.kinds.behaviour import Behaviour
 from bifurc.auditing.kinds.bifurcation import Bifurcation, ShownDiagram
 from bifurc.auditing.kinds.check import Check, Untestable
+from bifurc.auditing.kinds.count import EquilibriumCount
+from bifurc.auditing.kinds.direction import Direction
 from bifurc.auditing.kinds.elasticities import Elasticities
+from bifurc.auditing.kinds.global_stability import GlobalStability, LyapunovFunction
+from bifurc.auditing.kinds.invariance import InvariantRegion
 from bifurc.auditing.kinds.reproduction import R0Formula, ShownR0
 from bifurc.auditing.kinds.simulation import Simulation
 from bifurc.auditing.kinds.solution import SolutionFormula
@@ -27,6 +31,11 @@ CHECKS: dict[str, type[Check]] = {
     "bifurcation": Bifurcation,
     "trend": Trend,
     "behaviour": Behaviour,
+    "global_stability": GlobalStability,
+    "lyapunov": LyapunovFunction,
+    "invariant": InvariantRegion,
+    "count": EquilibriumCount,
+    "direction": Direction,
     "untestable": Untestable,
 }
 

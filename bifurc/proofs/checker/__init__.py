@@ -18,6 +18,7 @@ witness         what it holds, as SymEngine expressions
 ``layers``      ``[(linear form, inflow, {state: rate})]``, which bound the solutions
 ``floors``      ``[(denominator, inflow, rate)]``, which keep the denominators from zero
 ``ceilings``    ``[(linear form, [coefficients])]``, a cooperative system above those forms
+``limits``      ``{total in a denominator: its limit}``, which define a limit system
 ``weights``     ``{state: weight}`` of a linear or Volterra function
 ``means``       ``[(coefficient, {state or denominator: exponent})]``, for the means' inequality
 ``squares``     ``[(weight, linear form)]``, the quadratic part of a Lyapunov function

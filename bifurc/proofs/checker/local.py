@@ -92,12 +92,17 @@ def eigenvalues(proof: Proof, values: Sequence[Expr], solution: str) -> None:
     proof.note("eigenvalues")
 
 
-def r0(proof: Proof, formula: Expr) -> None:
-    """This formula is the spectral radius of F V⁻¹."""
+def closed_form(proof: Proof) -> tuple[Quotient, Quotient]:
+    """R0 is the greater root of x² - Tx + D. Returns T and D."""
     if (polynomial := proof.generation_polynomial()) is None:
         raise Unproved("R0 has no closed form")
     proof.reproduction_number()
-    start, (trace, product) = len(proof.divisors), polynomial
+    return polynomial
+
+
+def r0(proof: Proof, formula: Expr) -> None:
+    """This formula is the spectral radius of F V⁻¹."""
+    (trace, product), start = closed_form(proof), len(proof.divisors)
     value, what = proof.value(formula), "the formula is R0"
     if product:
         proof.identical(value * value - trace * value + product, 0, what)
@@ -115,10 +120,8 @@ def r0(proof: Proof, formula: Expr) -> None:
 
 def _critical(proof: Proof) -> tuple[Quotient, Quotient]:
     """1 - T + D and 2 - T. R0 is 1 exactly if the first is zero and the second not negative."""
-    if (polynomial := proof.generation_polynomial()) is None:
-        raise Unproved("R0 has no closed form")
-    proof.reproduction_number()
-    return 1 - polynomial[0] + polynomial[1], 2 - polynomial[0]
+    trace, product = closed_form(proof)
+    return 1 - trace + product, 2 - trace
 
 
 def threshold(proof: Proof, parameter: Symbol, formula: Expr) -> None:
@@ -231,6 +234,17 @@ def direction(proof: Proof, parameter: Symbol, is_forward: bool) -> None:
     word = "forward" if is_forward else "backward"
     proof.require(a, sg.NEGATIVE if is_forward else sg.POSITIVE, f"the bifurcation is {word}")
     proof.note(word)
+
+
+def backward_condition(proof: Proof, parameter: Symbol) -> None:
+    """The bifurcation coefficient is a positive multiple of the value that is noted."""
+    a = bifurcation_coefficient(proof, parameter)
+    value = Quotient(a.top * a.bottom)
+    for factor, exponent in value.top.factor()[1]:
+        for side in (1, -1):
+            if proof.holds(Quotient(factor * side), sg.POSITIVE):
+                value /= Quotient(factor * side) ** exponent
+    proof.note("backward condition", value=value / abs(value.top.leading_coefficient() or 1))
 
 
 def bifurcation_coefficient(proof: Proof, parameter: Symbol) -> Quotient:

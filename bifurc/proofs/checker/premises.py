@@ -18,7 +18,7 @@ from bifurc.proofs.checker import signs as sg
 from bifurc.proofs.checker.conditions import Comparisons, ways
 from bifurc.proofs.checker.rational import Polynomial, Quotient, Unproved
 from bifurc.proofs.checker.signs import Fact, Sign
-from bifurc.proofs.scope import R0, Scope
+from bifurc.proofs.scope import R0, ClaimScope
 
 # Asked with a polynomial, the sign wanted, the signs of the variables, the facts, and whether the
 # proof fails without an answer. It returns a certificate or None.
@@ -47,7 +47,7 @@ class Premises:
         What was established, by name, for the text of the proof.
     """
 
-    def __init__(self, scope: Scope, oracle: Oracle) -> None:
+    def __init__(self, scope: ClaimScope, oracle: Oracle) -> None:
         self.scope, self._oracle, symbolic = scope, oracle, scope.model.symbolic
         count = len(symbolic.states) + len(symbolic.parameters) + _SPARE_VARIABLES
         self.ring = fmpq_mpoly_ctx.get(("x", count), "lex")

@@ -15,7 +15,7 @@ from bifurc.model.symbolic.equations import TIME
 from bifurc.proofs.checker import signs as sg
 from bifurc.proofs.checker.premises import Oracle, Premises
 from bifurc.proofs.checker.rational import Quotient, Unproved, determinant
-from bifurc.proofs.scope import R0, Scope
+from bifurc.proofs.scope import R0, ClaimScope
 
 State = dict[int, Quotient]  # by the number of the state's variable
 Matrix = list[list[Quotient]]
@@ -33,7 +33,7 @@ class Proof(Premises):
         The states that act on some state, and the infected among them. The others only add up.
     """
 
-    def __init__(self, scope: Scope, witness: Mapping[str, Any], oracle: Oracle) -> None:
+    def __init__(self, scope: ClaimScope, witness: Mapping[str, Any], oracle: Oracle) -> None:
         super().__init__(scope, oracle)
         model, self.witness = scope.model, witness
         self.symbols, self.equations = model.symbolic.states, model.symbolic.marked_rhs
@@ -129,12 +129,15 @@ class Proof(Premises):
     def denominators(self) -> list[Quotient]:
         return [d.at(self.conserved() | self.solved) for d in self.written()[1]]
 
-    def assume_domain(self, *, reduced: bool = True) -> None:
-        """Take the states to be nonnegative, and such that the equations are defined."""
+    def assume_orthant(self, *, reduced: bool = True) -> None:
         for i in range(len(self.symbols)):
             self.assume(self.x(i), sg.NONNEGATIVE)
         for value in self.conserved().values() if reduced else ():
             self.assume(value, sg.NONNEGATIVE)
+
+    def assume_domain(self, *, reduced: bool = True) -> None:
+        """Take the states to be nonnegative, and such that the equations are defined."""
+        self.assume_orthant(reduced=reduced)
         for d in self.denominators() if reduced else self.written()[1]:
             if not d.variables & set(self.live):
                 self.require(d, sg.NONZERO, "no denominator vanishes")

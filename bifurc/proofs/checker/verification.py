@@ -8,9 +8,9 @@ from typing import Any
 
 from bifurc.proofs.checker.rational import Unproved
 from bifurc.proofs.checker.system import Proof
-from bifurc.proofs.scope import Certificate, Scope
+from bifurc.proofs.scope import Certificate, ClaimScope
 
-Theorem = Callable[..., None]
+Theorem = Callable[..., object]
 
 
 def verify(proof: Proof, theorem: Theorem, *claim: Any) -> None:
@@ -24,7 +24,7 @@ def verify(proof: Proof, theorem: Theorem, *claim: Any) -> None:
         raise Unproved("no parameter values meet the condition")
 
 
-def replay(scope: Scope, certificate: Certificate, theorem: Theorem, *claim: Any) -> Proof:
+def replay(scope: ClaimScope, certificate: Certificate, theorem: Theorem, *claim: Any) -> Proof:
     """Verify a claim from a certificate alone, with no search."""
     answers = iter(certificate.signs)
     proof = Proof(scope, certificate.witness, lambda *_: next(answers, None))

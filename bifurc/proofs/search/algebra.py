@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import symengine as se
@@ -53,17 +54,22 @@ def _fraction(expression: Expr) -> tuple[Any, Any, list[Expr]]:
                 raise NoWitness
             pairs = [convert(part.args[0])[:: 1 if power > 0 else -1]] * abs(power)
         else:
-            pairs = list(map(convert, part.args))
+            pairs = sorted(map(convert, part.args), key=lambda pair: len(pair[1]))
         top, bottom = pairs[0]
         for above, below in pairs[1:]:
-            top, bottom = (
-                top * below + above * bottom if part.is_Add else top * above,
-                bottom * below,
-            )
-            if bottom.is_zero():
+            if bottom.is_zero() or below.is_zero():
                 raise NoWitness
-            common = top.gcd(bottom)
-            top, bottom = top / common, bottom / common
+            if part.is_Add:
+                common = bottom.gcd(below)
+                top, bottom = (
+                    top * (below / common) + above * (bottom / common),
+                    bottom * (below / common),
+                )
+                common = top.gcd(common)
+                top, bottom = top / common, bottom / common
+            else:
+                first, second = top.gcd(below), above.gcd(bottom)
+                top, bottom = top / first * (above / second), bottom / second * (below / first)
             if max(len(top), len(bottom)) > _MOST_TERMS:
                 raise NoWitness
         done[part] = top, bottom
@@ -91,6 +97,7 @@ def _product(polynomial: Any, leaves: Sequence[Expr]) -> Expr:
     return se.Mul(_number(constant), *(_sum(f.terms(), leaves) ** int(k) for f, k in factors))
 
 
+@lru_cache(maxsize=4096)  # each theorem about a model repeats much of the last one's algebra
 def split(expression: Any) -> tuple[Expr, Expr]:
     """The numerator and the denominator, each a product of irreducible factors."""
     top, bottom, leaves = _fraction(se.Add(expression))

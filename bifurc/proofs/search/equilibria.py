@@ -15,7 +15,7 @@ from symengine import Expr, Symbol
 from bifurc.epidemic.algebra import exact
 from bifurc.model import name_of
 from bifurc.model.symbolic.terms import factors_of, terms_of
-from bifurc.proofs.scope import Scope
+from bifurc.proofs.scope import ClaimScope
 from bifurc.proofs.search import algebra
 from bifurc.proofs.search.algebra import ZERO, NoWitness, cancelled, evident_side
 
@@ -24,7 +24,7 @@ Witness = dict[str, Any]
 
 
 class Sketch:
-    """A model's equations as the search sees them, with the fixed parameters put in.
+    """A model's equations as the search sees them, with the fixed parameters and `limits` put in.
 
     Attributes
     ----------
@@ -33,15 +33,15 @@ class Sketch:
         total determines.
     """
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: ClaimScope, limits: Rates | None = None) -> None:
         model, symbolic = scope.model, scope.model.symbolic
         self.fixed = {symbolic.parameters[name]: exact(x) for name, x in scope.fixed.items()}
         self.parameters = [x for x in symbolic.parameters.values() if x not in self.fixed]
         self.values = {x: exact(model.parameters[name_of(x)]) for x in self.parameters}
-        rates = dict(zip(symbolic.states, symbolic.marked_rhs, strict=True))
+        self.scope, rates = scope, dict(zip(symbolic.states, symbolic.marked_rhs, strict=True))
         while idle := set(rates).difference(*(rate.free_symbols for rate in rates.values())):
             rates = {x: rate for x, rate in rates.items() if x not in idle}
-        self.written = {x: rate.xreplace(self.fixed) for x, rate in rates.items()}
+        self.written = {x: f.xreplace(limits or {}).xreplace(self.fixed) for x, f in rates.items()}
         self.infected = [x for x in rates if name_of(x) in model.infected]
         self.nobody = dict.fromkeys(self.infected, ZERO)
         self.totals: Rates = {}

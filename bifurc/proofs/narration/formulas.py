@@ -18,6 +18,8 @@ from bifurc.proofs.scope import R0
 
 _MOST_TERMS = 30  # of a factor that is written out
 _MOST_FACTORED = 5000
+# Functions that the proofs name, in letters that no model uses.
+_LETTERS = {"endemic": ("𝒫", r"\mathcal{P}"), "characteristic": ("χ", r"\chi")}
 
 
 class Typeset(NamedTuple):
@@ -128,13 +130,18 @@ def times(*factors: str) -> str:
     return product.replace("-1*", "-", 1) if product.startswith("-1*") else product
 
 
+def over(top: str, bottom: str) -> str:
+    top = f"({top})" if _is_sum(top) else top
+    return f"{top}/{bottom}" if re.fullmatch(r"\w+", bottom) else f"{top}/({bottom})"
+
+
 def added(terms: Sequence[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
 def typeset(text: str) -> Typeset:
     """A formula in the syntax of model files. ``S_star`` is S*, and ``S_prime`` is S′."""
-    marks = {"star": ("*", "^{*}"), "prime": ("′", "'"), "rest": ("⁰", "^{0}")}
+    marks = {"star": ("∗", "^{*}"), "prime": ("′", "'"), "rest": ("⁰", "^{0}")}
     try:
         latex = expression_latex(text)
     except InputError:  # too long or too deep for the parser
@@ -143,11 +150,14 @@ def typeset(text: str) -> Typeset:
     plain = re.sub(r"\bterms\((\d+)\)", r"[\1 terms]", plain).replace("==", "=")
     long = r"\\operatorname\{(positive)?(?:\\_)?terms\}\\left\((\d+)\\right\)"
     latex = re.sub(long, lambda m: rf"[\text{{{m[2]} {'positive ' * bool(m[1])}terms}}]", latex)
+    for name, (letter, command) in _LETTERS.items():
+        plain = re.sub(rf"\b{name}(?=\()", letter, plain)
+        latex = latex.replace(rf"\operatorname{{{name}}}", command)
     for name in sorted(set(re.findall(NAME_PATTERN, text)), key=len, reverse=True):
         stem, _, mark = name.rpartition("_")
         if stem and mark in marks:
             latex = latex.replace(name_latex(name), name_latex(stem) + marks[mark][1])
-            plain = re.sub(rf"\b{name}\b", stem + marks[mark][0].replace("*", "∗"), plain)
+            plain = re.sub(rf"\b{name}\b", stem + marks[mark][0], plain)
     return Typeset(plain.replace("<=", "≤").replace(">=", "≥").replace("!=", "≠"), latex)
 
 
@@ -165,4 +175,6 @@ def matrix(name: str, rows: Sequence[Sequence[str]]) -> Typeset:
     cells = [list(map(typeset, row)) for row in rows]
     plain = ", ".join(f"[{', '.join(cell.plain for cell in row)}]" for row in cells)
     latex = r" \\ ".join(" & ".join(cell.latex for cell in row) for row in cells)
-    return Typeset(f"{name} = [{plain}]", rf"{name} = \begin{{pmatrix}} {latex} \end{{pmatrix}}")
+    return Typeset(
+        f"{name} = [{plain}]", rf"\mathbf{{{name}}} = \begin{{pmatrix}} {latex} \end{{pmatrix}}"
+    )
