@@ -109,7 +109,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     plt.switch_backend("agg")
     namespace, printed = {}, ""
     for language, text in blocks(page):
-        assert language in ("sh", "python", "text", "toml", "")
+        assert language in ("sh", "python", "text", "toml", "math", "")
         if language == "sh":
             printed = run_shell(text)
         elif language == "python":
