@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from bifurc.results.record import Record
 
 ABOVE_THE_LIMIT = "Its period is above the limit."
+OUTSIDE_THE_DOMAIN = "A state that cannot be negative is negative on it."
 
 Outline = tuple[tuple[float, float], ...]
 

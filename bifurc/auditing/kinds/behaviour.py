@@ -3,30 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
-from itertools import product
 
 import numpy as np
 
-from bifurc.attractors.poincare import poincare
 from bifurc.auditing import describing, margins, observing
 from bifurc.auditing.cases import Case
 from bifurc.auditing.kinds.check import Check
 from bifurc.auditing.results import Curve, Figure, Finding, Panel, merged
 from bifurc.auditing.tables import Keys
-from bifurc.auditing.wording import assignments, is_wide, joined, number, spans
-from bifurc.errors import InputError
-from bifurc.model import unknown_name
-from bifurc.numerics.ode.field import Array, Integers
+from bifurc.auditing.wording import assignments, joined, number, spans
+from bifurc.model import forcing_of, unknown_name
+from bifurc.numerics.ode.field import Integers
 from bifurc.results.branches import Branch, Point
 from bifurc.results.diagrams import Diagram
+from bifurc.results.regions import OUTSIDE_THE_DOMAIN, Region
 
 _BEHAVIOURS = ("period doubling", "subharmonic", "torus", "chaos", "cycle", "bistability")
 _BORN_AT = {"period_doubling": "period doubling", "torus": "torus", "hopf": "cycle"}
-_SIMULATED_AS = {"chaotic": "chaos", "torus": "torus"}
+_IRREGULAR = {"chaotic": "chaos", "torus": "torus"}
 _SLICES = 4
-_LOCATED = 1e-8  # the relative distance within which the ends of two branches are one point
-_SIMULATED = {1: 25, 2: 5}  # values of each parameter, by the number of parameters
 
 _Sighting = tuple[str, str]  # a behaviour, and where it was seen
 
@@ -35,8 +30,7 @@ class Behaviour(Check):
     """Confirmed if any of the behaviours is found: by continuation, or by simulation.
 
     With ``occurs = false``, refuted if any is found. Bifurcations of a disease-free solution do not
-    count. An oscillation about zero infection
-    would have negative states.
+    count, since an oscillation about zero infection would have negative states.
     """
 
     keys = ("behaviour", "vary", "occurs")
@@ -49,9 +43,6 @@ class Behaviour(Check):
         self._ranges = self.case.varied(keys.get("vary", dict), 2)
         self._occurs = keys.get("occurs", bool, True)
         self._across, self._up, *_ = *self._ranges, ""
-        self._simulates = not set(self._wanted).isdisjoint(_SIMULATED_AS.values())
-        if self._simulates and not self.case.model.initial:
-            raise InputError("The search simulates, so the model needs values under [initial].")
 
     def run(self) -> Finding:
         return merged(map(self._search, self.cases))
@@ -68,9 +59,18 @@ class Behaviour(Check):
             commands=[case.command("diagram", vary=self._ranges)],
         )
         sightings = [seen for found in diagrams for seen in self._sightings(found)]
-        has_gaps = any(map(observing.has_gaps, diagrams))
-        if self._simulates:
-            has_gaps |= self._simulate(case, sightings, finding)
+        regions = [region for found in slices.values() for region in found.regions]
+        reached = [
+            "with negative states, which do not count"
+            if x.reason == OUTSIDE_THE_DOMAIN
+            else x.attractor
+            for region in regions
+            for x in region.attractors
+        ]
+        has_gaps = "unresolved" in reached or any(map(observing.has_gaps, diagrams))
+        finding.evidence.append(
+            f"Simulation reached attractors of these sorts: {'; '.join(dict.fromkeys(reached))}."
+        )
         seen = {what: where for what, where in reversed(sightings) if what in self._wanted}
         finding.evidence += [f"Found: {what}, {where}." for what, where in seen.items()]
         if missing := [what for what in self._wanted if what not in seen]:
@@ -110,45 +110,18 @@ class Behaviour(Check):
                 yield _BORN_AT[point.kind], place(point)
         if len(found.vary) == 2:
             return
-        pieces = [np.zeros((0, 2))]
         for branch in found.branches:
-            values, steps = branch.parameters[self._across], _stable_steps(branch)
-            pieces.append(np.column_stack([values[steps], values[steps + 1]]))
+            steps = _stable_steps(branch)
             if len(steps) and (branch.period_multiple or 1) > 1:
                 yield "subharmonic", place(branch[steps[len(steps) // 2]])
             if len(steps) and branch.on == "cycle":
                 yield "cycle", place(branch[steps[len(steps) // 2]])
-        low, high = np.sort(np.vstack(pieces)).T
-        # Two stable pieces may overlap by less than a step of either, as they do beside a fold.
-        cuts = np.union1d(low, high)
-        errors = [_LOCATED * np.abs(cuts[1:]), *(10 * (point.error or 0) for point in found.points)]
-        middles = ((cuts[1:] + cuts[:-1]) / 2)[np.diff(cuts) > reduce(np.maximum, errors)]
-        shared = [x for x in middles if np.count_nonzero((low < x) & (x < high)) > 1]
-        if shared:
-            yield (
-                "bistability",
-                f"at {assignments(fixed | {self._across: shared[len(shared) // 2]}, 10)}",
-            )
-
-    def _simulate(self, case: Case, sightings: list[_Sighting], finding: Finding) -> bool:
-        """Name the attractor on a grid. Return whether any run was left unresolved."""
-        count, outcomes = _SIMULATED[len(self._ranges)], list[str]()
-        for values in product(*(_spaced(*ends, count) for ends in self._ranges.values())):
-            place = case.at(dict(zip(self._ranges, map(float, values), strict=True)))
-            section = poincare(place.model)
-            outcomes.append(section.attractor)
-            if what := _SIMULATED_AS.get(section.attractor):
-                exponent = f"with the largest Lyapunov exponent {number(section.lyapunov[0], 1)}"
-                sightings.append((what, f"at {place.where}, {exponent}"))
-                if what in self._wanted:
-                    break  # that decides the claim, and irregular runs are slow
-        tally = joined(
-            f"{outcomes.count(outcome)} {outcome}" for outcome in dict.fromkeys(outcomes)
-        )
-        finding.evidence.append(
-            f"The attractors reached at {len(outcomes)} points of a grid: {tally}."
-        )
-        return "unresolved" in outcomes
+        is_forced = forcing_of(model).period is not None
+        others = {name: x for name, x in fixed.items() if name != self._across}
+        for region in found.regions:
+            where = f"for {self._across} from {region.from_:.10g} to {region.to:.10g}"
+            where += f" at {assignments(others)}" if others else ""
+            yield from ((what, where) for what in _behaviours_in(region, is_forced))
 
     def _plane(self, case: Case, plane: Diagram, heights: list[float]) -> Finding:
         if not plane.branches:
@@ -185,5 +158,16 @@ def _stable_steps(branch: Branch) -> Integers:
     return np.flatnonzero((branch.unstable[:-1] == 0) & (branch.unstable[1:] == 0))
 
 
-def _spaced(low: float, high: float, count: int) -> Array:
-    return (np.geomspace if is_wide(low, high) else np.linspace)(low, high, count)
+def _behaviours_in(region: Region, is_forced: bool) -> Iterator[str]:
+    """Also of the attractors that were only simulated, and lie on no branch."""
+    inside = [x for x in region.attractors if x.reason != OUTSIDE_THE_DOMAIN]
+    named = [x for x in inside if x.attractor not in ("diverged", "unresolved")]
+    if len(named) > 1:
+        yield "bistability"
+    for found in named:
+        if found.attractor in _IRREGULAR:
+            yield _IRREGULAR[found.attractor]
+        if found.attractor == "periodic" and not is_forced:
+            yield "cycle"
+        if found.attractor == "periodic" and is_forced and (found.period_multiple or 1) > 1:
+            yield "subharmonic"

@@ -28,7 +28,7 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import END
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.problems.solution import Solution
-from bifurc.results.regions import ABOVE_THE_LIMIT, RegionAttractor
+from bifurc.results.regions import ABOVE_THE_LIMIT, OUTSIDE_THE_DOMAIN, RegionAttractor
 from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.classification.regular import classify_regular
 from bifurc.simulation.classification.settling import Effort, classify_runs, start_run
@@ -272,7 +272,7 @@ class Account:
         absent = system.reduction.kept[outcome.absent[system.reduction.kept]] if is_bounded else ()
         reason = outcome.reason
         if outcome.leaves_domain:
-            reason = "A state that cannot be negative is negative on it."
+            reason = OUTSIDE_THE_DOMAIN
         found = RegionAttractor(
             attractor=outcome.attractor, period_multiple=outcome.period_multiple, reason=reason,
             absent=tuple(system.model.states[i] for i in absent),
