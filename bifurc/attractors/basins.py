@@ -168,14 +168,19 @@ class _Catalogue:
         return len(self.known) - 1
 
     def _are_the_same(self, known: Outcome, outcome: Outcome) -> bool:
-        if (known.attractor, known.period_multiple) != (outcome.attractor, outcome.period_multiple):
+        if len({(one.attractor, one.period_multiple, one.winding) for one in (known, outcome)}) > 1:
             return False
+        structure = self._system.structure
         peaks = np.maximum(np.abs(known.highs), np.abs(known.lows)).max(axis=0)
-        sizes = np.maximum(peaks, LEAST_SIZE * self._system.structure.typical)
+        sizes = np.maximum(peaks, LEAST_SIZE * structure.typical)
+        sizes = np.where(structure.lattice.angles, structure.typical, sizes)
 
         def points(ends: Array) -> Array:
-            scaled = np.where(self._logarithmic, np.log(np.abs(ends) + 1e-305), ends / sizes)
-            return scaled[:, self._system.structure.independent]
+            scaled, phases = np.hsplit(
+                np.divide(*structure.lattice.embedded(ends, sizes)), [len(sizes)]
+            )
+            scaled = np.where(self._logarithmic, np.log(np.abs(ends) + 1e-305), scaled)
+            return np.hstack([scaled[:, structure.independent], phases])
 
         def nearest(some: Array, others: Array) -> float:
             return float(np.median(np.abs(some[:, None] - others).max(axis=2).min(axis=1)))
@@ -248,7 +253,7 @@ def _default_grid(system: System, effort: Effort) -> dict[str, tuple[float, floa
     run = start_run(system, NO_FREE_VALUES, start, effort)
     records = run.go(_PILOT_LEGS).last(_PILOT_LEGS // 2).records
     lows, highs = records[:, LOW].min(axis=0), records[:, HIGH].max(axis=0)
-    if run.has_failed or not (np.abs([lows, highs]) < 1e6 * typical).all():
+    if run.has_failed or not (np.abs([lows, highs]) < 1e6 * typical)[:, ~run.lattice.angles].all():
         lows = highs = start
     leaders, free = system.roles.in_the_interior.leaders, system.structure.independent
     first = model.states.index(leading_state(model, free))
@@ -257,7 +262,9 @@ def _default_grid(system: System, effort: Effort) -> dict[str, tuple[float, floa
     grid = {}
     for i in sorted([first, *others[:1]]):
         low, high = float(lows[i]), float(highs[i])
-        if leaders[i] >= 0:
+        if turn := system.structure.lattice.turns[i]:
+            ends = -turn / 2, turn / 2
+        elif leaders[i] >= 0:
             high = max(high, typical[i])
             ends = min(max(low / 100, 1e-8 * high), 1e-3 * high), 3 * high
         elif system.structure.nonnegative[i]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +14,8 @@ from bifurc.errors import InputError
 from bifurc.model import Model, name_of
 from bifurc.model.names import listed, placed
 from bifurc.numerics.ode.field import Array
-from bifurc.numerics.ode.rescaling import HIGH, LOW
+from bifurc.numerics.ode.long_run import NO_RETURN
+from bifurc.numerics.ode.rescaling import END, HIGH, LOW
 from bifurc.progress import Progress
 from bifurc.results.record import Record
 from bifurc.results.storage import Result
@@ -24,11 +25,12 @@ from bifurc.simulation.classification.settling import (
     checked_periods,
     checked_population,
     classify_runs,
+    end_at_turns,
     long_run_system,
     notes_on,
     start_run,
 )
-from bifurc.simulation.runs import Run
+from bifurc.simulation.runs import Legs, Run
 from bifurc.simulation.start import initial_state
 from bifurc.systems.system import NO_FREE_VALUES
 
@@ -53,6 +55,8 @@ class Attractor(Record):
         Why there is no other verdict, or what qualifies this one.
     period_multiple, period
         The least period, in forcing periods or returns to the section, and in time.
+    winding
+        For each angle that runs round, its turns in that period.
     lyapunov, lyapunov_error
         The exponents per unit time, falling, and an estimate of the error of each.
     rotation_number, rotation_error, circles
@@ -71,6 +75,7 @@ class Attractor(Record):
     reason: str = ""
     period_multiple: int | None = None
     period: float | None = None
+    winding: dict[str, int] = field(default_factory=dict)
     lyapunov: tuple[float, ...]
     lyapunov_error: tuple[float, ...]
     rotation_number: float | None = None
@@ -107,6 +112,7 @@ def attractor_fields(model: Model, outcome: Outcome) -> dict[str, Any]:
     return {
         "attractor": outcome.attractor, "reason": outcome.reason,
         "period_multiple": outcome.period_multiple, "period": outcome.period,
+        "winding": {k: x for k, x in zip(model.states, outcome.winding, strict=False) if x},
         "lyapunov": tuple(outcome.exponents.tolist()),
         "lyapunov_error": tuple(outcome.errors.tolist()),
         "rotation_number": rotation, "rotation_error": error, "circles": outcome.circles,
@@ -235,21 +241,34 @@ def _hyperplane(model: Model, text: str) -> Array:
 
 def _choose_section(run: Run, plane: Array | None, text: str | None) -> str:
     """Give an autonomous run its hyperplane, if need be after a look at where it goes."""
+    where = f"{text}, rising"
     if plane is None:
         legs = run.go(_PILOT_LEGS)
-        legs = legs.last(len(legs.records) // 2 + 1)
-        lows, highs = legs.records[:, LOW], legs.records[:, HIGH]
-        swings = np.median(highs - lows, axis=0) / run.peaks(legs)
-        index = int(np.argmax(np.where(run.sizes > 0, np.nan_to_num(swings), -1.0)))
-        # A level that most turns pass, so that the number of crossings counts the turns.
-        low, high = np.quantile(lows[:, index], 0.75), np.quantile(highs[:, index], 0.25)
-        middle = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2
-        digits = (
-            2 - math.floor(math.log10(abs(high - low))) if 0 < abs(high - low) < math.inf else 12
-        )
-        level = round(float(middle), digits) + 0.0
-        plane, text = np.zeros(2 * run.size + 1), f"{run.system.model.states[index]} = {level:.12g}"
-        plane[index], plane[-1] = 1.0, -level
-    run.section = plane
+        if legs.status == NO_RETURN and run.lattice:  # that leg may hold a transient's turns
+            legs = run.go(1)
+        plane, where = _fitted_section(run, legs.last(len(legs.records) // 2 + 1))
+    run.section, run.keeps_section = plane, True
     run.recent = run.recent._replace(records=run.recent.records[:0], durations=np.zeros(0))
-    return f"{text}, rising"
+    return where
+
+
+def _fitted_section(run: Run, legs: Legs) -> tuple[Array, str]:
+    """Where a running angle is zero, or else through the middle of the widest swing."""
+    names = run.system.model.states
+    if end_at_turns(run, legs):
+        index = np.flatnonzero(run.section).item()
+        return (
+            run.section,
+            f"{names[index]} = 0, {'rising' if run.section[index] > 0 else 'falling'}",
+        )
+    moves = run.lattice.nearest(legs.records[-1, END]) if run.lattice else 0.0
+    lows, highs = legs.records[:, LOW] - moves, legs.records[:, HIGH] - moves
+    swings = np.median(highs - lows, axis=0) / run.peaks(legs)
+    index = int(np.argmax(np.where(run.sizes > 0, np.nan_to_num(swings), -1.0)))
+    # A level that most turns pass, so that the number of crossings counts the turns.
+    low, high = np.quantile(lows[:, index], 0.75), np.quantile(highs[:, index], 0.25)
+    middle = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2
+    digits = 2 - math.floor(math.log10(abs(high - low))) if 0 < abs(high - low) < math.inf else 12
+    level, plane = round(float(middle), digits) + 0.0, np.zeros(2 * run.size + 1)
+    plane[index], plane[-1] = 1.0, -level
+    return plane, f"{names[index]} = {level:.12g}, rising"

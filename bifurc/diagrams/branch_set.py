@@ -45,7 +45,7 @@ class TracedBranch:
         plain = [s.solution for path in self.paths for s in path.samples if not s.special]
         if self.kind != "regular" or len(plain) <= 3:
             return False
-        growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1)
+        growths = np.abs(np.array([s.exponents for s in plain]).real).min(axis=1, initial=np.inf)
         neutral = int(np.count_nonzero(growths <= [s.neutral_band for s in plain]))
         return neutral > max(3, len(plain) // 10)
 

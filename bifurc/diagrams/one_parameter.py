@@ -115,7 +115,10 @@ class OneParameterDiagram(BranchSet):
                     break
         # By now most of these lie on branches that were reached by switching.
         later.sort(
-            key=lambda start: (start.solution.problem.multiple, start.solution.exponents[0].real)
+            key=lambda start: (
+                start.solution.problem.multiple,
+                start.solution.stability.leading_growth,
+            )
         )
         for start in later:
             self.trace_from(start.solution, "search")

@@ -102,7 +102,7 @@ def solve(
     attractors = [attractor_of(one, index=i) for i, one in enumerate(found) if one.is_stable]
     attractors += [sighting.found for sighting in account.untraced()] if account else []
     warnings += finder.warnings()
-    if any(abs(solution.exponents[0].real) <= solution.neutral_band for solution in found):
+    if any(abs(solution.stability.leading_growth) <= solution.neutral_band for solution in found):
         warnings.append(
             "A solution is on the stability boundary, so its linearization decides nothing. "
             "It is shown as not stable."

@@ -14,6 +14,7 @@ from bifurc.diagrams.branch_set import BranchSet, TracedBranch
 from bifurc.diagrams.densify import filled
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample
+from bifurc.diagrams.turns import in_principal_turn
 from bifurc.errors import InputError
 from bifurc.model.forcing.steps import step_at
 from bifurc.numerics.ode.field import Array
@@ -60,6 +61,10 @@ def _absent(problem: SolutionProblem) -> tuple[str, ...]:
     return tuple(system.model.states[i] for i in system.reduction.kept[problem.coords.face.absent])
 
 
+def _winding(problem: SolutionProblem) -> dict[str, int]:
+    return {k: x for k, x in zip(problem.system.model.states, problem.winding, strict=False) if x}
+
+
 def _by_name(system: System, values: Array) -> dict[str, Any]:
     """Along the last axis of all the model's states, without the accumulators."""
     columns = values.tolist() if values.ndim == 1 else values.T.copy()
@@ -89,7 +94,7 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
         state=_by_name(system, nodes[0, 1:]),
         minimum=_by_name(system, lows), maximum=_by_name(system, highs),
-        **details,
+        winding=_winding(problem), **details,
     )  # fmt: skip
 
 
@@ -143,7 +148,7 @@ def _branch(
                 periods[end] = 2 * np.pi / frequency if frequency else wanted
             else:
                 turns = max(1, round(wanted / own))
-                shift = np.eye(1, nodes[end].shape[1])[0] * own
+                shift = np.append(own, system.reduction.matrix @ other.advance)
                 nodes[end] = np.vstack([nodes[end] + turn * shift for turn in range(turns)])
                 periods[end] = turns * own
     periodic = isinstance(problem, PeriodicProblem)
@@ -162,7 +167,7 @@ def _branch(
         spectrum=np.array([_exponents_on(problem, solution) for solution in solutions]),
         labels=tuple(labels[sample.special] if sample.special else "" for sample in samples),
         types=tuple(sample.type for sample in samples) if trace.kind != "regular" else (),
-        nodes=tuple(nodes) if periodic else (), ends=(first, last),
+        nodes=tuple(nodes) if periodic else (), ends=(first, last), winding=_winding(problem),
     )  # fmt: skip
 
 
@@ -206,10 +211,11 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
             solutions = [sample.solution for sample in samples]
             branch = filled(branch, solutions, system.widths[0] / branch_set.window.points)
         branches.append(branch)
+    branches, placed = in_principal_turn(system, branches, points + marks)
     return {
         "branches": tuple(branches),
-        "points": tuple(points),
-        "marks": tuple(marks),
+        "points": tuple(placed[: len(points)]),
+        "marks": tuple(placed[len(points) :]),
         "warnings": tuple(dict.fromkeys(warnings)),
     }
 

@@ -79,8 +79,8 @@ class Equilibrium(Solution):
 
     @lazy
     def signature(self) -> tuple[Array, Array]:
-        coordinates = self.u[: self.problem.size]
-        return coordinates, 1e-6 * self.problem.coords.sizes(coordinates)
+        values, sizes = self.problem.coords.embedded(self.u[: self.problem.size])
+        return values, 1e-6 * sizes
 
     def operator(self, exponent: complex) -> CooMatrix:
         return _entries(

@@ -95,12 +95,15 @@ class Solution(ABC):
     @property
     @abstractmethod
     def extremes(self) -> Array:
-        """The least value of each of the model's states, and in a second row the greatest."""
+        """The least value of each of the model's states, and in a second row the greatest.
+
+        For a running angle they are the ends of the principal turn.
+        """
 
     @property
     @abstractmethod
     def signature(self) -> tuple[Array, Array]:
-        """Numbers that do not depend on the phase, and how closely they agree for one solution."""
+        """Numbers that do not depend on the phase or turn, and how closely they should agree."""
 
     @abstractmethod
     def operator(self, exponent: complex) -> CooMatrix:
@@ -132,9 +135,10 @@ class Solution(ABC):
 
     @property
     def peaks(self) -> Array:
-        """The largest size of each independent state."""
-        extremes = self.problem.system.reduction.select(self.extremes)
-        return np.maximum(-extremes[0], extremes[1])
+        """The largest size of each independent state. An angle's does not depend on its value."""
+        system = self.problem.system
+        lows, highs = system.reduction.select(self.extremes)
+        return np.where(system.lattice.angles, system.typical, np.maximum(-lows, highs))
 
     def sharp_extremes(self) -> Array:
         """Like `extremes`, which for a periodic solution have only about five digits."""
@@ -170,11 +174,11 @@ class Solution(ABC):
         return self
 
     @property
-    def family(self) -> tuple[str, int | None, bytes]:
+    def family(self) -> tuple[str, int | None, bytes, tuple[int, ...]]:
         """Solutions of different families are never the same."""
         problem = self.problem
         multiple = None if problem.has_free_period else problem.multiple
-        return problem.on, multiple, problem.coords.face.absent.tobytes()
+        return problem.on, multiple, problem.coords.face.absent.tobytes(), problem.winding
 
     def distance(self, other: Solution) -> float:
         """From another of its family, in units of what two computations of one solution differ."""
@@ -243,6 +247,8 @@ class SolutionProblem(ABC):
         Whether absent states are held at zero, which keeps the equations regular at a threshold.
     accuracy
         Enough to tell where a guess leads, to trace a branch, or to report a point.
+    winding
+        For a running solution, the turns of each of the model's states in one period; else empty.
     """
 
     on: ClassVar[str]  # what results call such a solution; the engine never branches on it
@@ -260,6 +266,7 @@ class SolutionProblem(ABC):
     pinned: bool = True
     accuracy: Literal["rough", "tracing", "tight"] = "tracing"
     multiple: int | None = None
+    winding: tuple[int, ...] = ()
 
     @property
     @abstractmethod
@@ -378,6 +385,18 @@ class SolutionProblem(ABC):
     def logarithmic_states(self) -> Integers:
         """Their indices among all the model's states."""
         return self.system.reduction.kept[self.coords.face.logarithmic]
+
+    @lazy
+    def advance(self) -> Array:
+        """x(t + T) - x(t), of the independent states: zero, unless angles run round."""
+        system = self.system
+        return (np.array(self.winding or 0) * system.structure.lattice.turns)[system.reduction.kept]
+
+    def translated(self, u: Array, move: Array) -> tuple[Self, Array]:
+        """The problem and the unknowns for the same solution in another turn of the angles."""
+        moved = u.copy()
+        self.coordinates(moved)[:] += move
+        return self, moved
 
     def tightened(self) -> Self:
         return self if self.accuracy == "tight" else self._tight

@@ -101,13 +101,18 @@ class LinearStability(ABC):
         return range(self.counts.unstable, most + 1)
 
     @property
+    def leading_growth(self) -> float:
+        """The greatest real part. Minus infinity for the cycle of one angle, which has none."""
+        return self.spectrum[0].real if self.spectrum else -math.inf
+
+    @property
     def is_stable(self) -> bool:
-        return self.spectrum[0].real < -self.neutral_band
+        return self.leading_growth < -self.neutral_band
 
     @lazy
     def least_exponent(self) -> float:
         """The modulus of the exponent that is nearest to zero."""
-        return min(map(abs, self.spectrum))
+        return min(map(abs, self.spectrum), default=math.inf)
 
     @lazy
     def counts(self) -> UnstableCounts:

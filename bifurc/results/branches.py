@@ -11,7 +11,7 @@ from bifurc.results.record import Record
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point(Record, shown="label kind type on period_multiple parameters state stable"):
+class Point(Record, shown="label kind type on period_multiple winding parameters state stable"):
     """One solution: an equilibrium, an orbit of a forced model, or a cycle of an autonomous one.
 
     Attributes
@@ -30,6 +30,9 @@ class Point(Record, shown="label kind type on period_multiple parameters state s
     period_multiple
         An orbit's least period in forcing periods. For a cycle, 2 to the number of doublings
         that lead to it.
+    winding
+        For each angle that runs round, its turns in one period. Its extremes are then the ends of
+        the principal turn, while `nodes` follow it unwrapped.
     parameters, error
         The varied parameters, and an estimate of their absolute error.
     state, minimum, maximum
@@ -58,6 +61,7 @@ class Point(Record, shown="label kind type on period_multiple parameters state s
     direction: str | None = None
     on: str
     period_multiple: int | None = None
+    winding: dict[str, int] = field(default_factory=dict)
     parameters: dict[str, float]
     error: float | None = None
     state: dict[str, float]
@@ -100,7 +104,7 @@ class End:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Branch(Record, shown="kind on period_multiple absent origin parameters"):
+class Branch(Record, shown="kind on period_multiple winding absent origin parameters"):
     """A curve of solutions, stored by column: every array has one entry for each solution.
 
     Special points are among the solutions, so a change of stability falls on one of them.
@@ -132,6 +136,7 @@ class Branch(Record, shown="kind on period_multiple absent origin parameters"):
     kind: str = "regular"
     on: str
     period_multiple: int | None = None
+    winding: dict[str, int] = field(default_factory=dict)
     absent: tuple[str, ...] = ()
     origin: str
     parameters: dict[str, NDArray[np.float64]]
@@ -164,6 +169,7 @@ class Branch(Record, shown="kind on period_multiple absent origin parameters"):
             kind=self.kind,
             on=self.on,
             period_multiple=self.period_multiple,
+            winding=dict(self.winding),
             parameters=row(self.parameters),
             state=row(self.state),
             minimum=row(self.minimum),

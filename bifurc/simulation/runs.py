@@ -17,6 +17,7 @@ from bifurc.numerics.ode.field import Array, Field
 from bifurc.numerics.ode.long_run import NO_RETURN, REPEATED, iterate_return_map
 from bifurc.numerics.ode.rescaling import END, HIGH, LOG_END, LOW, RECORD_ROWS
 from bifurc.numerics.ode.stepping import DONE
+from bifurc.numerics.ode.wrapping import Wrapping
 from bifurc.systems.structure.faces import Mask
 from bifurc.systems.system import System
 
@@ -67,6 +68,10 @@ class Run:
     ----------
     vector
         The stored state, followed by any tangents.
+    lattice, turned
+        The stored angles are wrapped. Their true values, which records hold, are `turned` greater.
+    keeps_section
+        Whether the section was chosen for good, and is not to be fitted to the motion.
     sizes, expansion
         As in `Rescaling`. They matter only where legs are compared or tangents followed.
     count, recent
@@ -77,7 +82,9 @@ class Run:
 
     def __init__(self, system: System, free: Array, state: Array, *, tolerance: float) -> None:
         self.system, self.free, self.tolerance = system, free, tolerance
-        self.size, self.vector = len(state), np.array(state, float)
+        self.lattice, self.keeps_section = system.structure.lattice, False
+        self.size, self.vector = len(state), np.array(self.lattice.wrapped(state), float)
+        self.turned = state - self.vector
         self.field, self.constants = system.field("plain"), system.constants(free)[0]
         self.times, self.timetable = np.array([0.0, 1.0]), system.timetable(free)
         self.section, self.most_steps, self.count = _NO_SECTION, MOST_STEPS_IN_A_LEG, 0
@@ -96,7 +103,7 @@ class Run:
     def copy(self, *, tangents: Array | None = None) -> Run:
         """An independent run from here, with these tangents as columns or with none."""
         other, system = copy.copy(self), self.system
-        other.carries = self.carries.copy()
+        other.carries, other.turned = self.carries.copy(), self.turned.copy()
         other.floors = self.roles.floors(
             system.structure.typical, with_tangents=tangents is not None
         )
@@ -123,7 +130,7 @@ class Run:
     ) -> Iterator[Legs]:
         """Run so many legs, a compiled call at a time. See `iterate_return_map` for the options."""
         status, field, roles = DONE, self.field, self.roles
-        unit = self.system.time_unit(self.free)
+        unit, wrapping = self.system.time_unit(self.free), self._wrapping()
         while count > 0 and status == DONE:
             cost = max(self.recent.steps_each, 20) * (1 + len(self.vector) / 20)
             affordable = max(int(_STEPS_IN_A_CALL / cost), 16)
@@ -131,8 +138,8 @@ class Run:
             status, finished, records, durations, steps = interruptibly(
                 iterate_return_map, field.functions, field.pattern, field.columns, *self.timetable,
                 self.constants, self.floors, roles.absent.astype(np.int64), roles.leaders,
-                self.carries, self.sizes, self.expansion, self.vector, self.times, self.section,
-                asked, normalize, threshold, self.tolerance, self.most_steps,
+                self.carries, self.sizes, self.expansion, *wrapping, self.vector, self.times,
+                self.section, asked, normalize, threshold, self.tolerance, self.most_steps,
             )  # fmt: skip
             begun = finished + (status not in (DONE, REPEATED))
             legs = Legs(status, records[:begun], unit * durations[:begun], steps / begun)
@@ -141,6 +148,17 @@ class Run:
             if self.report:
                 self.report(self.count)
             yield legs
+
+    def _wrapping(self) -> Wrapping:
+        """To the principal turn; and if a turn changes the section's height, to just below that."""
+        moves, normal = self.lattice.basis, self.section[: self.size]
+        phases = np.column_stack([self.lattice.dual.T, np.full(len(moves), 0.5)])
+        if len(normal) and (pitches := moves @ normal).any():
+            least = np.where(pitches != 0, np.abs(pitches), np.inf).argmin()
+            moves = np.vstack([moves, np.sign(pitches[least]) * moves[least]])
+            phases = np.vstack([phases, np.append(normal, self.section[-1]) / abs(pitches[least])])
+            phases[-1, -1] += 1.0
+        return Wrapping(np.ascontiguousarray(moves), np.ascontiguousarray(phases), self.turned)
 
     def go(self, count: int, *, threshold: float = 0.0, normalize: bool = False) -> Legs:
         """Run so many legs, or until something stops the run. Return the latest of them."""
@@ -162,9 +180,11 @@ class Run:
         return np.where(underflown & (self.roles.leaders >= 0), SMALLEST, values)
 
     def peaks(self, legs: Legs) -> Array:
-        """Each state's greatest size on these legs, or its entry of `sizes` if that is more."""
+        """Each state's greatest size on these legs, or its `sizes` if more or if an angle's."""
         highest, lowest = legs.records[:, HIGH].max(axis=0), legs.records[:, LOW].min(axis=0)
-        return np.maximum(np.maximum(highest, -lowest), self.sizes)
+        return np.maximum(
+            np.where(self.lattice.angles, 0.0, np.maximum(highest, -lowest)), self.sizes
+        )
 
     def units(self, legs: Legs) -> Array:
         """What a change of each stored state is measured by: in a group, its present value."""
@@ -172,9 +192,10 @@ class Run:
 
     def coordinates(self, legs: Legs, chosen: Mask) -> Array:
         """The ends of legs as points between which distances mean the same for every state."""
-        scaled = legs.records[:, END] / np.maximum(self.peaks(legs), 1e-300)
-        points = np.where(self.roles.leaders >= 0, legs.records[:, LOG_END], scaled)
-        return np.maximum(points[:, chosen & (self.sizes > 0)], -1e300)
+        ends, sizes = self.lattice.embedded(legs.records[:, END], self.peaks(legs))
+        points, phases = np.hsplit(ends / np.maximum(sizes, 1e-300), [self.size])
+        points = np.where(self.roles.leaders >= 0, legs.records[:, LOG_END], points)
+        return np.hstack([np.maximum(points[:, chosen & (self.sizes > 0)], -1e300), phases])
 
     def rates(self) -> tuple[Array, Array]:
         """The right-hand side of an autonomous model at the stored state, and its Jacobian."""
@@ -203,7 +224,7 @@ def go_together(runs: Sequence[Run], until: int, *, threshold: float) -> None:
                 own = slice(i * n, (i + 1) * n)
                 run.vector, run.carries = joint.vector[own].copy(), joint.carries[own].copy()
                 run.recent = run.recent.then(legs._replace(records=legs.records[:, :, own]))
-                run.count = joint.count
+                run.count, run.turned = joint.count, joint.turned[own].copy()
             return
     for run in runs:
         run.go(until - run.count, threshold=threshold)
@@ -211,13 +232,14 @@ def go_together(runs: Sequence[Run], until: int, *, threshold: float) -> None:
 
 def _joined(runs: Sequence[Run]) -> Run:
     joint, n = copy.copy(runs[0]), runs[0].size
-    for name in ("vector", "carries", "floors", "sizes"):
+    for name in ("vector", "carries", "floors", "sizes", "turned"):
         setattr(joint, name, np.concatenate([getattr(run, name) for run in runs]))
     leaders = [
         np.where(r.roles.leaders < 0, -1, r.roles.leaders + i * n) for i, r in enumerate(runs)
     ]
     absent = np.concatenate([run.roles.absent for run in runs])
     joint.roles = joint.roles._replace(absent=absent, leaders=np.concatenate(leaders))
+    joint.lattice = joint.lattice.repeated(len(runs))
     joint.constants = np.concatenate([joint.constants, *(run.free for run in runs)])
     joint.size, joint.field = len(joint.vector), Field(*joint.system.side_by_side(len(runs)).plain)
     joint.tolerance /= len(runs) ** 0.5  # the error is a root mean square over all states

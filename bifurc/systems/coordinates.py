@@ -1,7 +1,8 @@
 """The coordinates in which states are solved for, and their sizes.
 
 A state x that could die out has the coordinate u = log x, and any other has u = x. Steps and
-corrections are measured in each coordinate's own size, so units and scales do not matter.
+corrections are measured in each coordinate's own size, so units and scales do not matter. An
+angle's size is one radian, whatever its value.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.ode.field import Array
 from bifurc.systems.structure.faces import Face, Mask
+from bifurc.systems.structure.lattice import Lattice
 
 Shape = tuple[int, ...] | None
 
@@ -30,22 +32,22 @@ _OUTGROWN = 1.2  # the factor by which a state exceeds its typical size before t
 
 @small_kernel
 def _write_measures(
-    typical: Array, logarithmic: Mask, absent: Mask, nonnegative: Mask, floors: Array, marks: Array
+    typical: Array, logarithmic: Mask, steady: Mask, nonnegative: Mask, floors: Array, marks: Array
 ) -> None:
     for i in range(len(typical)):
         if logarithmic[i]:
             floors[i], marks[i] = 1e-300, math.log(typical[i])
         else:
             floors[i] = marks[i] = typical[i] * (
-                1.0 if absent[i] else _NONNEGATIVE_FLOOR if nonnegative[i] else _SIGNED_FLOOR
+                1.0 if steady[i] else _NONNEGATIVE_FLOOR if nonnegative[i] else _SIGNED_FLOOR
             )
 
 
 @small_kernel
-def _exceeds(extremes: Array, typical: Array, factor: float) -> bool:
+def _exceeds(extremes: Array, typical: Array, angles: Mask, factor: float) -> bool:
     found = False
     for i in range(len(typical)):
-        found |= larger(-extremes[0, i], extremes[1, i]) > factor * typical[i]
+        found |= not angles[i] and larger(-extremes[0, i], extremes[1, i]) > factor * typical[i]
     return found
 
 
@@ -58,14 +60,14 @@ def _write_states(coordinates: Array, logarithmic: Mask, states: Array) -> None:
 
 @small_kernel
 def _write_sizes(
-    coordinates: Array, logarithmic: Mask, marks: Array, times: float, sizes: Array
+    coordinates: Array, logarithmic: Mask, angles: Mask, marks: Array, times: float, sizes: Array
 ) -> None:
     for i in range(len(sizes)):
         value, state = coordinates[i], i % len(logarithmic)
         if logarithmic[state]:  # deep in a trough, a logarithm moves in proportion to its depth
             sizes[i] = times * larger(_SHARE_OF_DEPTH * (marks[state] - value), _LOG_UNIT)
         else:
-            sizes[i] = times * larger(abs(value), marks[state])
+            sizes[i] = times * larger(0.0 if angles[state] else abs(value), marks[state])
 
 
 @small_kernel
@@ -95,6 +97,7 @@ class Coordinates:
     face: Face
     nonnegative: Mask
     typical: Array
+    lattice: Lattice
 
     @lazy
     def floors(self) -> Array:
@@ -105,9 +108,8 @@ class Coordinates:
     def _measures(self) -> tuple[Array, Array]:
         """The floors, and what each coordinate is measured from: its typical logarithm or floor."""
         floors, marks, face = np.empty(len(self.typical)), np.empty(len(self.typical)), self.face
-        _write_measures(
-            self.typical, face.logarithmic, face.absent, self.nonnegative, floors, marks
-        )
+        steady = face.absent | self.lattice.angles
+        _write_measures(self.typical, face.logarithmic, steady, self.nonnegative, floors, marks)
         return floors, marks
 
     def states(self, coordinates: Array, shape: Shape = None) -> Array:
@@ -127,9 +129,14 @@ class Coordinates:
         """A multiple of the natural size of a change in each coordinate. See `states`."""
         sizes = np.empty(shape or coordinates.shape)
         _write_sizes(
-            coordinates.ravel(), self.face.logarithmic, self._measures[1], times, sizes.ravel()
-        )
+            coordinates.ravel(), self.face.logarithmic, self.lattice.angles, self._measures[1],
+            times, sizes.ravel(),
+        )  # fmt: skip
         return sizes
+
+    def embedded(self, coordinates: Array) -> tuple[Array, Array]:
+        """The coordinates in a form that is the same in every turn of the angles, and its sizes."""
+        return self.lattice.embedded(coordinates, self.sizes(coordinates))
 
     def jets(self, states: Array, curves: Array) -> Array:
         """The first three derivatives of rows of states along parabolas of coordinates.
@@ -143,10 +150,10 @@ class Coordinates:
 
     def grown(self, extremes: Array) -> Coordinates:
         """The coordinates once the states have reached these two rows of lows and highs."""
-        if not _exceeds(extremes, self.typical, _OUTGROWN):
+        if not _exceeds(extremes, self.typical, self.lattice.angles, _OUTGROWN):
             return self
         peaks = np.maximum(-extremes[0], extremes[1])
-        return Coordinates(self.face, self.nonnegative, np.maximum(self.typical, peaks))
+        return self._with_typical(np.maximum(self.typical, peaks))
 
     def covering(self, states: Array) -> Coordinates:
         """`grown`, for rows of states."""
@@ -155,4 +162,8 @@ class Coordinates:
     def fitted(self, peaks: Array) -> Coordinates:
         """The coordinates for a branch that starts at these sizes, unless they are rounding."""
         real = peaks > np.where(self.nonnegative, _NONNEGATIVE_ZERO, _SIGNED_ZERO) * self.typical
-        return Coordinates(self.face, self.nonnegative, np.where(real, peaks, self.typical))
+        return self._with_typical(np.where(real, peaks, self.typical))
+
+    def _with_typical(self, typical: Array) -> Coordinates:
+        typical = np.where(self.lattice.angles, self.typical, typical)
+        return Coordinates(self.face, self.nonnegative, typical, self.lattice)

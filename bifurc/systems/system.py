@@ -32,8 +32,10 @@ from bifurc.numerics.ode.stepping import Timetable
 from bifurc.settings import DEFAULTS, Settings
 from bifurc.systems.codegen.compilation import SideBySide, compiled, compiled_for_values
 from bifurc.systems.reduction import Reduction
+from bifurc.systems.structure.angles import note_on
 from bifurc.systems.structure.faces import Faces, Mask
 from bifurc.systems.structure.invariants import Structure, total_text
+from bifurc.systems.structure.lattice import Lattice
 from bifurc.systems.structure.roles import Roles
 from bifurc.systems.structure.sampling import Sampler, period_of
 
@@ -67,7 +69,7 @@ class System:
 
     Attributes
     ----------
-    size, typical, nonnegative, infected
+    size, typical, nonnegative, infected, lattice
         Of the independent states, which are those of `rates` too. `structure` describes all the
         model's states, and the machine code works on all.
     narrowness
@@ -159,6 +161,10 @@ class System:
         return np.isin(self.model.states, self.model.infected)[self.reduction.kept]
 
     @cached_property
+    def lattice(self) -> Lattice:
+        return self.structure.lattice.of_states(self.reduction.kept)
+
+    @cached_property
     def bounded(self) -> Integers:
         """The indices, among all states, of those that are reported and must not be negative."""
         reported = self.reduction.reported
@@ -191,6 +197,8 @@ class System:
         for state, coefficients in structure.conserved.items():
             total = total_text(names, coefficients)
             notes.append(f"{total} is conserved. Its initial value determines {names[state]}.")
+        if structure.lattice:
+            notes.append(note_on(structure.lattice, names))
         if structure.accumulators:
             left = ", ".join(names[i] for i in structure.accumulators)
             notes.append(f"Left out, since no equation depends on them: {left}.")

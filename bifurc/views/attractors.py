@@ -40,6 +40,7 @@ def regime(attractor: str, multiple: int | None) -> tuple[int, str, str]:
 def described(model: Model, found: Attractor) -> str:
     """``"period 3"``, ``"equilibrium, disease-free"`` and so on."""
     words = f"period {found.period_multiple}" if found.period_multiple else found.attractor
+    words += vocabulary.turns(found.winding)
     if is_disease_free(model, found):
         return f"{words}, disease-free"
     return f"{words}, {' = '.join(found.absent[:4])} = 0" if found.absent else words

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from bifurc.results.infection import is_disease_free
@@ -100,6 +100,7 @@ def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | P
     is_free = is_disease_free(model, solution)
     if multiple > 1 or (noun == "orbit" and not (solution.absent or is_free)):
         noun = f"period-{multiple} {noun}"
+    noun += turns(solution.winding)
     absent = solution.absent
     if is_free:
         alike = [other.absent for other in among if is_disease_free(model, other)]
@@ -111,6 +112,12 @@ def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | P
         shown = absent if len(absent) <= 4 else (*absent[:3], "...")
         return f"{noun}, {' = '.join(shown)} = 0"
     return noun
+
+
+def turns(winding: Mapping[str, int]) -> str:
+    """``", running (x +1)"`` for an angle x that makes one turn a period; otherwise nothing."""
+    counts = ", ".join(f"{name} {count:+d}" for name, count in winding.items())
+    return f", running ({counts})" if winding else ""
 
 
 def per_time(model: Model) -> str:

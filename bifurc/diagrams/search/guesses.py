@@ -9,6 +9,7 @@ import numpy as np
 
 from bifurc.diagrams.search.recurrences import Nodes, Simulator
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.periodic.forced_orbit import sorted_strobe
 from bifurc.problems.periodic.mesh import NODES_IN_A_PERIOD
 from bifurc.problems.solution import Solution
 from bifurc.systems.coordinates import Coordinates
@@ -70,7 +71,7 @@ class Guesses:
     def simulated(self, max_period: int) -> Iterator[Nodes]:
         """Where trajectories from around the known solutions settle, or nearly repeat."""
         forced, simulator = self._system.forced, self._simulator
-        if not forced and self._present < 2:
+        if not forced and self._present < 2 and not self._system.lattice:
             return
         centres = [solution.states[0] for solution in self._found] or [self._own]
         count = self._effort * (8 * self._present if forced else 2 + len(self._found))
@@ -107,11 +108,12 @@ class Guesses:
             # An attractor is always tried; near misses only while there is room.
             if gap > 1e-3 and len(tried) >= self._effort * _RETURNS_TRIED:
                 return
-            shape = np.sort(coords.of_states(nodes.states[::NODES_IN_A_PERIOD]), axis=0)
-            slack = (0.005 + 0.3 * gap) * coords.sizes(shape).ravel()
-            known = [s.signature[0] for s in self._found if s.problem.multiple == len(shape)]
-            if not any((np.abs(shape.ravel() - other) < slack).all() for other in known + tried):
-                tried.append(shape.ravel())
+            strobe = coords.of_states(nodes.states[::NODES_IN_A_PERIOD])
+            shape, sizes = sorted_strobe(coords, strobe)
+            slack = (0.005 + 0.3 * gap) * sizes
+            known = [s.signature[0] for s in self._found if s.problem.multiple == len(strobe)]
+            if not any((np.abs(shape - other) < slack).all() for other in known + tried):
+                tried.append(shape)
                 yield nodes
 
 
@@ -120,7 +122,7 @@ def random_state(
 ) -> Array:
     """A state around a centre. States that die out together are scaled together, mostly down."""
     noise = spread * random.standard_normal(len(centre))
-    sizes = np.maximum(np.abs(centre), coords.typical)
+    sizes = np.maximum(np.abs(centre) * ~coords.lattice.angles, coords.typical)
     positive = np.where(centre > 0, centre, 0.1 * sizes) * np.exp(noise)
     state = np.where(coords.nonnegative, positive, centre + 3 * sizes * noise)
     for group in coords.face.groups:

@@ -68,7 +68,7 @@ class Simulator:
         """A trajectory from each row of states, up to the first that fails, at these times."""
         (count, n), spans = states.shape, np.stack([times[:-1], times[1:]], axis=1)
         starts = np.full((count, len(spans), n), np.nan)
-        starts[:, 0] = np.where(self.coords.face.absent, 0.0, states)
+        starts[:, 0] = np.where(self.coords.face.absent, 0.0, self.coords.lattice.wrapped(states))
         run = self._flow.attempt(
             starts.reshape(-1, n), np.tile(spans, (count, 1)), self.values,
             most_steps=count * most_steps, simd=count > 1,
@@ -108,8 +108,8 @@ class Simulator:
 
         Each comes with its gap, as a share of how far it is from repeating sooner.
         """
-        strobe = self.coords.of_states(seasons[::NODES_IN_A_PERIOD])
-        strobe /= self.coords.sizes(strobe).max(axis=0, initial=0.0)
+        strobe, sizes = self.coords.embedded(self.coords.of_states(seasons[::NODES_IN_A_PERIOD]))
+        strobe /= sizes.max(axis=0, initial=0.0)
         gaps = {}
         for multiple in range(1, min(longest + 1, len(strobe))):
             gaps[multiple] = np.abs(strobe[multiple:] - strobe[:-multiple]).max(axis=1)
@@ -158,12 +158,14 @@ def lags_of(run: Run, longest: int, widest: float) -> list[int]:
     if not legs.are_whole or len(legs.records) < 2:
         return []
     ends, lows, highs = (reduction.select(run.values(legs, row)) for row in (END, LOW, HIGH))
+    lattice, swings = run.system.lattice, highs.max(axis=0) - lows.min(axis=0)
     sizes = np.maximum(highs.max(axis=0), -lows.min(axis=0)) + 1e-300
-    swings = (highs.max(axis=0) - lows.min(axis=0)) / sizes
+    sizes = np.where(lattice.angles, lattice.turns, sizes)
+    swings = np.where(lattice.angles, np.minimum(swings, lattice.turns), swings) / sizes
     if not swings.max() > _LEAST_SWING:
         return []
     units = sizes * np.maximum(swings, 0.01 * swings.max())
-    gaps = (np.abs(ends[-2::-1] - ends[-1]) / units).max(axis=1)
+    gaps = (np.abs(lattice.wrapped(ends[-2::-1] - ends[-1])) / units).max(axis=1)
     before = np.minimum.accumulate(np.append(np.inf, gaps[:-1]))
     return (1 + np.flatnonzero((gaps < widest) & (gaps < _MUCH_NEARER * before))).tolist()
 

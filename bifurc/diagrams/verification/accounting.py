@@ -18,7 +18,6 @@ import numpy as np
 from bifurc.diagrams.search.finder import SolutionFinder
 from bifurc.diagrams.search.recurrences import guess_at, lags_of, near_returns
 from bifurc.diagrams.verification.approach import (
-    envelope_of,
     gap,
     is_approaching,
     is_lingering,
@@ -198,7 +197,7 @@ class Account:
     def _escape(self, run: Run, trial: Trial) -> Outcome | None:
         """Divergence, if a run is far beyond every solution, still growing, and near no new one."""
         select, records = self.finder.system.reduction.select, run.recent.records
-        sizes = np.abs(select(records[:, END])) / self.sizes
+        sizes = np.abs(select(run.lattice.wrapped(records[:, END]))) / self.sizes
         late, early = sizes[-1].max(), sizes[: len(sizes) // 2].max(initial=0.0)
         is_growing = late > _GROWING * early or not run.recent.are_whole
         if not (
@@ -216,7 +215,8 @@ class Account:
 
     def _repeats_a_sighting(self, run: Run) -> bool:
         """Whether a run that has not settled fills the band of irregular motion seen before."""
-        own = envelope_of(run.recent.records[len(run.recent.records) // 2 :])
+        late = run.recent.last((len(run.recent.records) + 1) // 2)
+        own = _envelope(outcome_on(run, late, "unresolved"))
         return run.recent.status == DONE and any(
             self._lies_on(own, sighting) for sighting in self.sightings if sighting.is_irregular
         )
@@ -240,7 +240,7 @@ class Account:
         """The stable ones. Those that were not known are from now on."""
         stable = [solution for solution in solutions if solution.is_stable]
         for solution in stable:
-            if not self._is_known(solution.extremes):
+            if not self._is_known(solution.extremes) and not any(map(solution.is_same, self.known)):
                 self.known.append(solution)
                 self.new.append(solution)
         return stable
@@ -261,6 +261,7 @@ class Account:
         solutions = self.finder.solve(nodes, face, self.values) if nodes else []
         if any(
             gap(solution, _envelope(outcome)) < _SAME_BAND
+            or (outcome.winding and solution.problem.winding == outcome.winding)
             for solution in self._stable_among(solutions)
         ):
             return None

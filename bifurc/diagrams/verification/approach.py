@@ -24,12 +24,18 @@ _LEAST_SIZE = 0.01  # of its typical size, by which a state that is near zero is
 
 
 def gap(solution: Solution, envelope: Array) -> float:
-    """From an envelope of all states, lows and then highs, in shares of each state's size."""
+    """From an envelope of all states, lows and then highs, in shares of each state's size.
+
+    Envelopes do not tell running solutions apart, so the gap from one is infinite.
+    """
     problem = solution.problem
+    if problem.winding:
+        return math.inf
     sizes = np.maximum(solution.peaks, _LEAST_SIZE * problem.coords.typical)
-    return float(
-        (np.abs(problem.system.reduction.select(envelope - solution.extremes)) / sizes).max()
-    )
+    offsets = problem.system.reduction.select(envelope - solution.extremes)
+    if lattice := problem.system.lattice:
+        offsets = offsets - lattice.nearest(offsets.mean(axis=0))
+    return float((np.abs(offsets) / sizes).max())
 
 
 def envelope_of(records: Array) -> Array:
@@ -69,7 +75,7 @@ def is_lingering(run: Run, solution: Solution) -> bool:
 
 def _in_legs(run: Run, solution: Solution) -> tuple[int, float]:
     """The legs that cover one period of the solution, and its slowest decay in one leg."""
-    decay, problem = -solution.exponents[0].real, solution.problem
+    decay, problem = -solution.stability.leading_growth, solution.problem
     if problem.system.forced:
         return problem.multiple or 1, decay / (problem.multiple or 1)
     leg = float(run.recent.durations[-16:].mean()) or math.inf

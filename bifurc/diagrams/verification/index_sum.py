@@ -4,6 +4,8 @@ If all trajectories enter a bounded region, then the sum of sign det(-J) over th
 where J is the Jacobian within each one's face. One on a boundary counts only if no absent state can
 invade it. Any other sum proves that an equilibrium is missing, or that trajectories escape.
 
+Where states are angles the region is a cylinder or a torus, and the sum is 0.
+
 References
 ----------
 Hofbauer, An index theorem for dissipative semiflows, Rocky Mountain Journal of Mathematics 20
@@ -47,9 +49,15 @@ def is_trapping(system: System, values: Array, solutions: list[Solution]) -> boo
     sizes = np.max([system.typical, *(solution.peaks for solution in solutions)], axis=0)
     points = random.standard_normal((_DIRECTIONS, system.size)) ** 3
     points = np.where(system.nonnegative, np.abs(points), points)
+    lattice = system.lattice
+    points[:, lattice.pivots] = 0.0  # round a cylinder there is no way out
+    if not points.any():
+        return True
+    phases = random.random((_DIRECTIONS, len(lattice.basis)))
     for units in (np.full(system.size, sizes.max()), sizes):
         states = _FAR * units * points / np.abs(points).max(axis=1, keepdims=True)
-        rates = system.rates(states, values)[0] / units
+        rates = system.rates(states + phases @ lattice.basis, values)[0]
+        rates = (rates - rates @ lattice.dual @ lattice.basis) / units
         normals = [states / units, *([np.ones(system.size)] if system.nonnegative.all() else [])]
         if any(((rates * normal).sum(axis=1) < 0).all() for normal in normals):
             return True
@@ -62,17 +70,18 @@ def check_count(
 ) -> str | None:  # fmt: skip
     """Search harder if the indices of the `known` equilibria are wrong. Return any warning."""
     system = finder.system
-    if system.forced or system.has_kinks or finder.degenerate or index_sum(known()) in (1, None):
+    right = (0 if system.lattice else 1, None)
+    if system.forced or system.has_kinks or finder.degenerate or index_sum(known()) in right:
         return None
     for face in system.faces.all:
         for start in finder.equilibria(values, face, _HARDER):
             add(start)
     total = index_sum(known())
-    if total in (1, None) or finder.degenerate or not is_trapping(system, values, known()):
+    if total in right or finder.degenerate or not is_trapping(system, values, known()):
         return None
     where = f"At {system.where(values)} an" if len(values) else "An"
     return (
         f"{where} equilibrium seems to be missing: the flow points inwards far out, so the indices "
-        f"of the equilibria should add up to 1, but they add up to {total}. Give a guess near it "
-        "under [initial], or raise the search effort."
+        f"of the equilibria should add up to {right[0]}, but they add up to {total}. Give a guess "
+        "near it under [initial], or raise the search effort."
     )

@@ -2,7 +2,8 @@
 
 The map is the flow from one given time to the next (a stroboscopic map), or from one crossing of
 a section to the next (a Poincare map). An iterate is integrated in intervals, between which tiny
-states are rescaled (`rescaling`) and tangents are made orthonormal (`lyapunov_qr`).
+states are rescaled (`rescaling`), angles are wrapped (`wrapping`) and tangents are made orthonormal
+(`lyapunov_qr`).
 """
 
 from __future__ import annotations
@@ -28,6 +29,7 @@ from bifurc.numerics.ode.rescaling import (
 )
 from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS, Timetable, advance, scalar_workspace
 from bifurc.numerics.ode.workspace import EXPLICIT_STEPS, IMPLICIT_STEPS, STEP, Workspace
+from bifurc.numerics.ode.wrapping import Wrapping, align, unwrap, wrap
 
 # Further reasons to stop, after those of `stepping`.
 REPEATED, NO_RETURN = -1, -2
@@ -106,11 +108,16 @@ def _flow_to_time(
 @source_inlined
 def _flow_to_section(
     field: Field, timetable: Timetable, work: Workspace, rescaling: Rescaling, saved: Array,
-    record: Array, section: Array, earliest: float, normalize: bool,
+    record: Array, section: Array, wrapping: Wrapping, earliest: float, normalize: bool,
     tolerance: float, most_steps: int,
 ) -> tuple[int, float]:  # fmt: skip
     """Go step by step to the next rising crossing. Return the status and the time taken."""
-    time, below = 0.0, 0.0
+    time, below, pitch, height = 0.0, 0.0, 0.0, section[-1]
+    for i in range(field.size if len(wrapping.moves) else 0):
+        pitch += section[i] * wrapping.moves[-1, i]
+        height += section[i] * work.state[i]
+    if height < -pitch / 2 < 0:  # a whole turn from the section, which one step might cover
+        below = height
     while True:
         length = work.control[STEP]
         if length > _ENDLESS_STEP:
@@ -140,6 +147,9 @@ def _flow_to_section(
             return (NO_RETURN if status == TOO_MANY_STEPS else status), time
         time += length
         rescale(field, rescaling, work)
+        if len(wrapping.moves):  # on the section, rounding must not decide the turn
+            wrap(wrapping, work.state, record, 0.5 if crossed and pitch > 0 else 0.0)
+            below = _height(section, work)
         if normalize:
             orthonormalize(field, rescaling, work, record[GROWTH])
         if crossed:
@@ -152,12 +162,13 @@ def iterate_return_map(
     breaks: Array, levels: Array, pulses: Integers, longest_step: float,
     constants: Array, floors: Array, roles: Integers,
     leaders: Integers, exponents: Integers, sizes: Array, expansion: Array,
+    moves: Array, phases: Array, turned: Array,
     vector: Array, times: Array, section: Array, count: int, normalize: bool, threshold: float,
     tolerance: float, most_steps: int,
 ) -> tuple[int, int, Array, Array, float]:  # fmt: skip
     """Apply the map `count` times to `vector`, (n (1 + k),), and its scale `exponents`, in place.
 
-    The first arguments are the members of a `Field`, a `Timetable` and a `Rescaling`.
+    The first arguments are the members of a `Field`, a `Timetable`, a `Rescaling` and a `Wrapping`.
 
     Parameters
     ----------
@@ -165,7 +176,8 @@ def iterate_return_map(
         Without a `section`, the times between which the map goes; two serve for every iterate.
         With one, the shortest time of a return and a first step.
     section : (2n + 1,) or empty
-        [a, b, c]. An iterate ends where a.x + b.x' + c rises through zero.
+        [a, b, c]. An iterate ends where a.x + b.x' + c rises through zero. If a turn changes
+        that height, the last move must be the one that raises it least, with the phase 1 there.
     normalize
         Whether the `k` variational columns are kept orthonormal.
     threshold
@@ -183,6 +195,7 @@ def iterate_return_map(
     field = Field(functions, pattern, n, k, k)
     timetable = Timetable(breaks, levels, pulses, longest_step)
     rescaling = Rescaling(leaders, exponents, sizes, expansion)
+    wrapping, aligned = Wrapping(moves, phases, turned), np.zeros((RECORD_ROWS, n))
     work = scalar_workspace(field, constants, floors, roles)
     records, durations = np.zeros((count, RECORD_ROWS, n)), np.zeros(count)
     _copy(vector, work.state)
@@ -197,8 +210,8 @@ def iterate_return_map(
             record[LOW, i], record[HIGH, i], record[LOG_LOW, i] = math.inf, -math.inf, math.inf
         if len(section):
             status, durations[finished] = _flow_to_section(
-                field, timetable, work, rescaling, vector, record, section, times[0], normalize,
-                tolerance, most_steps,
+                field, timetable, work, rescaling, vector, record, section, wrapping, times[0],
+                normalize, tolerance, most_steps,
             )  # fmt: skip
         else:
             at = finished if len(times) > 2 else 0
@@ -207,6 +220,8 @@ def iterate_return_map(
                 field, timetable, work, rescaling, vector, record, times[at], times[at + 1], length,
                 normalize, tolerance, most_steps,
             )  # fmt: skip
+            wrap(wrapping, work.state, record, 0.0)
+        unwrap(wrapping, record)
         steps += work.control[EXPLICIT_STEPS] + work.control[IMPLICIT_STEPS]
         work.control[EXPLICIT_STEPS] = work.control[IMPLICIT_STEPS] = 0
         if status != DONE:
@@ -214,7 +229,10 @@ def iterate_return_map(
         finished += 1
         if threshold > 0 and finished % _ITERATES_BETWEEN_CHECKS == 0:
             for lag in range(1, min(finished // 2, LONGEST_LAG) + 1):
-                if repeats(rescaling, record, records[finished - 1 - lag], threshold):
+                before = records[finished - 1 - lag]
+                if len(moves):
+                    align(wrapping, record, before, aligned)
+                if repeats(rescaling, aligned if len(moves) else record, before, threshold):
                     status = REPEATED
     _copy(work.state, vector)
     return status, finished, records, durations, steps

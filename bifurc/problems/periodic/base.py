@@ -1,14 +1,17 @@
 """What a periodic solution offers, however it is discretised.
 
-A periodic solution is x(t + T) = x(t). `forced_orbit.py` and `limit_cycle.py` say what that means
-for a forced and for an autonomous model: when two are the same, and when one is about to become a
-simpler one. A discretisation supplies the equations, and the methods that are left abstract here.
+A periodic solution is x(t + T) = x(t) + d, where the `advance` d is zero unless angles run round by
+whole turns. `forced_orbit.py` and `limit_cycle.py` say what that means for a forced and for an
+autonomous model: when two are the same, and when one is about to become a simpler one. A
+discretisation supplies the equations, and the methods that are left abstract here.
 """
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+
+import numpy as np
 
 from bifurc.lazy import lazy
 from bifurc.numerics.ode.field import Array
@@ -35,6 +38,12 @@ class PeriodicSolution(Solution):
     @lazy
     def starts(self) -> Array:
         return self.problem.starts(self.u)
+
+    def on_the_circle(self, extremes: Array) -> Array:
+        """The extremes over a period, with the principal turn for each running angle."""
+        if not (winding := self.problem.winding):
+            return extremes
+        return self.problem.system.structure.lattice.whole_turn(extremes, np.array(winding) != 0)
 
     def neutral_band_for(self, spectrum: list[complex]) -> float:
         # Dynamics that are slow beside the forcing are integrated all the more accurately.

@@ -67,7 +67,10 @@ def _diagonal_blocks(flow: Segments, face: Face, autonomous: bool) -> list[Array
 def exponents(flow: Segments, face: Face, autonomous: bool) -> tuple[Exponents, Exponents]:
     """The logarithms of the nontrivial multipliers of the present and of the absent states."""
     try:
-        within, *across = map(log_eigenvalues, _diagonal_blocks(flow, face, autonomous))
+        within, *across = (
+            log_eigenvalues(block) if block.size else np.empty(0, complex)
+            for block in _diagonal_blocks(flow, face, autonomous)
+        )
     except SingularError:
         raise NoSolution("the multipliers cannot be computed") from None
     return within, across[0] if across else within[:0]
@@ -118,7 +121,7 @@ def sharp_exponents(
     pieces = [1] * len(starts)
     while True:
         blocks = [block for block in _diagonal_blocks(flow, face, autonomous) if block.size]
-        found = reduce(np.maximum, map(conditions, blocks)).tolist()
+        found = reduce(np.maximum, map(conditions, blocks), np.ones(sum(pieces))).tolist()
         if any(map(math.isnan, found)):
             raise NoSolution("the multipliers cannot be computed")
         each = iter(found)

@@ -13,6 +13,7 @@ from bifurc.numerics.jit.simd_types import larger
 from bifurc.numerics.ode.field import Array, Integers
 from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
 from bifurc.problems.solution import Collapse, Solution
+from bifurc.systems.coordinates import Coordinates
 
 _ALIKE = 2e-5  # the relative difference between two computations of one orbit
 
@@ -37,6 +38,16 @@ def _deviate(u: Array, sizes: Array, nodes: Integers, shift: int, deviation: Arr
     return most
 
 
+def sorted_strobe(coords: Coordinates, strobe: Array) -> tuple[Array, Array]:
+    """From the coordinates in each period: numbers that all shifted copies share, and sizes."""
+    if not coords.lattice:
+        strobe = np.sort(strobe, axis=0)
+        return strobe.ravel(), coords.sizes(strobe).ravel()
+    values, sizes = coords.embedded(strobe)
+    order = values.argsort(axis=0)
+    return np.take_along_axis(values, order, 0).ravel(), np.take_along_axis(sizes, order, 0).ravel()
+
+
 @dataclass(eq=False)
 class Orbit(PeriodicSolution):
     """It is known by its states at the start of each forcing period, in any cyclic order."""
@@ -58,25 +69,34 @@ class Orbit(PeriodicSolution):
 
     @lazy
     def signature(self) -> tuple[Array, Array]:
-        coordinates = np.sort(self._strobe, axis=0)  # the same for every shifted copy
-        return coordinates.ravel(), _ALIKE * self.problem.coords.sizes(coordinates).ravel()
+        values, sizes = sorted_strobe(self.problem.coords, self._strobe)
+        return values, _ALIKE * sizes
 
     def distance(self, other: Solution) -> float:
         """In chaos, two orbits can visit nearly the same states in a different order."""
         assert isinstance(other, Orbit)
         own, theirs = self._strobe, other._strobe
-        slack = _ALIKE * self.problem.coords.sizes(own)
+        slack, wrapped = (
+            _ALIKE * self.problem.coords.sizes(own),
+            self.problem.coords.lattice.wrapped,
+        )
         shifted = (
-            np.abs(own - np.roll(theirs, shift, axis=0)) / slack for shift in range(len(own))
+            np.abs(wrapped(own - np.roll(theirs, shift, axis=0))) / slack
+            for shift in range(len(own))
         )
         return max(super().distance(other), min(float(gaps.max()) for gaps in shifted))
 
     def collapse(self) -> Collapse | None:
         problem, nearest = self.problem, None
-        nodes = problem.whole_periods
+        nodes, u = problem.whole_periods, self.u
+        if problem.winding:  # less its steady advance, a running orbit is periodic
+            trend = np.outer(problem.mesh[:-1] / problem.mesh[-1], problem.advance)
+            u = (problem.coordinates(u) - trend).ravel()
         for divisor in _prime_factors(len(nodes)):
+            if problem.winding and not problem.coords.lattice.holds(problem.advance / divisor):
+                continue
             deviation = np.empty(len(nodes) * problem.system.size)
-            size = _deviate(self.u, self.sizes, nodes, len(nodes) // divisor, deviation)
+            size = _deviate(u, self.sizes, nodes, len(nodes) // divisor, deviation)
             if nearest is None or size < nearest.size:
                 nearest = Collapse(deviation, divisor, size)
         return nearest

@@ -51,8 +51,9 @@ class Cycle(PeriodicSolution):
     def signature(self) -> tuple[Array, Array]:
         low, high = self._box
         slack = _EXTREMES_ALIKE * (high - low) + 1e-6 * self.problem.coords.sizes(high)
-        values = np.concatenate(([np.log(self.period)], low, high))
-        return values, np.concatenate(([_PERIODS_ALIKE], slack, slack))
+        box, slacks = self.problem.system.lattice.embedded(np.array([low, high]), slack)
+        values = np.append(np.log(self.period), box)
+        return values, np.concatenate(([_PERIODS_ALIKE], slacks, slacks))
 
     def distance(self, other: Solution) -> float:
         """If the signatures agree: how far the other's slowest node lies off this loop."""
@@ -63,22 +64,25 @@ class Cycle(PeriodicSolution):
         sizes = self.sizes.max(axis=0)
         speeds = np.linalg.norm(other.velocities / coords.stretch(other.states) / sizes, axis=1)
         node, (states, rates, gaps) = other.states[speeds.argmin()], self.outline()
-        offsets = (coords.of_states(node) - coords.of_states(states)) / sizes
+        offsets = coords.lattice.wrapped(coords.of_states(node) - coords.of_states(states)) / sizes
         velocities = rates / coords.stretch(states) / sizes
         along = (offsets * velocities).sum(axis=1) / (velocities**2).sum(axis=1)
         across = offsets - np.clip(along, -2 * gaps, 2 * gaps)[:, None] * velocities
         return max(coarse, float(np.abs(across).max(axis=1).min()) / _ALIKE)
 
-    def collapse(self) -> Collapse:
+    def collapse(self) -> Collapse | None:
+        """A running cycle never shrinks to a point, and is doubled only if it winds evenly."""
         problem = self.problem
+        if problem.winding and not problem.coords.lattice.holds(problem.advance / 2):
+            return None
         coordinates, (low, high) = problem.coordinates(self.u), self._box
         sizes = self.sizes.max(axis=0)
         amplitude = np.max((high - low) / sizes)
         halfway = problem.coords.of_states(self.states_at(self.times + self.period / 2))
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
-        deviation = ((halfway - coordinates) / sizes).ravel()
+        deviation = ((halfway - coordinates - problem.advance / 2) / sizes).ravel()
         size = float(np.abs(deviation).max())
-        return Collapse(deviation, 2 if size < _DOUBLED * amplitude else 0, size)
+        return Collapse(deviation, 2 if problem.winding or size < _DOUBLED * amplitude else 0, size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

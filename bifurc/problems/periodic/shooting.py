@@ -2,7 +2,7 @@
 
 With m nodes x_i at times t_i, and the flow phi of the model, the equations are
 
-    phi(t_i, t_(i+1), x_i) - x_(i+1) = 0,    x_m = x_0,
+    phi(t_i, t_(i+1), x_i) - x_(i+1) = 0,    x_m = x_0 + advance,
 
 in the working coordinates. Their Jacobian is a cyclic block system, with the derivative of each
 segment's flow on the diagonal and -I beside it. With -mu I in the corner that closes the cycle, it
@@ -147,7 +147,7 @@ class ShootingSolution(PeriodicSolution):
 
     @property
     def extremes(self) -> Array:
-        return self.flow.extremes
+        return self.on_the_circle(self.flow.extremes)
 
     def finely(self) -> Segments:
         """The trajectories, each cut into `FINE_PIECES`."""
@@ -156,7 +156,7 @@ class ShootingSolution(PeriodicSolution):
         return self.problem.run(starts, times, self.parameters)
 
     def sharp_extremes(self) -> Array:
-        return self.finely().extremes
+        return self.on_the_circle(self.finely().extremes)
 
     def operator(self, exponent: complex) -> CooMatrix:
         width = self.problem.system.size + self.problem.has_free_period
@@ -246,6 +246,8 @@ class ShootingProblem(PeriodicProblem):
             residual, blocks,
         ):  # fmt: skip
             raise NoSolution("a state that should stay positive becomes negative or underflows")
+        if self.winding:
+            self.coordinates(residual)[-1] -= self.advance
         if self.pinned and face.is_boundary:
             return residual, self.assemble(blocks * self._unpinned, 1.0), flow, blocks
         return residual, CooMatrix(rows, columns, values, shape), flow, blocks

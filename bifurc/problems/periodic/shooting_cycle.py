@@ -36,11 +36,11 @@ class ShootingCycle(Cycle, ShootingSolution):
 
     def states_at(self, times: Array) -> Array:
         """Each is integrated from the node before it."""
-        times = times % self.period
+        periods, times = np.divmod(times, self.period)
         nodes = np.searchsorted(self.times, times, side="right") - 1
         spans = np.stack([0 * times, times - self.times[nodes]], axis=1)
         ends = self.problem.run(self.states[nodes], spans, self.parameters).ends
-        return ends[:, self.problem.system.reduction.kept]
+        return ends[:, self.problem.system.reduction.kept] + np.outer(periods, self.problem.advance)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,6 +114,8 @@ class CycleShooting(CycleProblem, ShootingProblem):
         spread = np.maximum(spread, sizes * amplitude * least)
         weights = (durations + np.roll(durations, 1)) / (2 * durations.sum())
         metric = _rounding_metric((coordinates - weights @ coordinates) / spread, weights)
+        if self.winding:  # no loop, but a wavy line: sections that followed its waves would cross
+            spread, metric = sizes, np.eye(len(sizes))
         normals = velocities / self.coords.stretch(states) / spread @ metric
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) * spread
         normals[:, self.coords.face.absent] = 0.0
@@ -131,6 +133,10 @@ class CycleShooting(CycleProblem, ShootingProblem):
             values[list(self.varying)],
         )
         return self.through(states, velocities, np.diff(starts)), np.concatenate(parts)
+
+    def translated(self, u: Array, move: Array) -> tuple[Self, Array]:
+        problem, moved = super().translated(u, move)
+        return replace(problem, offsets=self.offsets + self.normals @ move), moved
 
     def renewed(self, solution: ShootingSolution) -> Self:
         durations = self.durations(solution.u)
@@ -181,7 +187,7 @@ def _rounding_metric(centred: Array, weights: Array) -> Array:
     plain one the nodes of a thin ellipse would slide round it as it grows.
     """
     variances, axes = np.linalg.eigh(centred.T @ (weights[:, None] * centred))
-    variances = np.maximum(variances, max(variances[-2], 1e-8 * variances[-1]))
+    variances = np.maximum(variances, max(variances[-2:][0], 1e-8 * variances[-1]))
     radii = ((centred @ axes) ** 2 / variances).sum(axis=1)
     irregularity = min(1.0, (np.ptp(radii) / 4) ** 4)
     return axes / (variances + 0.1 * irregularity * variances[-1]) @ axes.T

@@ -55,6 +55,7 @@ def classify_irregular(run: Run, count: int, wanted: int, keep: int) -> Outcome:
         findings = {"attractor": "torus", "circles": curves[0], "rotation": curves[1:]}
         exponents, errors = growth.of_regular_motion()
     run.vector, run.carries = growth.run.state.copy(), growth.run.carries
+    run.turned = growth.run.turned
     run.recent, run.count = (
         growth.run.recent._replace(steps_each=latest.steps_each),
         growth.run.count,
@@ -103,8 +104,9 @@ def _contracts_onto_a_curve(growth: Growth) -> bool:
     """One neutral direction on the section, and no other. A slow spiral has two equal exponents."""
     exponents = growth.of_regular_motion()[0] * growth.times.sum()
     neutral = 1 if growth.run.system.forced else 2
-    if len(exponents) <= neutral:
-        return False
+    if len(exponents) <= neutral:  # the states may be angles alone, and fill their own torus
+        fills = len(growth.run.lattice.basis) == np.count_nonzero(growth.run.sizes) == neutral
+        return fills and np.abs(exponents).max() < 0.2 * _LEAST_STRETCHING
     contraction = -exponents[neutral]
     return contraction > _LEAST_CONTRACTION and np.abs(exponents[:neutral]).max() < 0.2 * min(
         contraction / 2, _LEAST_STRETCHING

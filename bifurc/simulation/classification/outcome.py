@@ -12,7 +12,9 @@ from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import END, HIGH, LOG_LOW, LOW
 from bifurc.simulation.runs import Legs, Run
 from bifurc.systems.structure.faces import Mask
+from bifurc.systems.structure.lattice import Lattice
 
+_WHOLE_TURN = 0.999  # of a turn: extremes are found to only a few digits
 _NEGATIVE = 1e-7  # of a state's size: further below zero than any error of integration
 
 
@@ -24,6 +26,9 @@ class Outcome:
     ----------
     ends, lows, highs
         One row for each of some legs on the attractor: its last state, and its extremes.
+        Angles are in the principal turn.
+    winding
+        The turns of each state in one period; empty unless the motion is periodic and rotates.
     log10_trough
         Of the lowest level of a group of states that could die out, or else of the infected.
     leaves_domain
@@ -38,6 +43,7 @@ class Outcome:
     errors: Array = field(default_factory=lambda: np.zeros(0))
     rotation: tuple[float, float] | None = None
     circles: int | None = None
+    winding: tuple[int, ...] = ()
     ends: Array
     lows: Array
     highs: Array
@@ -53,6 +59,8 @@ def outcome_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Outc
     is_maximum = run.section[run.size : 2 * run.size] != 0
     if is_maximum.any():  # a leg between two maxima would hide the lower one
         highs[:, is_maximum] = ends[:, is_maximum]
+    if run.lattice and len(ends):
+        ends, lows, highs = _in_principal_turn(run.lattice, ends, lows, highs)
     negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.system.structure.typical
     findings = {"absent": run.roles.absent, "log10_trough": trough_on(run, legs)} | findings
     return Outcome(
@@ -60,6 +68,14 @@ def outcome_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Outc
         leaves_domain=bool((negative & run.system.structure.nonnegative).any()),
         **findings,  # type: ignore[arg-type]
     )  # fmt: skip
+
+
+def _in_principal_turn(lattice: Lattice, ends: Array, lows: Array, highs: Array) -> Array:
+    """Rows of states moved all alike, except along those angles that go the whole way round."""
+    spans = highs.max(axis=0) - lows.min(axis=0)
+    running = lattice.angles & (spans > _WHOLE_TURN * lattice.turns)
+    moves = lattice.nearest(np.where(running, ends, ends.mean(axis=0)))
+    return np.array([ends - moves, *lattice.whole_turn(np.array([lows, highs]) - moves, running)])
 
 
 def trough_on(run: Run, legs: Legs) -> float:

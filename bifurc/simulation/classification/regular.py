@@ -162,7 +162,8 @@ def _after_legs(run: Run, units: Array, lag: int) -> _Correction | None:
     if not legs.are_whole:
         return None
     factors = np.ldexp(1.0, run.carries - other.carries) / units
-    residual = (other.state * factors - run.state / units)[measured]
+    ends = other.state - run.lattice.nearest(other.state - run.state)
+    residual = (ends * factors - run.state / units)[measured]
     matrix = (other.vector[run.size :].reshape(run.size, -1) * factors[:, None])[measured]
     if len(run.section):  # the return map moves each image along the flow onto the section
         rates, jacobian = other.rates()
@@ -184,7 +185,7 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
     if not (found := _newton(run, lambda trial, units: _after_legs(trial, units, lag))):
         return None
     orbit, linear, distance = found
-    legs = orbit.go(lag)
+    start, legs = orbit.state + orbit.turned, orbit.go(lag)
     if not legs.are_whole:
         return None
     noise = min(10 * NOISE * run.tolerance / min(linear.margin, 1), 1e-3)
@@ -210,7 +211,8 @@ def _orbit(run: Run, lag: int, wanted: int) -> Outcome | None:
             errors = np.append(errors, their_errors[len(errors) :])
     if swing < NOISE * run.tolerance:
         return outcome_on(orbit, legs, "equilibrium", exponents=exponents, errors=errors)
+    winding = run.lattice.winding(run.lattice.nearest(legs.records[-1, END] - start))
     return outcome_on(
         orbit, legs, "periodic", period_multiple=lag, period=float(legs.durations.sum()),
-        exponents=exponents, errors=errors,
+        exponents=exponents, errors=errors, winding=tuple(winding.tolist()) * bool(winding.any()),
     )  # fmt: skip

@@ -18,15 +18,18 @@ from bifurc.numerics.ode.stepping import TOO_MANY_STEPS
 from bifurc.simulation.classification.irregular import classify_irregular
 from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.classification.regular import classify_regular
-from bifurc.simulation.runs import Run, go_together
+from bifurc.simulation.runs import Legs, Run, go_together
 from bifurc.simulation.start import initial_state, notes_on_start
 from bifurc.systems.proportions import stationary_system
+from bifurc.systems.structure.angles import note_on
 from bifurc.systems.structure.faces import Mask
 from bifurc.systems.system import Ranges, System
 from bifurc.systems.validation import check_model
 
 _THRESHOLDS = (1e-3, 3e-5, 1e-6)  # of repeating, at each of which a verdict is tried
 _STEPS_TO_A_RETURN = 6000  # at first; the limit grows by half each time that it is reached
+_RUNNING = 2.0  # turns one way: more than any swing to and fro, or a fall into the next well
+_SCOUTED_LEGS = 16  # in the latter half of which a running angle shows
 _ESCAPED = 1e12  # times a state's initial size
 _ESCAPING = 1e4  # likewise: a run that fails beyond this is taken to blow up
 _FEWEST_MEASURED = 128  # legs, to fill the batches from which an exponent's error comes
@@ -94,6 +97,8 @@ def notes_on(system: System) -> list[str]:
     model, forcing, independent = system.model, system.forcing, system.structure.independent
     notes = [] if forcing.limit is forcing.written else [forcing.reason]
     notes += [*forcing.notes, *system.rewritings, *notes_on_start(model)]
+    if system.structure.lattice:
+        notes.append(note_on(system.structure.lattice, model.states))
     if not independent.all():
         notes.append(
             f"No exponent is given for {listed(np.array(model.states)[~independent])}, which a "
@@ -104,7 +109,9 @@ def notes_on(system: System) -> list[str]:
 
 @np.errstate(all="ignore")
 def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
-    """A run whose legs can be compared. Those of an autonomous model end at a state's maxima.
+    """A run whose legs can be compared.
+
+    Those of an autonomous model end at a state's maxima, or where a running angle passes zero.
 
     Parameters
     ----------
@@ -117,13 +124,17 @@ def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
     model, structure, roles = system.model, system.structure, run.roles
     # What is zero from the start stays so however unstable that is, and is left out of account.
     measured = structure.independent & ~roles.absent
-    shares = np.where(roles.followers | (roles.leaders >= 0), 1.0, LEAST_SIZE)
+    shares = np.where(roles.followers | (roles.leaders >= 0) | run.lattice.angles, 1.0, LEAST_SIZE)
     run.sizes, run.expansion = measured * shares * structure.typical, structure.expansion * measured
     if not system.forced:
         fastest = np.abs(np.diag(run.rates()[1])).max()
         run.times = np.array([0.0, 1e-3 / fastest if 0 < fastest < np.inf else 1e-3])
         run.most_steps = _STEPS_TO_A_RETURN
         _end_at_maxima(run, model.states.index(leading_state(model, measured)))
+        if run.lattice:
+            scout = run.copy()
+            scout.most_steps = _STEPS_TO_A_RETURN // 20
+            end_at_turns(run, scout.go(_SCOUTED_LEGS).last(_SCOUTED_LEGS // 2))
     return run
 
 
@@ -133,6 +144,24 @@ def leading_state(model: Model, among: Mask) -> str:
     infected = [name for name in model.infected if name in names]
     infectious = [name for name in infected or names if name.lower().startswith("i")]
     return (infectious or infected[-1:] or names or model.states)[0]
+
+
+def end_at_turns(run: Run, legs: Legs) -> bool:
+    """Let legs end where an angle passes zero, if one runs round on these. Say whether one does.
+
+    Of several the slowest is taken, so that a period has few legs.
+    """
+    lattice, first, last = run.lattice, legs.records[0], legs.records[-1]
+    pivots, turns = lattice.pivots, lattice.turns[lattice.pivots]
+    # From the far extreme of the first leg, which may be the only one.
+    rises, falls = ((last[END] - first[row])[pivots] / turns for row in (LOW, HIGH))
+    moves = np.where(rises > -falls, rises, falls)
+    if not (running := np.abs(moves) > _RUNNING).any():
+        return False
+    slowest = np.where(running, np.abs(moves), np.inf).argmin()
+    run.section = np.zeros(2 * run.size + 1)
+    run.section[pivots[slowest]] = np.sign(moves[slowest])
+    return True
 
 
 def _end_at_maxima(run: Run, state: int) -> None:
@@ -206,6 +235,7 @@ def _measured(run: Run, effort: Effort) -> Outcome:
 
 def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
+    last = run.lattice.wrapped(last) if np.isfinite(last).all() else last
     sizes = np.abs(last) / run.system.structure.typical * run.system.structure.independent
     if (sizes >= (_ESCAPING if run.has_failed else _ESCAPED)).any():
         name = run.system.model.states[int(np.nanargmax(sizes))]
@@ -230,7 +260,8 @@ def _review_section(run: Run, *, may_go_on: bool) -> Outcome | None:
         reason = "It neither comes to rest on a stable equilibrium nor returns to the section."
         return outcome_on(run, legs.last(1), "unresolved", reason=reason)
     run.most_steps += run.most_steps // 2
-    if not run.section[: run.size].any():  # another state may oscillate although this one does not
+    # Another state may oscillate or rotate, although this one does not.
+    if not run.keeps_section and not end_at_turns(run, legs.last(1)):
         swings = (legs.records[-1, HIGH] - legs.records[-1, LOW]) / run.peaks(legs)
         _end_at_maxima(run, int(np.argmax(np.where(run.sizes > 0, swings, -1.0))))
     return None

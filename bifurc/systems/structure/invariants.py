@@ -1,4 +1,4 @@
-"""What can be said of a model before solving it: blocks, conserved totals and the domain."""
+"""What can be said of a model before solving it: blocks, totals, angles and the domain."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from symengine import Expr
 
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
+from bifurc.systems.structure.angles import lattice_of
+from bifurc.systems.structure.lattice import Lattice
 from bifurc.systems.structure.sampling import Floats, Sampler
 from bifurc.systems.structure.signs import forward_invariant, inferred_domain
 
@@ -31,10 +33,11 @@ class Structure:
     def __init__(self, model: Model, dynamics: Dynamics, sampler: Sampler) -> None:
         self._model, self._dynamics, self._sampler = model, dynamics, sampler
 
-    @property
+    @cached_property
     def typical(self) -> Floats:
-        """The typical size of each state."""
-        return self._sampler.sizes
+        """The typical size of each state. That of an angle is one radian."""
+        lattice = self._unconstrained_lattice
+        return np.where(lattice.angles, lattice.radians, self._sampler.sizes)
 
     @cached_property
     def _graph(self) -> nx.DiGraph:
@@ -57,14 +60,33 @@ class Structure:
             graph.remove_nodes_from(sinks)
         return tuple(sorted(found))
 
+    def _lattice(self, totals: dict[int, Floats]) -> Lattice:
+        model = self._model
+        fixed = {*self.accumulators, *map(model.states.index, model.nonnegative or model.infected)}
+        movable = sorted(set(self._graph) - fixed, key=lambda state: (state in totals, state))
+        rows = np.reshape(list(totals.values()), (len(totals), len(model.states)))
+        return lattice_of(model, self._dynamics, self._sampler, movable, rows)
+
+    @cached_property
+    def _unconstrained_lattice(self) -> Lattice:
+        return self._lattice({})
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The translations of angles that change no equation, and no conserved total."""
+        lattice = self._unconstrained_lattice
+        if lattice and any(total[lattice.angles].any() for total in self.conserved.values()):
+            return self._lattice(self.conserved)
+        return lattice
+
     @cached_property
     def _declared_signs(self) -> Mask | None:
         model = self._model
         if model.nonnegative is None and not model.infected:
             return None
-        return np.isin(
-            model.states, model.states if model.nonnegative is None else model.nonnegative
-        )
+        if model.nonnegative is None:
+            return ~self._unconstrained_lattice.angles
+        return np.isin(model.states, model.nonnegative)
 
     @cached_property
     def sign_preserving(self) -> Mask:
@@ -73,6 +95,7 @@ class Structure:
             return self._declared_signs
         initial = self._model.initial
         starts = np.array([initial.get(name, 0.0) >= 0 for name in self._model.states])
+        starts &= ~self._unconstrained_lattice.angles
         return forward_invariant(self._sampler, self._graph, starts)
 
     @cached_property

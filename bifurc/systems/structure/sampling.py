@@ -39,6 +39,8 @@ class Sampler:
 
     Attributes
     ----------
+    varied
+        The names of the parameters that are drawn.
     sizes
         The typical size of each state.
     states
@@ -55,6 +57,7 @@ class Sampler:
         random = np.random.default_rng(0)
         code = compiled(model, dynamics, period=forcing.period, free=tuple(varied))
         self._maps, self.is_map = code.sampled, model.symbolic.is_map
+        self.varied = tuple(varied)
         self._prefix = np.tile(np.append(0.0, code.constants(model)), (SAMPLES, 1))
         self._prefix[:, 0] = random.permutation(SAMPLES) / SAMPLES + 0.3 / SAMPLES
         draws = {}
