@@ -32,7 +32,7 @@ from bifurc.simulation.classification.settling import (
     notes_on,
     start_run,
 )
-from bifurc.simulation.start import initial_state
+from bifurc.simulation.start import long_run_start
 from bifurc.systems.system import NO_FREE_VALUES, System
 
 UNRESOLVED, DIVERGED, OUTSIDE = -1, -2, -3
@@ -249,7 +249,7 @@ def _checked_grid(system: System, over: Axes) -> dict[str, tuple[float, float, i
 def _default_grid(system: System, effort: Effort) -> dict[str, tuple[float, float, int]]:
     """The infectious state and another, well beyond their range on the model's own run."""
     model, typical = system.model, system.structure.typical
-    start = initial_state(model)
+    start = long_run_start(model)
     run = start_run(system, NO_FREE_VALUES, start, effort)
     records = run.go(_PILOT_LEGS).last(_PILOT_LEGS // 2).records
     lows, highs = records[:, LOW].min(axis=0), records[:, HIGH].max(axis=0)

@@ -31,7 +31,7 @@ from bifurc.simulation.classification.settling import (
     start_run,
 )
 from bifurc.simulation.runs import Legs, Run
-from bifurc.simulation.start import initial_state
+from bifurc.simulation.start import long_run_start
 from bifurc.systems.system import NO_FREE_VALUES
 
 _TOLERANCE = 1e-10  # a single run can afford a hundred times a sweep's accuracy
@@ -178,7 +178,7 @@ def poincare(
     rounds = _PERIODS if periods is None else (checked_periods(periods),)
     wanted = int(exponents or _MOST_EXPONENTS)
     effort = Effort(periods=rounds[0], tolerance=_TOLERANCE, points=_POINTS)
-    run = start_run(system, NO_FREE_VALUES, initial_state(model), effort)
+    run = start_run(system, NO_FREE_VALUES, long_run_start(model), effort)
     possible = int(np.count_nonzero(run.sizes)) - system.held_totals
     effort = replace(effort, exponents=max(1, min(wanted, possible)))
     if progress:
@@ -229,9 +229,11 @@ def _hyperplane(model: Model, text: str) -> Array:
     left, equals, right = str(text).partition("=")
     height, n = f"({left}) - ({right if equals else 0})", len(model.states)
     with placed(f"The section {text!r}"):
-        expression = model.symbolic.marked(height)
+        expression = model.symbolic.timeline.settled(model.symbolic.marked(height))
     probes = np.vstack([np.zeros(n), np.eye(n), np.random.default_rng(0).normal(0, 30, (8, n))])
-    values = model.evaluate(height, states=dict(zip(model.states, probes.T, strict=True)))
+    values = model.evaluate(
+        height, states=dict(zip(model.states, probes.T, strict=True)), after_events=True
+    )
     normal = values[1 : n + 1] - values[0]
     is_plane = np.allclose(probes @ normal + values[0], values, rtol=1e-7) and normal.any()
     if not is_plane or "t" in map(name_of, expression.free_symbols):

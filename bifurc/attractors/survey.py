@@ -24,7 +24,7 @@ from bifurc.simulation.classification.settling import (
     start_run,
 )
 from bifurc.simulation.runs import copies_of
-from bifurc.simulation.start import initial_state
+from bifurc.simulation.start import long_run_start
 from bifurc.systems.system import System
 
 _MOST_POINTS = 4_000_000  # 2000 by 2000: their outcomes must fit in memory
@@ -88,7 +88,7 @@ class Survey:
         """Have the kernel compiled now, since Ctrl-C cannot stop that in another thread."""
         system = self.system
         free = np.array([self.model.parameters[name] for name in system.free])
-        start_run(system, free, initial_state(self.model), self.effort).go(1)
+        start_run(system, free, long_run_start(self.model), self.effort).go(1)
 
     @np.errstate(all="ignore")
     def outcomes(
@@ -125,7 +125,7 @@ def _start(system: System, model: Model, values: Mapping[str, float]) -> Array:
     The rest of a changed state's group follows in proportion, since a start with few infectious
     but many exposed is no trough. Conserved totals are kept.
     """
-    initial = initial_state(model)
+    initial = long_run_start(model)
     if not values:
         return initial
     state, indices = initial.copy(), [model.states.index(name) for name in values]

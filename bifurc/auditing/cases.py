@@ -90,11 +90,17 @@ class Case:
             return assignments(changes, _STATED_DIGITS)
         return " with ".join(filter(None, (self.name, assignments(changes, _STATED_DIGITS))))
 
-    def formula(self, text: object, where: str, *, constant: bool = False) -> Expr:
-        """Translate a formula. If `constant`, it may not use time or the states."""
+    def formula(
+        self, text: object, where: str, *, constant: bool = False, early: bool = False
+    ) -> Expr:
+        """Translate a formula. If `constant`, it may not use time or the states.
+
+        The model's events are past, unless the formula is for the `early` times of a simulation.
+        """
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             raise InputError(f"{where} must be a formula in quotes, not {shown(text)}.")
         expression = self._translated(Source(str(text), where), ())
+        expression = expression if early else self.model.symbolic.timeline.settled(expression)
         if constant and (moving := sorted(self.moving(expression))):
             raise InputError(f"{where} may use only parameters, but depends on {listed(moving)}.")
         return expression

@@ -126,7 +126,7 @@ def _autonomous(system: System) -> tuple[list[Expr], list[Expr]]:
     states, replacements = [symbolic.states[i] for i in kept], {}
     for state, coefficients in system.structure.conserved.items():
         initial = map(system.model.initial_expression, system.model.states)
-        total = _combination(coefficients, initial)
+        total = _combination(coefficients, initial) + system.total_changes.get(state, 0)
         replacements[symbolic.states[state]] = total - _combination(coefficients[kept], states)
     if forcing.period is None:
         return states, [forcing.limit.rhs[i].xreplace(replacements) for i in kept]

@@ -15,7 +15,7 @@ from symengine import Expr, Symbol
 
 from bifurc.epidemic.splitting import split_of
 from bifurc.epidemic.terms import once_per_equations
-from bifurc.model import Model, name_of
+from bifurc.model import Model, Pulse, name_of
 from bifurc.model.symbolic.nonsmooth import rebuilt, rewriter
 from bifurc.systems.proportions import growth_name
 
@@ -68,13 +68,25 @@ def without_infection(model: Model) -> Model:
 def _without_infection(model: Model) -> Model:
     copy, simplified = _copy(model, WEIGHT, 0), rewriter(rebuilt)
     infected = [state for state in model.symbolic.states if name_of(state) in model.infected]
+    jumps, first = copy.symbolic.marked_jumps, len(copy.symbolic.marked_pulses)
+    events = (event for event in jumps[first:] if not _only_infects(copy, event, infected))
+    copy.symbolic.marked_jumps = (*jumps[:first], *events)
     _hold(copy, model.infected, lambda expression: simplified(at_zero(expression, infected)))
     return copy
 
 
+def _only_infects(model: Model, event: Pulse, infected: list[Symbol]) -> bool:
+    """Whether an event only turns some of one uninfected state into first cases."""
+    pairs = zip(model.symbolic.states, event.after, strict=True)
+    changes = {state: at_zero(after - state, infected) for state, after in pairs}
+    losses = [change for state, change in changes.items() if state not in infected and change != 0]
+    return len(losses) == 1 and se.expand(se.Add(*changes.values())) == 0
+
+
 def frozen(model: Model) -> Model:
-    """The model with its coefficients fixed at t = 0."""
+    """The model with its coefficients fixed at t = 0, before any event."""
     data = model.to_dict()
+    data.pop("events", None)
     spellings = ("t", "T") if data.get("ignore_case") else ("t",)
 
     def renamed(match: re.Match[str]) -> str:
@@ -99,7 +111,7 @@ def _copy(model: Model, name: str, value: float) -> Model:
 
 
 def _hold(copy: Model, names: Iterable[str], others: Callable[[Expr], Expr] = se.Add) -> None:
-    """Stop the named states, in the rates and the pulses, and pass the rest through `others`."""
+    """Stop the named states, in the rates and the jumps, and pass the rest through `others`."""
     symbolic, held = copy.symbolic, set(names)
 
     def changed(expressions: tuple[Expr, ...], still: Iterable[Expr]) -> tuple[Expr, ...]:
@@ -107,7 +119,7 @@ def _hold(copy: Model, names: Iterable[str], others: Callable[[Expr], Expr] = se
         return tuple(fixed if name in held else others(x) for name, x, fixed in triples)
 
     symbolic.marked_rhs = changed(symbolic.marked_rhs, [se.Integer(0)] * len(copy.states))
-    symbolic.marked_pulses = tuple(
-        pulse._replace(after=changed(pulse.after, symbolic.states))
-        for pulse in symbolic.marked_pulses
+    symbolic.marked_pulses, symbolic.marked_jumps = (
+        tuple(jump._replace(after=changed(jump.after, symbolic.states)) for jump in jumps)
+        for jumps in (symbolic.marked_pulses, symbolic.marked_jumps)
     )

@@ -22,6 +22,7 @@ from bifurc.model.symbolic.terms import terms_of
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.segments import Segments
 from bifurc.numerics.ode.stepping import DONE
+from bifurc.systems.events import last_event
 from bifurc.systems.flow import trajectory
 from bifurc.systems.structure.faces import Mask
 from bifurc.systems.structure.invariants import Structure
@@ -57,6 +58,10 @@ class UninfectedSystem(System):
     @cached_property
     def structure(self) -> Structure:
         return self._whole.structure
+
+    @cached_property
+    def total_changes(self) -> dict[int, Expr]:
+        return self._whole.total_changes
 
     @property
     def has_continuum(self) -> bool:
@@ -117,10 +122,11 @@ def _values(model: Model, states: Array, time: Array | float) -> dict[Symbol, Ar
 
 
 def _is_closed(model: Model) -> bool:
-    """Whether the rates add up to zero, at a few seeded times and states."""
+    """Whether the rates add up to zero after any events, at a few seeded times and states."""
     draws = np.random.default_rng(0).uniform(1, 2, (len(model.states) + 1, 4))
     values = _values(model, draws[1:], draws[0])
-    rates = np.array(np.broadcast_arrays(*(value_of(f, values) for f in model.symbolic.marked_rhs)))
+    settled = map(model.symbolic.timeline.settled, model.symbolic.marked_rhs)
+    rates = np.array(np.broadcast_arrays(*(value_of(f, values) for f in settled)))
     return bool((np.abs(rates.sum(axis=0)) <= TOLERANCE * np.abs(rates).sum(axis=0)).all())
 
 
@@ -156,7 +162,7 @@ def limit_from(start: Array, model: Model, like: System) -> Array:
     """
     system, floors = System(without_infection(model), as_written=True), error_floors(like)
     unit, horizon = system.time_unit(NO_FREE_VALUES), _settling_time(system, start + floors)
-    counted = np.ones(len(start), bool)
+    horizon, counted = max(horizon, last_event(model)), np.ones(len(start), bool)
     counted[list(like.structure.accumulators)] = False
     state, peaks = start, np.maximum(np.abs(start), floors)
     for doubling in range((_MOST_DOUBLINGS_IN_PERIODS if system.forced else _MOST_DOUBLINGS) + 1):

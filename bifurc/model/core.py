@@ -49,6 +49,9 @@ class Model:
         Names of states.
     pulses
         Jumps once in each period, each as ``{"at": time, "set": {state: expression}}``.
+    events
+        Changes that are made once, each as ``{"at": time, "set": {name: expression}}``. A name is
+        that of a state or a parameter.
     new_infections
         The new-infection term of each infected state, where it should not be inferred.
     population
@@ -107,6 +110,7 @@ class Model:
         infected: Sequence[str] | None = None,
         nonnegative: Sequence[str] | None = None,
         pulses: Sequence[Mapping[str, Any]] | None = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
         new_infections: Mapping[str, str] | None = None,
         population: float | str | None = None,
         indices: Mapping[str, Any] | None = None,
@@ -265,6 +269,7 @@ class Model:
         t: ArrayLike = 0.0,
         states: Mapping[str, ArrayLike] = _NOTHING,
         parameters: Mapping[str, ArrayLike] = _NOTHING,
+        after_events: bool = False,
     ) -> NDArray[np.float64]:
         """Evaluate a definition, or any expression in the model's names.
 
@@ -274,6 +279,8 @@ class Model:
             The expression.
         t, states, parameters
             Numbers or arrays. Parameters that are left out have the model's values.
+        after_events
+            Whether all events count as past at any `t`, as they are on a solution or an attractor.
 
         Returns
         -------
@@ -291,6 +298,7 @@ class Model:
         given |= {self.parameter_name(name): x for name, x in parameters.items()}
         arrays = {name: np.asarray(x, dtype=float) for name, x in given.items()}
         expression = self.symbolic.marked(text)
+        expression = self.symbolic.timeline.settled(expression) if after_events else expression
         values = {}
         for symbol in expression.free_symbols:
             name = name_of(symbol)
@@ -401,6 +409,8 @@ class Model:
         is_fixed = size is not None and set(map(name_of, size.free_symbols)) <= set(self.parameters)
         if is_fixed and not 0 < self.evaluate(str(self.population)) < np.inf:
             raise InputError("The population must be positive and finite.")
+        values = {self.symbolic.parameters[name]: x for name, x in self.parameters.items()}
+        self.symbolic.timeline.check_times(lambda time: value_of(time, values))
         _ = self.initial  # raises if one of them is not finite
 
     def _replaced(self, **attributes: Any) -> "Model":

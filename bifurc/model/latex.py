@@ -20,7 +20,7 @@ _PRODUCT, _OPERAND = binding(Node("*")), binding(Node("name"))
 
 
 def equations_latex(data: Mapping[str, Any]) -> str:
-    """Typeset the equations, definitions and pulses in the data of a model, as one alignment."""
+    """Typeset the equations, definitions, pulses and events in a model's data, as one alignment."""
     left = "{}(t + 1)" if data.get("time") == "discrete" else r"\frac{{d{}}}{{dt}}"
     rows = [
         f"{left.format(_typeset(key))} &= {_typeset(rate)}"
@@ -34,10 +34,11 @@ def equations_latex(data: Mapping[str, Any]) -> str:
     for key, value in (data.get("definitions", {}) | derived).items():
         rows.append(f"{_typeset(key)} &= {_typeset(value)}")
     period = rf" \pmod{{{_typeset(data['period'])}}}" if "period" in data else ""
-    for pulse in data.get("pulses", ()):
-        when = rf"\quad \text{{at }} t = {_typeset(pulse['at'])}{period}"
-        for key, value in pulse["set"].items():
-            rows.append(rf"{_typeset(key)} &\mapsto {_typeset(value)} {when}")
+    for section, repetition in (("pulses", period), ("events", "")):
+        for jump in data.get(section, ()):
+            when = rf"\quad \text{{at }} t = {_typeset(jump['at'])}{repetition}"
+            for key, value in jump["set"].items():
+                rows.append(rf"{_typeset(key)} &\mapsto {_typeset(value)} {when}")
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 

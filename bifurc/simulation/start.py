@@ -8,6 +8,7 @@ from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.numerics.ode.field import Array
+from bifurc.systems.events import after_events
 
 
 def initial_state(model: Model) -> Array:
@@ -23,6 +24,12 @@ def initial_state(model: Model) -> Array:
                 "out of the model's list of 'nonnegative' states."
             )
     return np.array([initial.get(name, 0.0) for name in model.states])
+
+
+def long_run_start(model: Model) -> Array:
+    """The state from which the model's limit takes over: the initial one, after any events."""
+    initial_state(model)
+    return after_events(model)
 
 
 def notes_on_start(model: Model) -> list[str]:

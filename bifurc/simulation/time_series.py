@@ -38,7 +38,7 @@ _SAMPLES_AT_ONCE = 500  # between two reports of progress
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trajectory(Result):
-    """A time series. At the time of a pulse it holds the state just before."""
+    """A time series. At the time of a pulse or an event it holds the state just before."""
 
     model: Model
     times: NDArray[np.float64]
@@ -182,6 +182,8 @@ def simulate(
             warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
             break
     notes, names, carried = notes_on_start(model), np.array(model.states), run.roles.carries >= 0
+    if start > 0 and model.symbolic.timeline.jumps:
+        notes.append(f"Events before t = {start:g} act on the parameters, but not on the states.")
     if (tiny := carried & (deepest < math.log(SMALLEST)) & np.isfinite(deepest)).any():
         notes.append(
             f"{listed(names[tiny])} fell to 1e{deepest[tiny].min() / math.log(10):.0f}. That was "

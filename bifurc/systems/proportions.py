@@ -21,11 +21,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from symengine import Expr
 
-from bifurc.model import Model
+from bifurc.model import Model, text_of
 from bifurc.model.core import from_json
 from bifurc.model.parse.declarations import Formula
 from bifurc.settings import DEFAULTS, Settings
+from bifurc.systems.events import after_events, total_changes
 from bifurc.systems.structure.invariants import total_text
 from bifurc.systems.system import Ranges, System, system_of
 from bifurc.systems.totals import BalancedTotal, balanced_totals, homogeneous_total
@@ -58,14 +60,17 @@ def _stationary(system: System) -> System:
     totals = balanced_totals(system)
     start = np.array([initial.get(name, 0.0) for name in model.states])
     if totals := [total for total in totals if total.weights @ start > 0]:
-        notes = [_balance_note(model, total) for total in totals]
-        rewritten = _with_totals_reset(model, totals)
+        changes = total_changes(model, system.ranges, {t.pivot: t.weights for t in totals})
+        notes = [_balance_note(model, total, total.pivot in changes) for total in totals]
+        rewritten = _with_totals_reset(model, totals, changes)
     elif members := [model.states[i] for i in homogeneous_total(system)]:
         notes = [
             f"The population {' + '.join(members)} has no size of its own: the equations are "
             "homogeneous in it, and it may grow or decline for ever. All states are given as "
             "proportions of it."
         ]
+        if model.symbolic.timeline.jumps:
+            notes.append("The events' jumps are left out: the start is the state that they leave.")
         rewritten = _in_proportions(model, members)
     else:
         return system
@@ -74,16 +79,19 @@ def _stationary(system: System) -> System:
     )
 
 
-def _balance_note(model: Model, total: BalancedTotal) -> str:
+def _balance_note(model: Model, total: BalancedTotal, is_changed: bool) -> str:
     drift = f", but for a relative drift of {total.drift:.1g}" * (total.drift > _UNSEEN_DRIFT)
+    value = "value after the events" if is_changed else "initial value"
     return (
         f"{total_text(model.states, total.weights)} returns to its value after each forcing "
-        f"period{drift}. It is held at its initial value at t = 0, which gives each orbit one "
+        f"period{drift}. It is held at its {value} at t = 0, which gives each orbit one "
         "multiplier of 0 in place of 1."
     )
 
 
-def _with_totals_reset(model: Model, totals: list[BalancedTotal]) -> Model:
+def _with_totals_reset(
+    model: Model, totals: list[BalancedTotal], changes: Mapping[int, Expr]
+) -> Model:
     data, given = _scalar_data(model), model.initial
     changed = {
         name: value
@@ -95,6 +103,7 @@ def _with_totals_reset(model: Model, totals: list[BalancedTotal]) -> Model:
     for pivot, weights, _ in totals:
         members = {model.states[i]: float(weights[i]) for i in np.flatnonzero(weights)}
         target = _sum(f"{w!r}*({initial.get(name, 0)})" for name, w in members.items())
+        target += f" + ({text_of(changes[pivot])})" if pivot in changes else ""
         total = _sum(f"{w!r}*{name}" for name, w in members.items())
         # All members are scaled, so none turns negative. The pivot takes what the others leave, so
         # an empty population is no solution and the other boundaries stay invariant.
@@ -131,6 +140,11 @@ def _in_proportions(model: Model, members: list[str]) -> Model:
         pulse["set"] |= {name: f"({text})*{factor}" for name, text in after.items()}
     data.pop("population", None)
     start = dict(model.initial)
+    if model.symbolic.timeline.jumps:  # their numbers of persons mean nothing among proportions
+        start = dict(zip(model.states, after_events(model).tolist(), strict=True))
+        for event in data["events"]:
+            event["set"] = {k: x for k, x in event["set"].items() if k not in start}
+        data["events"] = [event for event in data["events"] if event["set"]]
     if not sum(start.get(name, 0.0) for name in members) > 0:
         start = dict.fromkeys(scaled, 1.0)
     size = sum(start.get(name, 0.0) for name in members)
@@ -156,7 +170,8 @@ def _scalar_data(model: Model) -> dict[str, Any]:
     for key in data.keys() & {"infected", "nonnegative"}:
         data[key] = list(getattr(declared, key))
     data["parameters"] = model.symbolic.defaults | texts(declared.derived_parameters)
-    data["pulses"] = [{"at": at.text, "set": texts(after)} for at, after in declared.pulses]
+    for key in ("pulses", "events"):
+        data[key] = [{"at": at.text, "set": texts(after)} for at, after in getattr(declared, key)]
     return data
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
+from symengine import Expr, Integer
 
 from bifurc.errors import InputError
 from bifurc.model import Model
@@ -15,7 +18,8 @@ class Reduction:
     """The affine map x = M y + b(p) from the independent states y to all the model's states x.
 
     A conserved total c x = c x(0), with c_i = 1, determines x_i. Its value may follow the free
-    parameters p. Accumulators are filled in with zero, integrated with the rest, and ignored.
+    parameters p, and events may add `changes` to it.
+    Accumulators are filled in with zero, integrated with the rest, and ignored.
 
     Attributes
     ----------
@@ -25,7 +29,9 @@ class Reduction:
         M, of shape (all states, independent states).
     """
 
-    def __init__(self, model: Model, structure: Structure, free: tuple[str, ...]) -> None:
+    def __init__(
+        self, model: Model, structure: Structure, free: tuple[str, ...], changes: Mapping[int, Expr]
+    ) -> None:
         n, symbolic = len(model.states), model.symbolic
         self.reported = np.delete(np.arange(n), list(structure.accumulators))
         self.kept, initial = np.flatnonzero(structure.independent), model.initial
@@ -42,7 +48,7 @@ class Reduction:
                     f"{total_text(model.states, coefficients)} never changes, so the solutions "
                     "depend on its value. Give these states values under [initial]."
                 )
-            total = sum(given[1:], given[0])
+            total = sum(given, changes.get(state, Integer(0)))
             if total.free_symbols.isdisjoint(self._symbols):
                 self._constant[state] = value_of(total, self._fixed)
             else:

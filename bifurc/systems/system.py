@@ -21,7 +21,7 @@ from functools import cache, cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
-from symengine import Piecewise
+from symengine import Expr, Piecewise
 
 from bifurc.continuation import NoSolution
 from bifurc.errors import ComputationError, InputError
@@ -136,8 +136,15 @@ class System:
         return Roles(self.model, self.dynamics, self.sampler, self.structure.sign_preserving)
 
     @cached_property
+    def total_changes(self) -> dict[int, Expr]:
+        """What the events add to each conserved total that they change."""
+        from bifurc.systems.events import total_changes  # which integrates another system
+
+        return total_changes(self.model, self.ranges, self.structure.conserved)
+
+    @cached_property
     def reduction(self) -> Reduction:
-        reduction = Reduction(self.model, self.structure, self.free)
+        reduction = Reduction(self.model, self.structure, self.free, self.total_changes)
         if not len(reduction.kept):
             raise ComputationError(
                 "The model has no isolated solutions: no state acts on its own rate of change."
@@ -196,7 +203,8 @@ class System:
         notes += [*self.forcing.notes, *self.rewritings]
         for state, coefficients in structure.conserved.items():
             total = total_text(names, coefficients)
-            notes.append(f"{total} is conserved. Its initial value determines {names[state]}.")
+            value = "value after the events" if state in self.total_changes else "initial value"
+            notes.append(f"{total} is conserved. Its {value} determines {names[state]}.")
         if structure.lattice:
             notes.append(note_on(structure.lattice, names))
         if structure.accumulators:

@@ -62,7 +62,9 @@ def quantity(
     if text in states:
         return states[text]
     shape = next(iter(states.values())).shape
-    return np.broadcast_to(model.evaluate(text, states=states, parameters=parameters), shape)
+    return np.broadcast_to(
+        model.evaluate(text, states=states, parameters=parameters, after_events=True), shape
+    )
 
 
 def plane(model: Model, names: list[str], x: str | None, y: str | None) -> tuple[str | None, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bifurc.views.text.tables import Table, number
 
@@ -17,13 +17,6 @@ def report(result: Description) -> list[Table | str]:
     """The equations and values as written, then what was inferred from them."""
     model = result.model
     values = {name: number(value, 12) for name, value in model.parameters.items()}
-    pulses = [
-        [
-            f"at t = {pulse['at']}:",
-            ", ".join(f"{name} -> {to}" for name, to in pulse["set"].items()),
-        ]
-        for pulse in model.to_dict().get("pulses", ())
-    ]
     flows = [[f"{a or _OUTSIDE} -> {b or _OUTSIDE}", rate] for a, b, rate in result.flows]
     left = "{}(t + 1)" if model.time == "discrete" else "d{}/dt"
     tables = [
@@ -31,7 +24,7 @@ def report(result: Description) -> list[Table | str]:
             "Equations", {left.format(name): text for name, text in model.equations.items()}
         ),
         _equalities("Definitions", model.definitions),
-        Table(title="Pulses", header=["", ""], rows=pulses),
+        *(_jumps(key.capitalize(), model.to_dict().get(key, ())) for key in ("pulses", "events")),
         _equalities("Parameters", {**values, **model.derived_parameters}),
         _equalities("Initial state", {name: number(x, 12) for name, x in model.initial.items()}),
         Table(title="Structure", header=["", ""], rows=_structure(result)),
@@ -42,6 +35,14 @@ def report(result: Description) -> list[Table | str]:
         *(table for table in tables if table.rows),
         *(f"Note: {note}" for note in result.notes),
     ]
+
+
+def _jumps(title: str, jumps: Iterable[Mapping[str, Any]]) -> Table:
+    rows = [
+        [f"at t = {jump['at']}:", ", ".join(f"{name} -> {to}" for name, to in jump["set"].items())]
+        for jump in jumps
+    ]
+    return Table(title=title, header=["", ""], rows=rows)
 
 
 def _equalities(title: str, entries: Mapping[str, str]) -> Table:

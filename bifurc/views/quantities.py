@@ -73,7 +73,9 @@ def values(model: Model, solution: Branch | Point, text: str, measure: str) -> A
         compute = pkgutil.resolve_name(COMPUTED_AXES[text])
         found = np.array([compute(model.with_parameters(**p.parameters)) for p in _each(solution)])
     elif measure == "start" or not moves(model, text):
-        found = model.evaluate(text, t=0.0, states=solution.state, parameters=solution.parameters)
+        found = model.evaluate(
+            text, t=0.0, states=solution.state, parameters=solution.parameters, after_events=True
+        )
     else:
         found = np.array([_extreme(model, point, text, measure) for point in _each(solution)])
     return np.broadcast_to(np.asarray(found, dtype=float), count)
@@ -103,6 +105,7 @@ def series(trajectory: Trajectory, text: str, point: Point | None = None) -> Arr
         t=trajectory.times,
         states=trajectory.states,
         parameters=point.parameters if point else {},
+        after_events=point is not None,
     )
     return np.broadcast_to(np.asarray(found, dtype=float), len(trajectory.times))
 

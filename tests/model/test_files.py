@@ -199,5 +199,5 @@ def test_a_matrix_of_the_wrong_size_is_refused(saved):
 def test_the_manual_is_right_about_model_files(saved):
     page = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-    assert [forcing_of(saved(text)).period for text in examples] == [1, 2, 1, None]
+    assert [forcing_of(saved(text)).period for text in examples] == [1, 2, None, 1, None]
     assert all(f"`{name}`" in page for name in builtin_models())

@@ -32,7 +32,7 @@ class Simulation(Check):
         self._until = self.case.number(keys.required("until"), "'until'")
         self._log = keys.get("log", bool, False)
         names = keys.texts("y", required=False) or model.states[:_MOST_STATES]
-        self._quantities = {text: self.case.formula(text, "'y'") for text in names}
+        self._quantities = {text: self.case.formula(text, "'y'", early=True) for text in names}
         if self._until <= 0:
             raise InputError("'until' must be positive.")
         if not model.initial:

@@ -83,7 +83,7 @@ class _ForcingCache:
 
     def __init__(self, symbolic: Symbolic) -> None:
         self.conclusions: deque[tuple[Ranges, dict[str, float], Forcing]] = deque(maxlen=32)
-        self.dynamics: dict[tuple[tuple[Expr, ...], Expr | None], Dynamics] = {}
+        self.dynamics: dict[tuple[tuple[Expr, ...], Expr | None, bool], Dynamics] = {}
         typical = {symbolic.parameters[name]: x for name, x in symbolic.defaults.items()}
         # Unlike a flow's, the derivative of a map owes nothing to a jump that lies beside its path.
         self.jumps = not symbolic.is_map and jumps_with_state(
@@ -130,16 +130,19 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
         samples = periods.box.samples(stated)
         if not np.all((samples > 0) & np.isfinite(samples)):
             raise InputError(f"The period must be positive and finite, but is {samples.min():g}.")
+    symbolic.timeline.check_times(periods.box.samples)
+    has_events = bool(symbolic.timeline.events)
 
-    def dynamics(rhs: tuple[Expr, ...], period: Expr | None) -> Dynamics:
+    def dynamics(rhs: tuple[Expr, ...], period: Expr | None, is_early: bool = False) -> Dynamics:
         if pulses and period is None:
             raise InputError("Pulses come once in each period, so the model must state a 'period'.")
-        key = rhs, period if pulses else None
+        key = rhs, period if pulses else None, is_early
         if key not in cache.dynamics:
+            times, jumps = [p.at for p in pulses], symbolic.marked_jumps if is_early else ()
             cache.dynamics[key] = (
                 MapDynamics(rhs, symbolic.states)
                 if symbolic.is_map
-                else Dynamics(rhs, symbolic.states, [p.at for p in pulses], key[1])
+                else Dynamics(rhs, symbolic.states, times, key[1], jumps)
             )
         return cache.dynamics[key]
 
@@ -156,12 +159,15 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
                 f"{why}. Without 'period' it can still be simulated."
             ) from None
         reason = f"The equations have no period and no periodic or constant limit: {why}."
-        written = dynamics(symbolic.marked_rhs, stated)
+        written = dynamics(symbolic.marked_rhs, stated, has_events)
         return Forcing("aperiodic", None, reason, cache.jumps, written, None)
 
     if pulses and period is None:
         period = stated
-    written, limit = dynamics(symbolic.marked_rhs, period), dynamics(run.rhs, period)
+    written, limit = dynamics(symbolic.marked_rhs, period, has_events), dynamics(run.rhs, period)
+    if has_events:
+        reason = f"{_describe_events(symbolic)} {run.reason}".strip()
+        run = run._replace(is_limit=True, reason=reason)
     kind: Kind
     if period is None:
         kind = "asymptotically_autonomous" if run.is_limit else "autonomous"
@@ -183,7 +189,7 @@ def _classify(symbolic: Symbolic, periods: Periods, cache: _ForcingCache) -> For
 
 def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
     """Find the periodic or autonomous equations that hold in the long run."""
-    rhs, box = symbolic.marked_rhs, periods.box
+    rhs, box = tuple(map(symbolic.timeline.settled, symbolic.marked_rhs)), periods.box
     try:
         return _settled(rhs, symbolic, periods)
     except IrregularForcing:
@@ -225,6 +231,20 @@ def _settled(rhs: tuple[Expr, ...], symbolic: Symbolic, periods: Periods) -> _Lo
     if period is not None:
         period = periods.shortened([*rhs, *jumps], period)
     return _LongRun(rhs, period, is_limit, reason)
+
+
+def _describe_events(symbolic: Symbolic) -> str:
+    texts = {name_of(symbol): text_of(value) for symbol, value in symbolic.timeline.final.items()}
+    changes = listed(
+        f"{name} has become {text}" if len(text) < 60 else f"{name} has changed"
+        for name, text in texts.items()
+        if name != text
+    )
+    detail = f", when {changes}. Parameters are given as they are before the events" * bool(changes)
+    return (
+        "The model has events. It is simulated as written, and otherwise analysed as it is after "
+        f"the last one{detail}."
+    )
 
 
 def _describe_limit(symbolic: Symbolic, asymptotics: Asymptotics) -> str:

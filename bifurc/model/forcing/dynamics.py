@@ -15,7 +15,7 @@ from bifurc.model.forcing.crossings import (
     check_count,
 )
 from bifurc.model.forcing.switches import Switch
-from bifurc.model.symbolic.equations import TIME, name_of
+from bifurc.model.symbolic.equations import TIME, Pulse, name_of
 from bifurc.model.symbolic.evaluation import Values, value_of
 from bifurc.model.symbolic.nonsmooth import JUMPS, differentiable, mark_of, rebuilt, rewriter
 
@@ -35,7 +35,8 @@ class Schedule(NamedTuple):
     levels
         The value of each switch on each piece, of shape (k, number of switches).
     pulses
-        For each piece, the number of the pulse that is applied at its start, or -1.
+        For each piece, the number of the pulse that is applied at its start, or -1. Events are
+        numbered after the pulses.
     """
 
     breaks: Floats
@@ -53,6 +54,9 @@ class Dynamics:
         states, or with the parameters alone, remains as a ``Piecewise``.
     switches
         Symbols whose values are constant on each piece of a schedule.
+    jumps
+        While events are still to come: the value of every state after each pulse, and then after
+        each event that sets a state. Otherwise it is empty, and the pulses are the model's.
     schedule_parameters
         The parameters that can move a break or change a level.
     """
@@ -63,7 +67,10 @@ class Dynamics:
         states: Sequence[Symbol],
         pulse_times: Sequence[Expr],
         pulse_period: Expr | None,
+        jumps: Sequence[Pulse] = (),
     ) -> None:
+        self.jumps = [differentiable(jump.after) for jump in jumps]
+        self._event_times = [event.at for event in jumps[len(pulse_times) :]]
         self._states = frozenset(states)
         self._switches: dict[Expr, Switch] = {}
         self._time_dependent = {TIME}
@@ -75,7 +82,10 @@ class Dynamics:
         used = set().union(*(rate.free_symbols for rate in self.rhs))
         self.switches = tuple(s.symbol for s in self._switches.values() if s.symbol in used)
         timing = set().union(
-            *(part.free_symbols for part in (*self._switches, *self._pulse_timing))
+            *(
+                part.free_symbols
+                for part in (*self._switches, *self._pulse_timing, *self._event_times)
+            )
         )
         self._inputs = {name_of(symbol): symbol for symbol in timing - self._time_dependent}
         self.schedule_parameters = frozenset(self._inputs)
@@ -139,6 +149,11 @@ class Dynamics:
         breaks, table = np.append(breaks[:-1][changes], stop), table[changes]
 
         times, numbers = self._pulses(values, start, stop, resolution)
+        if self._event_times:
+            once = np.array([value_of(at, values) for at in self._event_times], float)
+            [due] = np.nonzero((once >= start - resolution) & (once < stop - resolution))
+            times = np.append(times, once[due])
+            numbers = np.append(numbers, due + len(self._pulse_timing[1:]))
         plain = _with_times(breaks, times, resolution)[:-1]
         taken = _piece_at(np.append(plain, stop), times + resolution)
         order = np.lexsort((numbers, taken))

@@ -1,7 +1,7 @@
 """Checks what a user declares, and parses every expression in it."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -87,11 +87,23 @@ class Declarations:
             )
             for number, pulse in enumerate(data.get("pulses", ()), start=1)
         ]
+        self.events = [
+            (
+                self._formula(event["at"], f"The time of event {number}", {}),
+                self._by_name(event["set"], f"Event {number}, the new value of", self._settable),
+            )
+            for number, event in enumerate(data.get("events", ()), start=1)
+        ]
         self.is_map = data.get("time") == "discrete"
         if self.is_map and self.pulses:
             raise InputError(
                 "A map has no [[pulses]]. Write the jump into its equations, with a factor such as "
                 "if(mod(t, 26) == 3, 1 - p, 1)."
+            )
+        if self.is_map and self.events:
+            raise InputError(
+                "A map has no [[events]]. Write the change into its equations, with a factor such "
+                "as if(t >= 30, 0.5, 1)."
             )
         self.tables = dict(self._table(*item) for item in data.get("tables", {}).items())
 
@@ -193,13 +205,24 @@ class Declarations:
             raise InputError(f"{where}: {unknown_name(name, self.equations, 'state')}")
         return name
 
+    def _settable(self, name: str, where: str) -> str:
+        name = self._spellings.get(name.lower(), name)
+        if name in self.derived_parameters or name in self.definitions:
+            raise InputError(f"{where}: it follows other names. Set one of those.")
+        if name not in (known := [*self.equations, *self.parameters]):
+            raise InputError(f"{where}: {unknown_name(name, known, 'state or parameter')}")
+        return name
+
     def _by_state(self, section: Mapping[str, Any], title: str) -> dict[str, Formula]:
+        return self._by_name(section, title, self._state)
+
+    def _by_name(
+        self, section: Mapping[str, Any], title: str, resolve: Callable[[str, str], str]
+    ) -> dict[str, Formula]:
         entries = self._indices.entries(section, title)
         for name in entries.keys() & self._indices.families.keys():
             raise InputError(f'{title} {name} needs its index, as in "{name}[i]".')
-        return self._formulas(
-            {self._state(n, f"{title} {n}"): e for n, e in entries.items()}, title
-        )
+        return self._formulas({resolve(n, f"{title} {n}"): e for n, e in entries.items()}, title)
 
     def _constant(self, formula: Formula) -> Expr:
         return Translator({"pi": se.pi}, {}).translate(formula.tree, formula.source)

@@ -17,8 +17,9 @@ _SECTIONS = (
     *("indices", "equations", "definitions", "parameters"),
     *("tables", "initial", "new_infections"),
 )
+_JUMPS = ("pulses", "events")
 _TIMES = ("continuous", "discrete")
-_KEYS = (*_TEXTS, "time", "notes", "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, "pulses")
+_KEYS = (*_TEXTS, "time", "notes", "ignore_case", *_EXPRESSIONS, *_LISTS, *_SECTIONS, *_JUMPS)
 _DEEPEST = 3  # a matrix, or the columns of a table, inside a section
 
 
@@ -66,8 +67,8 @@ def plain_data(given: Mapping[str, Any]) -> dict[str, Any]:
         elif key in _SECTIONS:
             value = _section(value, key)
         else:
-            _require(isinstance(value, list | tuple), key, "a list, written [[pulses]]", value)
-            value = [_pulse(pulse, number) for number, pulse in enumerate(value, start=1)]
+            _require(isinstance(value, list | tuple), key, f"a list, written [[{key}]]", value)
+            value = [_jump(jump, key, number) for number, jump in enumerate(value, start=1)]
         if value or key in ("equations", "nonnegative", *_EXPRESSIONS):
             data[key] = value
     return data
@@ -93,15 +94,16 @@ def _is_misplaced(key: str, value: object) -> bool:
     return key in _LISTS and isinstance(value, list) and all(isinstance(n, str) for n in value)
 
 
-def _pulse(pulse: Any, number: int) -> dict[str, Any]:
-    _require(isinstance(pulse, Mapping), "pulses", "tables with 'at' and 'set'", pulse)
-    for key in pulse:
+def _jump(jump: Any, section: str, number: int) -> dict[str, Any]:
+    _require(isinstance(jump, Mapping), section, "tables with 'at' and 'set'", jump)
+    title = f"{section[:-1].capitalize()} {number}"
+    for key in jump:
         if key not in ("at", "set"):
-            raise InputError(f"Pulse {number}: {unknown_name(key, ('at', 'set'), 'key')}")
-    if "at" not in pulse or not pulse.get("set"):
-        raise InputError(f"Pulse {number} needs a time 'at' and the new values in 'set'.")
-    at = _plain(pulse["at"], f"The time of pulse {number}", 0)
-    return {"at": at, "set": _section(pulse["set"], "pulses.set")}
+            raise InputError(f"{title}: {unknown_name(key, ('at', 'set'), 'key')}")
+    if "at" not in jump or not jump.get("set"):
+        raise InputError(f"{title} needs a time 'at' and the new values in 'set'.")
+    at = _plain(jump["at"], f"The time of {title.lower()}", 0)
+    return {"at": at, "set": _section(jump["set"], f"{section}.set")}
 
 
 def _plain(value: Any, where: str, depth: int) -> Any:

@@ -15,6 +15,7 @@ from bifurc.model import limits
 from bifurc.model.names import listed
 from bifurc.model.parse.declarations import Declarations, Formula
 from bifurc.model.symbolic.evaluation import value_of
+from bifurc.model.symbolic.events import Change, Timeline
 from bifurc.model.symbolic.nonsmooth import differentiable
 from bifurc.model.symbolic.translation import Translator
 
@@ -36,7 +37,7 @@ def text_of(expression: Expr) -> str:
 
 
 class Pulse(NamedTuple):
-    """A jump, once in each period: its time, and the value of every state after it."""
+    """A jump, in each period or at an event: its time, and the value of every state after it."""
 
     at: Expr
     after: tuple[Expr, ...]
@@ -56,6 +57,11 @@ class Symbolic:
     is_map
         Whether time is discrete. The right-hand sides are then the changes over one step, so that
         their zeros, flows and conserved totals mean what they do in continuous time.
+    timeline
+        The events. The parameters that they set are functions of time in the equations and the
+        definitions. `pulses` has their last values.
+    marked_jumps
+        If there are events: the pulses as they change in time, and then the jumps at events.
     declared
         The formulas as text, with indices and sums written out.
     defaults
@@ -71,7 +77,6 @@ class Symbolic:
         meanings = {"pi": se.pi} | {name: symbol for symbol, name in self.names.items()}
         self._translator = Translator(meanings, declared.tables)
         self._define({**declared.derived_parameters, **declared.definitions})
-        self.marked_definitions = {name: meanings[name] for name in declared.definitions}
 
         self.defaults = {
             name: float(value_of(self._translate(formula), {}))
@@ -79,18 +84,30 @@ class Symbolic:
         }
         for formula in declared.derived_parameters.values():
             self._constant(formula)
+        self.timeline = self._timeline()
+        self.marked_definitions = {
+            name: self.timeline.in_time(meanings[name]) for name in declared.definitions
+        }
         self.marked_rhs = self._equations(declared.equations.values())
         if self.is_map:
             self.marked_rhs = tuple(map(operator.sub, self.marked_rhs, self.states))
         self.marked_initial = {name: self._constant(f) for name, f in declared.initial.items()}
         self.stated_period = declared.period and self._constant(declared.period)
+        pulses = [(self._constant(at), self._after(changes)) for at, changes in declared.pulses]
         self.marked_pulses = tuple(
-            Pulse(self._constant(at), self._after(changes)) for at, changes in declared.pulses
+            Pulse(at, tuple(x.xreplace(self.timeline.final) for x in after)) for at, after in pulses
+        )
+        jumps = [(at, tuple(map(self.timeline.at_pulse, after))) for at, after in pulses]
+        self.marked_jumps = tuple(
+            Pulse(*jump) for jump in jumps + self.timeline.jumps if declared.events
         )
         self.new_infections = {
-            name: self._translate(formula) for name, formula in declared.new_infections.items()
+            name: self._in_time(formula) for name, formula in declared.new_infections.items()
         }
         self.population = declared.population and self._differentiable(declared.population)
+        fixed = (declared.period, declared.population, *(at for at, _ in declared.pulses))
+        for formula in filter(None, fixed):
+            self.timeline.check_unchanged(self._translate(formula), formula.source.where)
 
     @cached_property
     def rhs(self) -> tuple[Expr, ...]:
@@ -116,8 +133,25 @@ class Symbolic:
         return differentiable([self._translate(formula)])[0]
 
     def marked(self, text: str) -> Expr:
-        """Translate any expression in the model's names, to marked form."""
-        return self._translate(self.declared.formula(text))
+        """Translate any expression in the model's names, to marked form.
+
+        One of parameters alone has their values before any event; any other follows the events.
+        """
+        formula, declared = self.declared.formula(text), self.declared
+        is_static = set(formula.names) <= {"pi", *self.parameters, *declared.derived_parameters}
+        return self._translate(formula) if is_static else self._in_time(formula)
+
+    def _in_time(self, formula: Formula) -> Expr:
+        return self.timeline.in_time(self._translate(formula))
+
+    def _timeline(self) -> Timeline:
+        symbols = {name: symbol for symbol, name in self.names.items()}
+        events = [
+            Change(k, self._constant(at), {symbols[n]: self._translate(f) for n, f in new.items()})
+            for k, (at, new) in enumerate(self.declared.events, start=1)
+        ]
+        defaults = {symbols[name]: x for name, x in self.defaults.items()}
+        return Timeline(events, TIME, self.states, self.names, defaults)
 
     def _translate(self, formula: Formula) -> Expr:
         return self._translator.translate(formula.tree, formula.source)
@@ -137,7 +171,7 @@ class Symbolic:
     def _equations(self, formulas: Iterable[Formula]) -> tuple[Expr, ...]:
         rhs, size = [], 0
         for formula in formulas:
-            rhs.append(self._translate(formula))
+            rhs.append(self._in_time(formula))
             size += self._translator.size(rhs[-1], formula.source)
             if size > limits.EXPANDED_TERMS:
                 raise InputError(

@@ -44,6 +44,8 @@ class Proof(Premises):
             raise Unproved(f"the model has more than {_MOST_STATES} states")
         if model.symbolic.marked_pulses:
             raise Unproved("the model has pulses")
+        if model.symbolic.timeline.events:
+            raise Unproved("the model has events")
         self.meanings += self.symbols
         self.live = list(range(len(self.symbols)))
         while idle := [i for i in self.live if not self._acts(i)]:

@@ -99,6 +99,8 @@ def notes_on(system: System) -> list[str]:
     notes += [*forcing.notes, *system.rewritings, *notes_on_start(model)]
     if system.structure.lattice:
         notes.append(note_on(system.structure.lattice, model.states))
+    if model.symbolic.timeline.events:
+        notes.append("Runs start from the state that the events leave; time is counted from there.")
     if not independent.all():
         notes.append(
             f"No exponent is given for {listed(np.array(model.states)[~independent])}, which a "

@@ -124,7 +124,7 @@ class Compiled:
         exponents: tuple[tuple[str, float], ...],
     ) -> None:
         rhs = list(dynamics.rhs)
-        maps = [rhs, *(list(pulse.after) for pulse in symbolic.pulses)]
+        maps = [rhs, *map(list, dynamics.jumps or (pulse.after for pulse in symbolic.pulses))]
         if isinstance(dynamics, MapDynamics):
             maps = [dynamics.resting, dynamics.images]
         elif period is not None:

@@ -75,13 +75,16 @@ class Roles:
         self._symbols, self._rates = np.array(model.symbolic.states, object), dynamics.rhs
         self._sampler, self._nonnegative = sampler, nonnegative
         self._infected = np.isin(model.states, model.infected)
-        self._faces = Faces(sampler.changes, sampler.states, nonnegative)
+        self._faces = self._throughout = Faces(sampler.changes, sampler.states, nonnegative)
+        if dynamics.jumps:  # a group that an event seeds can still sink into a trough afterwards
+            lasting = 1 + len(model.symbolic.marked_pulses)
+            self._faces = Faces(lambda x: sampler.changes(x)[:lasting], sampler.states, nonnegative)
         self._known: dict[bytes, StateRoles] = {}
 
     def starting_at(self, state: Array) -> StateRoles:
         zero = (state == 0) & self._nonnegative
         if (key := zero.tobytes()) not in self._known:
-            self._known[key] = self._without(self._faces.staying_absent(zero))
+            self._known[key] = self._without(self._throughout.staying_absent(zero))
         return self._known[key]
 
     @property

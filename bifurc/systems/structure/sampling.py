@@ -70,8 +70,13 @@ class Sampler:
         for row in range(SAMPLES if dynamics.switches else 0):
             values = {**model.parameters, **{name: draw[row] for name, draw in draws.items()}}
             period = 1.0 if forcing.period is None else period_of(model, forcing, values)
-            schedule = dynamics.schedule(values, 0.0, period)
-            piece = np.searchsorted(schedule.breaks, self._prefix[row, 0] * period) - 1
+            # As written, the equations take a new form at each event, and all must be seen.
+            events = model.symbolic.timeline.events if dynamics is forcing.written else ()
+            symbols = {symbol: values[name] for name, symbol in model.symbolic.parameters.items()}
+            turn = row % (len(events) + 1)
+            first = float(value_of(events[turn - 1].at, symbols)) if turn else 0.0
+            schedule = dynamics.schedule(values, first, first + period)
+            piece = np.searchsorted(schedule.breaks, first + self._prefix[row, 0] * period) - 1
             self._prefix[row, 1 : 1 + code.switch_count] = schedule.levels[piece]
         sizes = typical_sizes(model)
         if not any(model.initial.values()):
