@@ -12,7 +12,7 @@ from bifurc.model import text_of
 from bifurc.proofs.checker.rational import Unproved
 from bifurc.proofs.checker.system import Proof
 from bifurc.proofs.checker.verification import Theorem, verify
-from bifurc.proofs.narration import Narrator, used_solver, values_text
+from bifurc.proofs.narration import Narrator, extent, used_solver
 from bifurc.proofs.scope import Certificate, ClaimScope, ProofOutcome
 from bifurc.proofs.search.algebra import NoWitness
 from bifurc.proofs.search.equilibria import Sketch, Witness
@@ -58,7 +58,7 @@ def _witnesses(scope: ClaimScope, find: Finder) -> Iterator[Witness]:
 
 
 def _proved(proof: Proof) -> ProofOutcome:
-    summary = f"Proved for {values_text(proof.scope)}"
+    summary = f"Proved for {extent(proof)}"
     summary += ", wherever the formulas are defined" * any(n == "proviso" for n, _ in proof.notes)
     summary += "; z3 decided some of the signs." if used_solver(proof) else "."
     return ProofOutcome(

@@ -137,6 +137,22 @@ def test_invariant_regions(region, status):
     assert proofs.invariant(scope(SEIR), formula(SEIR, region)).status == status
 
 
+def test_a_compartment_without_an_equation_bounds_the_domain():
+    sirs = model(
+        "I", {"m": 0.1, "b": 2, "g": 1, "w": 0.5},
+        S="m - m*S - b*S*I + w*(1 - S - I)", I="b*S*I - (g + m)*I",
+    )  # fmt: skip
+    outcome = proofs.global_stability(scope(sirs, "R0 < 1"), "disease-free")
+    assert outcome.status == "proved" and "in the domain" in outcome.summary
+    assert proofs.global_stability(scope(sirs, "R0 < 1.01"), "disease-free").status == "refuted"
+
+
+@pytest.mark.parametrize(("nonnegative", "is_proved"), [(["x", "y"], True), (["x"], False)])
+def test_only_nonnegative_states_are_taken_to_be_so(nonnegative, is_proved):
+    pair = bifurc.Model(equations={"x": "x*(1 - x - y)", "y": "-y"}, nonnegative=nonnegative)
+    assert (proofs.invariant(scope(pair), formula(pair, "x <= 1")).status == "proved") == is_proved
+
+
 def test_constant_removal_makes_a_state_negative():
     harvested = model("I", {"b": 2, "h": 0.1}, I="b*I*(1 - I) - h")
     assert proofs.positivity(scope(harvested)).status == "refuted"

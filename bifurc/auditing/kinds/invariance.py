@@ -14,7 +14,9 @@ from bifurc.auditing.wording import assignments
 from bifurc.errors import InputError
 from bifurc.model import Model
 from bifurc.model.symbolic.equations import TIME
+from bifurc.model.symbolic.nonsmooth import step
 from bifurc.numerics.ode.field import Array
+from bifurc.proofs.domain import nonnegative_states, remainders
 from bifurc.systems.structure.invariants import Mask
 
 _POINTS = 600
@@ -38,9 +40,8 @@ class InvariantRegion(TheoremCheck):
         if not self.case.moving(self._region) - {"t"}:
             raise InputError("'condition' must use a state.")
         model = self.case.model
-        signed = model.states if model.nonnegative is None else model.nonnegative
-        is_known = model.infected or model.nonnegative is not None
-        self._nonnegative = np.isin(model.states, signed if is_known else [])
+        self._nonnegative = np.isin(model.states, nonnegative_states(model))
+        self._remainders = remainders(model)
         self.clause = f"no trajectory leaves the region {text}"
 
     def prove(self, scope: proofs.ClaimScope) -> proofs.ProofOutcome:
@@ -48,6 +49,8 @@ class InvariantRegion(TheoremCheck):
 
     def _is_inside(self, case: Case, points: Array, times: Array) -> Mask:
         inside = _values(case, self._region, points, times) == 1
+        for remainder in self._remainders:
+            inside &= _values(case, step(remainder), points, times) == 1
         return inside & (points[self._nonnegative] >= 0).all(axis=0)
 
     def _exits(self, case: Case) -> Array | None:
@@ -76,8 +79,8 @@ class InvariantRegion(TheoremCheck):
         starts, times = starts[:, is_inside], times[is_inside]
         rates = np.array([_values(case, rate, starts, times) for rate in symbolic.marked_rhs])
         sizes = np.where(starts == 0, np.abs(starts).max(axis=0), np.abs(starts))
-        step = _STEP / np.maximum(np.abs(rates / sizes).max(axis=0), _STEP)
-        ends = [(starts + step * rates, times + step)]
+        stride = _STEP / np.maximum(np.abs(rates / sizes).max(axis=0), _STEP)
+        ends = [(starts + stride * rates, times + stride)]
         for pulse in symbolic.marked_pulses:
             ends.append((np.array([_values(case, x, starts, times) for x in pulse.after]), times))
         leaves = [np.isfinite(x).all(axis=0) & ~self._is_inside(case, x, t) for x, t in ends]

@@ -25,6 +25,7 @@ def equation(proof: Proof) -> EndemicEquation:
     if "endemic" in proof.known:
         return proof.known["endemic"]
     proof.require_autonomous()
+    proof.require_nonnegative()
     rates, witness = proof.rates(), proof.witness
     if "forces" not in witness or not proof.infected:
         raise Unproved("the endemic equilibria could not be reduced to one equation")

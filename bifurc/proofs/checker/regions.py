@@ -34,13 +34,15 @@ def assume_on(proof: Proof, face: Quotient) -> None:
 def positivity(proof: Proof) -> None:
     """No state becomes negative."""
     if "positivity" not in proof.known:
-        rates, inflows = proof.written()[0], {}
+        proof.require_nonnegative()
+        rates, inflows = proof.written()[0], []
         with proof.supposing():
             proof.assume_domain(reduced=False)
-            for i, rate in rates.items():
+            for g in proof.walls(reduced=False):
+                rate = proof.slope(g, rates)
                 with proof.supposing(), suppress(Impossible):
-                    assume_on(proof, proof.x(i))
-                    inflows[i] = rate.at(proof.solved)
+                    assume_on(proof, g)
+                    inflows.append((g, rate.at(proof.solved)))
                     proof.require(rate, sg.NONNEGATIVE, "no state becomes negative")
         proof.note("positivity", inflows=inflows)
         proof.known["positivity"] = True
@@ -57,7 +59,7 @@ def faces(proof: Proof, condition: Expr) -> list[tuple[Quotient, bool]]:
         for g, sign in alternatives[0]
         for side in sorted(sg.NONZERO - sign)
     ]
-    return found + [(proof.x(i).at(proof.conserved()), False) for i in proof.live]
+    return found + [(g, False) for g in proof.walls()]
 
 
 def invariant(proof: Proof, condition: Expr) -> None:
@@ -97,6 +99,11 @@ def boundedness(proof: Proof) -> None:
     rates, bounded = proof.written()[0], set[int]()
     with proof.supposing():
         proof.assume_domain(reduced=False)
+        for g in proof.remainders():
+            members = g.variables & set(rates)
+            if all(proof.holds(g.derivative(i), sg.NEGATIVE) for i in members):
+                bounded |= members
+                proof.note("remainder", remainder=g)
         for expression, level, losses in proof.witness.get("layers", ()):
             with suppress(Unproved):
                 bounded |= _layer(
@@ -132,7 +139,11 @@ def _layer(
         proof.require(limit - slope, sg.NONNEGATIVE, "a total is bounded")
     if losses:
         proof.note(
-            "layer", form=form, level=level, losses=losses, is_first=not level.variables & bounded
+            "layer",
+            form=form,
+            level=level,
+            losses=losses,
+            is_first=not level.variables & bounded and not proof.is_forced,
         )
     else:
         proof.note("cap", form=form, level=level)

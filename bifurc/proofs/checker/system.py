@@ -15,6 +15,7 @@ from bifurc.model.symbolic.equations import TIME
 from bifurc.proofs.checker import signs as sg
 from bifurc.proofs.checker.premises import Oracle, Premises
 from bifurc.proofs.checker.rational import Quotient, Unproved, determinant
+from bifurc.proofs.domain import nonnegative_states, remainders
 from bifurc.proofs.scope import R0, ClaimScope
 
 State = dict[int, Quotient]  # by the number of the state's variable
@@ -31,6 +32,8 @@ class Proof(Premises):
     ----------
     live, infected
         The states that act on some state, and the infected among them. The others only add up.
+    signed
+        The live states that may be negative.
     """
 
     def __init__(self, scope: ClaimScope, witness: Mapping[str, Any], oracle: Oracle) -> None:
@@ -52,6 +55,8 @@ class Proof(Premises):
             self.live = [i for i in self.live if i not in idle]
         self.infected = [i for i in self.live if model.states[i] in model.infected]
         self.is_forced = any(TIME in self.equations[i].free_symbols for i in self.live)
+        nonnegative = nonnegative_states(model)
+        self.signed = [i for i in self.live if model.states[i] not in nonnegative]
         self.assume_scope()
 
     def _acts(self, i: int) -> bool:
@@ -69,9 +74,9 @@ class Proof(Premises):
         self.constant(values.values())
         return values
 
-    def constant(self, values: Iterable[Quotient], *, in_time: bool = True) -> None:
+    def constant(self, values: Iterable[Quotient]) -> None:
         for i in set().union(*(value.variables for value in values)):
-            if i < len(self.symbols) or (in_time and TIME in self.meanings[i].free_symbols):
+            if i < len(self.symbols) or TIME in self.meanings[i].free_symbols:
                 raise Unproved("a quantity that should be constant depends on the states or time")
 
     def require_autonomous(self) -> None:
@@ -131,11 +136,21 @@ class Proof(Premises):
     def denominators(self) -> list[Quotient]:
         return [d.at(self.conserved() | self.solved) for d in self.written()[1]]
 
+    def require_nonnegative(self) -> None:
+        if self.signed:
+            raise Unproved("the domain has negative states")
+
+    def remainders(self) -> list[Quotient]:
+        return [self.defined(g) for g in remainders(self.scope.model)]
+
+    def walls(self, *, reduced: bool = True) -> list[Quotient]:
+        """The domain is where these are nonnegative: the states, and the remainders."""
+        walls = [self.x(i) for i in self.live if i not in self.signed] + self.remainders()
+        return [g.at(self.conserved()) for g in walls] if reduced else walls
+
     def assume_orthant(self, *, reduced: bool = True) -> None:
-        for i in range(len(self.symbols)):
-            self.assume(self.x(i), sg.NONNEGATIVE)
-        for value in self.conserved().values() if reduced else ():
-            self.assume(value, sg.NONNEGATIVE)
+        for g in (*self.walls(reduced=False), *(self.walls() if reduced else ())):
+            self.assume(g, sg.NONNEGATIVE)
 
     def assume_domain(self, *, reduced: bool = True) -> None:
         """Take the states to be nonnegative, and such that the equations are defined."""
@@ -148,8 +163,9 @@ class Proof(Premises):
                 self.assume(d, sg.POSITIVE)
 
     def require_inside(self, state: State) -> None:
-        for value in (*state.values(), *(x.at(state) for x in self.conserved().values())):
-            self.require(value, sg.NONNEGATIVE, "the equilibrium has no negative state")
+        self.require_nonnegative()
+        for g in self.walls():
+            self.require(g.at(state), sg.NONNEGATIVE, "the equilibrium has no negative state")
         for d in self.denominators():
             self.require(d.at(state), sg.NONZERO, "the equations are defined at the equilibrium")
 

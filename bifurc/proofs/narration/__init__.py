@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 from bifurc.model import name_of, text_of
 from bifurc.model.names import listed
 from bifurc.proofs.checker.system import Proof
+from bifurc.proofs.domain import remainders
 from bifurc.proofs.narration.attraction import AttractionSteps
 from bifurc.proofs.narration.formulas import displayed
 from bifurc.proofs.scope import ClaimScope, Step
@@ -66,7 +66,7 @@ _SENTENCES = {
 }
 
 
-def values_text(scope: ClaimScope) -> str:
+def _values_text(scope: ClaimScope) -> str:
     """The parameter values of a scope, to follow "for"."""
     model = scope.model
     parts = [f"{name} = {x:.15g}" for name, x in scope.fixed.items()]
@@ -81,6 +81,17 @@ def values_text(scope: ClaimScope) -> str:
     shares = [x for x in scope.shares if set(map(name_of, x.free_symbols)) & set(free)]
     kept = listed(f"{text_of(x)} ≥ 0" for x in shares)
     return (listed(parts) or "a model without parameters") + f" with {kept}" * bool(kept)
+
+
+def extent(proof: Proof) -> str:
+    """The parameter values and the states that a proof is about, to follow "for"."""
+    model = proof.scope.model
+    text = _values_text(proof.scope)
+    if inside := listed(f"{text_of(g)} ≥ 0" for g in remainders(model)):
+        text += f", in the domain {inside}"
+    if idle := listed(name for i, name in enumerate(model.states) if i not in proof.live):
+        text += f", leaving out the states that only add up a flow ({idle})"
+    return text
 
 
 def _methods(certificate: Any) -> set[str]:
@@ -111,13 +122,7 @@ class Narrator(AttractionSteps):
                 if text and (step not in said or (self.cases > 1 and not rows)):
                     found.append(step)
                     said.add(step)
-        return (Step(" ".join(self._opening())), *found, Step(self._closing()))
-
-    def _opening(self) -> Iterator[str]:
-        proof = self._proof
-        yield f"The proof is for {values_text(proof.scope)}."
-        if idle := [self.name(i) for i in range(len(proof.symbols)) if i not in proof.live]:
-            yield f"States that only add up a flow are left out: {listed(idle)}."
+        return (Step(f"The proof is for {extent(proof)}."), *found, Step(self._closing()))
 
     def _closing(self) -> str:
         text = (

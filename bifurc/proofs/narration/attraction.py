@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from bifurc.model.names import listed
@@ -28,6 +28,8 @@ class AttractionSteps(EquilibriumSteps):
     def _rate(self, form: Quotient) -> Typeset:
         text = self._linear(form)
         plain, latex = typeset(text)
+        if text.isidentifier():
+            return Typeset(f"{plain}′", rf"\frac{{d{latex}}}{{dt}}")
         return Typeset(f"({plain})′", rf"\frac{{d}}{{dt}}\left({latex}\right)")
 
     @staticmethod
@@ -51,9 +53,9 @@ class AttractionSteps(EquilibriumSteps):
         terms += [self._linear(constant)] * bool(constant)
         return added(terms[::-1] if terms[0][0] == "-" and terms[-1][0] != "-" else terms)
 
-    def on_positivity(self, inflows: Mapping[int, Quotient]) -> list[Any]:
+    def on_positivity(self, inflows: Sequence[tuple[Quotient, Quotient]]) -> list[Any]:
         text = "No state can become negative, since its rate is nonnegative where it is zero:"
-        rows = [f"{self.name(i)}_prime == {self.text(x)}" for i, x in inflows.items()]
+        rows = (self._row(self._rate(g), "=", self.text(x)) for g, x in inflows)
         return [text, *rows]
 
     def on_invariant(self, slopes: Sequence[tuple[Quotient, Quotient]]) -> list[Any]:
@@ -76,9 +78,12 @@ class AttractionSteps(EquilibriumSteps):
         total, inflow = self._linear(form), self._linear(level)
         bound = self._row(self._rate(form), "≤", added([inflow, "-" + times(rate, total)]))
         if not is_first:
-            return ["With those states bounded, so are these:", bound]
+            return ["This total is bounded, since its inflow is:", bound]
         text = "This total is bounded, and the region that it bounds is invariant and attracts:"
         return [text, bound, f"{total} <= {over(inflow, rate)}"]
+
+    def on_remainder(self, remainder: Quotient) -> list[Any]:
+        return ["These states are bounded, since in the domain", f"{self.text(remainder)} >= 0"]
 
     def on_cap(self, form: Quotient, level: Quotient) -> list[Any]:
         if not level:

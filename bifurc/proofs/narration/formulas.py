@@ -16,7 +16,7 @@ from bifurc.proofs.checker.rational import Quotient
 from bifurc.proofs.checker.system import EIGENVALUE, Proof
 from bifurc.proofs.scope import R0
 
-_MOST_TERMS = 30  # of a factor that is written out
+_MOST_TERMS = 40  # of a factor that is written out
 _MOST_FACTORED = 5000
 # Functions that the proofs name, in letters that no model uses.
 _LETTERS = {"endemic": ("𝒫", r"\mathcal{P}"), "characteristic": ("χ", r"\chi")}
@@ -140,8 +140,8 @@ def added(terms: Sequence[str]) -> str:
 
 
 def typeset(text: str) -> Typeset:
-    """A formula in the syntax of model files. ``S_star`` is S*, and ``S_prime`` is S′."""
-    marks = {"star": ("∗", "^{*}"), "prime": ("′", "'"), "rest": ("⁰", "^{0}")}
+    """A formula in the syntax of model files. ``S_star`` is S*, and ``S_rest`` is S⁰."""
+    marks = {"star": ("∗", "^{*}"), "rest": ("⁰", "^{0}")}
     try:
         latex = expression_latex(text)
     except InputError:  # too long or too deep for the parser
