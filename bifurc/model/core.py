@@ -281,6 +281,7 @@ class Model:
             Numbers or arrays. Parameters that are left out have the model's values.
         after_events
             Whether all events count as past at any `t`, as they are on a solution or an attractor.
+            An expression of parameters alone then names that solution, and so ignores the events.
 
         Returns
         -------
@@ -297,8 +298,11 @@ class Model:
         given = {"t": t} | {self.state_name(name): x for name, x in states.items()}
         given |= {self.parameter_name(name): x for name, x in parameters.items()}
         arrays = {name: np.asarray(x, dtype=float) for name, x in given.items()}
-        expression = self.symbolic.marked(text)
-        expression = self.symbolic.timeline.settled(expression) if after_events else expression
+        symbolic = self.symbolic
+        if after_events:
+            expression = symbolic.timeline.settled(symbolic.marked(text))
+        else:
+            expression = symbolic.in_time(symbolic.declared.formula(text))
         values = {}
         for symbol in expression.free_symbols:
             name = name_of(symbol)

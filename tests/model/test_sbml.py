@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from bifurc import simulate
 from bifurc.errors import InputError
 from bifurc.model import forcing_of, load
 
@@ -212,11 +213,71 @@ def test_submodels(network, tmp_path):
             loaded(path)
 
 
-def test_events_are_refused_by_name(network):
+def event(network, trigger, *, delay=None, priority=None, early=True, lasts=True, **values):
+    made = add(network.model.createEvent(), UseValuesFromTriggerTime=early)
+    add(made.createTrigger(), trigger, InitialValue=False, Persistent=lasts)
+    for name, formula in values.items():
+        add(made.createEventAssignment(), formula, Variable=name)
+    for create, formula in ((made.createDelay, delay), (made.createPriority, priority)):
+        if formula:
+            add(create(), formula)
+
+
+def at_time(network, text, time, **parameters):
+    model = network.load().with_parameters(**parameters)
+    run = simulate(model, until=time, samples=2)
+    return model.evaluate(text, t=run.times, states=run.states)[-1]
+
+
+def test_an_event_in_time_follows_its_parameter(network):
+    network.parameter("day", 0.1)
+    event(network, "2*day <= time", k="0", A="A + 1")
+    assert at_time(network, "A", 1) == pytest.approx(3 * math.exp(-2) + 1)
+    assert at_time(network, "A", 1, day=0.2) == pytest.approx(3 * math.exp(-4) + 1)
+
+
+def test_a_new_size_keeps_the_amounts(network):
+    event(network, "time > 0.1", cell="8", k="0")
+    assert at_time(network, "A", 1) == pytest.approx(3 * math.exp(-1) / 2)
+
+
+@pytest.mark.parametrize(("early", "time"), [(True, 0.1), (False, 0.3)])
+def test_a_delayed_event_takes_its_values_when_it_is_told_to(network, early, time):
+    network.parameter("seen", 0)
+    event(network, "time >= 0.1", delay="0.2", early=early, seen="A + time")
+    assert at_time(network, "seen", 1) == pytest.approx(3 * math.exp(-10 * time) + time)
+
+
+def test_a_compound_trigger_fires_whenever_it_turns_true(network):
+    network.parameter("count", 0)
+    network.parameter("on", 1)
+    event(network, "on == 1 && (time < 1 || (time > 2 && time < 3) || time == 4)", count="count+1")
+    event(network, "time > 1 && time < 2", delay="1.5", lasts=False, count="100")
+    assert at_time(network, "count", 5) == 3
+    assert "on" not in network.load().parameters
+
+
+def test_simultaneous_events_go_by_priority_with_the_values_of_their_trigger(network):
+    network.parameter("a", 1)
+    network.parameter("b", 2)
+    event(network, "time >= 1", priority="1", early=False, a="10*a")
+    event(network, "time >= 1", priority="3", a="b")
+    event(network, "time >= 1", priority="2", b="a")
+    assert (at_time(network, "a", 2), at_time(network, "b", 2)) == (20, 1)
+
+
+def test_an_initial_assignment_does_not_follow_an_event(network):
+    network.parameter("copy", 0)
+    add(network.model.createInitialAssignment(), "k", Symbol="copy")
+    event(network, "time >= 1", k="0")
+    assert (at_time(network, "k", 2), at_time(network, "copy", 2)) == (0, 5)
+
+
+def test_events_that_a_state_triggers_are_refused_by_name(network):
     event = add(network.model.createEvent(), Id="dose", UseValuesFromTriggerTime=True)
     add(event.createTrigger(), "A < 1", InitialValue=True, Persistent=True)
     add(event.createEventAssignment(), "3", Variable="A")
-    with pytest.raises(InputError, match=r"events \(dose\)"):
+    with pytest.raises(InputError, match="event dose: Its trigger depends on A"):
         network.load()
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bifurc.errors import InputError
+from bifurc.model.formats.files import file_beside
 from bifurc.model.formats.gaps import UNEQUAL_MONTHS, check_complete
 from bifurc.model.formats.headers import is_bad_value, is_caption, is_number
 from bifurc.model.formats.sheets import Sheet
@@ -47,7 +48,7 @@ def _sheet(entry: Mapping[str, Any], folder: Path, shape: tuple[int, ...] | None
         raise InputError("""'decimal' must be "." or ",".""")
     if type(entry.get("first_line", 1)) is not int:
         raise InputError("'first_line' must be the number of a line, counted from 1.")
-    path = folder / entry["file"].replace("\\", "/")
+    path = file_beside(folder, entry["file"])
     return Sheet(
         path, decimal=entry.get("decimal"), first_line=entry.get("first_line"), shape=shape
     )

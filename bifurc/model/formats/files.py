@@ -34,6 +34,11 @@ def data_folder(name: str) -> Path:
     return installed if installed.is_dir() else package.parent / name
 
 
+def file_beside(folder: Path, name: str) -> Path:
+    """The file that a model file in `folder` names, perhaps in quotes or as on Windows."""
+    return folder / name.strip("\"'").replace("\\", "/")
+
+
 def read_bytes(path: str | PathLike[str]) -> bytes:
     """Read a file of reasonable size."""
     try:

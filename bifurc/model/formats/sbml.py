@@ -1,8 +1,8 @@
 """Reads SBML, through libSBML.
 
 A state is what its identifier means in SBML's formulas: a concentration, or an amount for a
-species that has only substance units. In a compartment whose size follows a rule, the state is
-the amount, and the concentration is a definition.
+species that has only substance units. In a compartment whose size follows a rule or an event, the
+state is the amount, and the concentration is a definition.
 """
 
 import math
@@ -14,9 +14,12 @@ from typing import Any
 
 from bifurc.errors import InputError
 from bifurc.model.formats.sbml_document import open_document
+from bifurc.model.formats.sbml_events import Agenda, acting_events, assignments
 from bifurc.model.formats.sbml_math import PI, RATE_OF, TIME, function_key, tree_of
+from bifurc.model.formats.triggers import Clock
 from bifurc.model.names import RESERVED, listed, placed
 from bifurc.model.parse import trees
+from bifurc.model.parse.arithmetic import ZERO, over, times
 from bifurc.model.parse.syntax import Node, names_in
 
 _LONGEST_CHAIN = 40  # of initial values, each given in terms of the next
@@ -41,6 +44,8 @@ class _Network:
         self.functions: dict[str, trees.Function] = {}
         self.amounts: dict[str, tuple[str, str]] = {}  # a concentration's amount and compartment
         self.notes: list[str] = []
+        events = acting_events(model)
+        self.assigned = {a.getVariable() for event in events for a in assignments(event)}
         self.functions = dict(map(self._function, self._used_functions()))
 
         for compartment in model.getListOfCompartments():
@@ -65,6 +70,7 @@ class _Network:
             self._balance(species, flows[species.getId()])
         for section in (self.rates, self.formulas, self.starts):
             section.update({name: self._with_rates(x, ()) for name, x in section.items() if x})
+        self.changes = self._changes(events) if events else []
 
     def data(self) -> dict[str, Any]:
         if not self.rates:
@@ -76,13 +82,11 @@ class _Network:
                 raise InputError(f"'{name}' is used but has no value.")
             return trees.name(renamed.get(name, name))
 
+        def text(tree: Node) -> float | str:
+            return _plain(trees.inlined(tree, {}, self.budget, meaning), self.budget)
+
         def texts(section: Mapping[str, Node]) -> dict[str, Any]:
-            return {
-                renamed.get(name, name): _plain(
-                    trees.inlined(tree, {}, self.budget, meaning), self.budget
-                )
-                for name, tree in section.items()
-            }
+            return {renamed.get(name, name): text(tree) for name, tree in section.items()}
 
         given = [n for n, start in self.starts.items() if start and n not in self.formulas]
         starts = {name: self._at_start(self.starts[name], (name,)) for name in given}
@@ -97,8 +101,71 @@ class _Network:
             "definitions": texts(self.formulas),
             "parameters": texts({n: x for n, x in starts.items() if n not in self.rates}),
             "initial": texts({name: starts[name] for name in states}),
+            "events": [{"at": text(at), "set": texts(new)} for at, new in self.changes],
             "notes": self.notes,
         }
+
+    def _changes(self, events: list[Any]) -> list[tuple[Node, dict[str, Node]]]:
+        """The time and the new values of each event. Some parameters become states."""
+
+        def math(element: Any) -> Node:
+            return self._with_rates(self._math(element, "a formula"), ())
+
+        def memory(name: str) -> str:
+            self.starts[kept := self._fresh(f"{name}_next")] = ZERO
+            return kept
+
+        def constant(name: str) -> Node:
+            if self.starts.get(name) is None:
+                raise InputError(f"'{name}' is used but has no value.")
+            return self._at_start(self.starts[name], (name,))
+
+        amounts = {self.amounts[name][0] for name in self.assigned & self.amounts.keys()}
+        changing = self.assigned | amounts | self.rates.keys()
+        clock = Clock(TIME, PI, self.formulas, changing, constant, self.budget)
+        agenda = Agenda(
+            events,
+            clock,
+            math,
+            lambda e: {a.getVariable(): math(a) for a in assignments(e)},
+            memory,
+        )
+        changes = [(at, self._as_stored(new)) for at, new in agenda.changes]
+
+        # A parameter would take along those that start from it, and cannot get a state's value.
+        fixed = self.starts.keys() - self.rates.keys() - self.formulas.keys()
+        followed = {n for k in fixed if self.starts[k] for n in names_in(constant(k))}
+        values = [(name, x) for _, new in changes for name, x in new.items()]
+        is_empty, count = not self.rates, -1
+        while count < len(self.rates):
+            count = len(self.rates)
+            for name, tree in values:
+                used = set(names_in(clock.written_out(tree)))
+                is_free = name not in followed and not names_in(self.starts.get(name) or ZERO)
+                if is_empty or not is_free or used & self.rates.keys():
+                    self.rates.setdefault(name, ZERO)
+        if deciding := sorted(agenda.deciding):
+            self.formulas |= {name: constant(name) for name in deciding}
+            self.notes.append(
+                f"{listed(deciding)} cannot be changed, since events are read with it."
+            )
+        self.notes += dict.fromkeys(agenda.notes)
+        return changes
+
+    def _as_stored(self, new: dict[str, Node]) -> dict[str, Node]:
+        """An event's new values, for the amounts and concentrations that the model holds."""
+        stored = {}
+        for name, tree in new.items():
+            if name in self.amounts:
+                name, size = self.amounts[name]
+                tree = times(tree, trees.name(size))
+            stored[name] = tree
+        for species in self.model.getListOfSpecies():  # a new size leaves the amounts as they are
+            name, size = species.getId(), species.getCompartment()
+            if size in new and name in self.rates and not self._is_amount(species):
+                amount = times(new.get(name, trees.name(name)), trees.name(size))
+                stored[name] = over(amount, new[size])
+        return stored
 
     def _fresh(self, name: str) -> str:
         while name in self.taken:
@@ -143,10 +210,10 @@ class _Network:
         return bool(self.model.getRule(name) or self.model.getInitialAssignment(name))
 
     def _can_change(self, name: str) -> bool:
-        """Tell whether `name` follows, through any rules, the time, a rate rule or a species."""
+        """Tell whether `name` follows, through any rules, the time, a state or an event."""
         reached = [name]
         for name in reached:
-            if name == TIME or name in self.rates or self.model.getSpecies(name):
+            if name in (TIME, *self.assigned) or name in self.rates or self.model.getSpecies(name):
                 return True
             if name in self.formulas:
                 reached += set(names_in(self.formulas[name])).difference(reached)
@@ -226,7 +293,8 @@ class _Network:
         rate = trees.total(flows) if flows and not is_held else None
         if rate and (factor := species.getConversionFactor() or self.model.getConversionFactor()):
             rate = Node("*", (trees.name(factor), rate))
-        if not self._is_amount(species) and (size in self.rates or size in self.formulas):
+        is_resized = size in self.rates or size in self.formulas or size in self.assigned
+        if not self._is_amount(species) and is_resized:
             amount, level = self._fresh(f"{name}_amount"), self.starts[name]
             self.starts[amount] = level and Node("*", (level, trees.name(size)))
             self.formulas[name] = trees.quotient(trees.name(amount), trees.name(size))

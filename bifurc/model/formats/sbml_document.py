@@ -9,7 +9,7 @@ import libsbml
 
 from bifurc.errors import InputError
 from bifurc.model.formats.sbml_xml import mathematical_xml
-from bifurc.model.names import listed, placed, shown
+from bifurc.model.names import placed, shown
 
 _READ_PACKAGES = ("comp", "layout", "render", "groups", "l3v2extendedmath")
 _MOST_SUBMODELS = 2_000  # once each is written out inside the others
@@ -110,13 +110,6 @@ class _Hierarchy:
 
 
 def _check_features(model: Any) -> None:
-    events = [event for event in model.getListOfEvents() if event.getNumEventAssignments()]
-    if events:
-        names = listed(event.getId() or "unnamed" for event in events)
-        raise InputError(
-            f"The model has events ({names}), which bifurc does not read. In a model file, a "
-            "periodic jump can be written under [[pulses]] and a change of rate with if()."
-        )
     if any(rule.isAlgebraic() for rule in model.getListOfRules()):
         raise InputError("The model has an algebraic rule, so it is not a system of ODEs.")
     for reaction in model.getListOfReactions():

@@ -9,18 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from bifurc.errors import InputError
-from bifurc.model.formats.files import read_text
 from bifurc.model.formats.xpp_declarations import Declared, RightSide
+from bifurc.model.formats.xpp_events import timed_events
 from bifurc.model.formats.xpp_expressions import UnsupportedError
 from bifurc.model.formats.xpp_lines import (
-    COMMENTS,
     Notes,
     has_range,
-    joined_lines,
+    statements_of,
     with_arrays_written_out,
 )
 from bifurc.model.formats.xpp_old_style import is_old_style, modernised
-from bifurc.model.formats.xpp_scope import Scope
+from bifurc.model.formats.xpp_scope import XppScope
 from bifurc.model.formats.xpp_values import Value, plain_number
 from bifurc.model.names import canonical, listed, placed, shown, unknown_name
 from bifurc.model.parse import trees
@@ -30,7 +29,7 @@ from bifurc.model.parse.syntax import Node, names_in
 def read_xpp(path: Path) -> dict[str, Any]:
     """Return the model in an ``.ode`` file, laid out as in a model file."""
     notes = Notes()
-    lines = joined_lines(read_text(path, comments=COMMENTS), notes)
+    lines = statements_of(path, notes)
     if is_old_style(lines):
         lines = list(modernised(lines))
     file = Declared(notes, {line for line, text, _ in lines if has_range(text)})
@@ -41,15 +40,15 @@ def read_xpp(path: Path) -> dict[str, Any]:
     if not file.equations:
         missing = "The file has no differential equation, such as x'=... or dx/dt=..."
         raise InputError(missing + file.skipped_line())
-    return _Translation(file).data()
+    return _Translation(file, path.parent).data()
 
 
 class _Translation:
     """The parts of a file as trees, by their names in the model."""
 
-    def __init__(self, file: Declared) -> None:
+    def __init__(self, file: Declared, folder: Path) -> None:
         self.file, self.notes = file, file.notes
-        self.scope = scope = Scope(file)
+        self.scope = scope = XppScope(file, folder)
         self.lines = {scope.spellings[name]: line for name, line in file.lines.items()}
         self.constants = scope.constants
         for name, value in file.parameters.items():
@@ -65,6 +64,7 @@ class _Translation:
         for label, formula in file.outputs:
             if formula.text.strip().lower() != label.lower():
                 self._define(scope.fresh(canonical(label), "_aux"), formula)
+        self.events = timed_events(scope, self.definitions)
         self._leave_out_unsupported()
         self.initial = self._initial()
 
@@ -72,15 +72,17 @@ class _Translation:
         def text(tree: Node) -> str:
             return trees.text_of_tree(tree, self.scope.budget)
 
+        def number_or_text(tree: Node) -> float | str:
+            return written if (number := plain_number(written := text(tree))) is None else number
+
         def at_start(name: str, tree: Node) -> float | str:
-            written = text(self._at_start(tree, (name,)))
-            return written if (number := plain_number(written)) is None else number
+            return number_or_text(self._at_start(tree, (name,)))
 
         # A parameter that shapes the equations cannot be set, so it becomes a definition.
         fixed = {name: x for name, x in self.constants.items() if name in self.scope.structural}
         for name in fixed:
             if name.lower() in self.file.parameters.keys() - self.file.hidden:
-                note = f"{name} cannot be changed, since a sum or a shift is written out with it."
+                note = f"{name} cannot be changed: a sum, shift, table or event is read with it."
                 self.notes.add(self.lines[name], note)
         return {
             "time": "discrete" if self.file.is_map else "continuous",
@@ -89,6 +91,11 @@ class _Translation:
             "definitions": {name: text(tree) for name, tree in (fixed | self.definitions).items()},
             "parameters": {n: at_start(n, x) for n, x in self.constants.items() if n not in fixed},
             "initial": {name: at_start(name, tree) for name, tree in self.initial.items()},
+            "tables": {name: table.data() for name, table in self.scope.tables.items()},
+            "events": [
+                {"at": number_or_text(at), "set": {n: number_or_text(x) for n, x in new.items()}}
+                for at, new in self.events
+            ],
             "notes": self.notes.texts(),
         }
 
@@ -148,8 +155,11 @@ class _Translation:
             for name, tree in (self.definitions | self.equations | self.constants).items():
                 for used in set(names_in(tree)):
                     users.setdefault(used, []).append(name)
+        needed = {n for _, new in self.events for tree in new.values() for n in names_in(tree)}
         for name in waiting:
             reason = self.left_out[name]
+            if name in needed:
+                raise InputError(reason)
             note = f"{name} is left out, and no equation needs it. {reason.partition(': ')[2]}"
             self.notes.add(self.lines[name], note, topic="left out")
             for user in users.get(name, ()):

@@ -27,16 +27,16 @@ _KEYWORDS = ("parameters", "params", "pars", "numbers")
 # XPPAUT knows a command by its first letter or two. Here the rest of the line must fit as well,
 # so that a line of prose is not refused for a feature that the file does not have.
 _WITHOUT_EFFECT = re.compile(r"se\w*\s+\S+\s*\{|(b|bdry|bndry|bou\w*|only|opt\w*)\s", re.I)
+_EVENT = re.compile(r"g\w*\s+[-+]?[0-9]", re.I)
+_TABLE = re.compile(r'ta\w*\s+([^\s=%]+)(?:\s*(%.*)|\s+("[^"]+"|\S+))', re.I)
 _REFUSED = {
     r"ma\w*\s+\S+\s+[0-9]+$": not_an_ode("a Markov process (markov)"),
     r"(v|vol\w*)\s.*=": not_an_ode("an integral equation (volterra)"),
-    r"g\w*\s+[-+]?[0-9]": not_an_ode("an event, a reset triggered by a condition (global)"),
     r"ex\w*\s+\{": "This calls compiled code (export), which bifurc cannot read.",
 }
 # These declare a name, and matter only if an equation needs it.
 _REFUSED_IF_USED = {
-    r"ta\w*\s+(\S+)\s": "XPPAUT's tables (table) are not read. A model file has [tables] for "
-    "seasonal profiles.",
+    r"ta\w*\s+(\S+)\s+@": "This uses a table of two variables (table @), which is not read.",
     r"sp\w*\s+([^\s=]+)\s*=": "This uses a network operator (special), which bifurc cannot read.",
     r"vec\w*\s+([^\s=]+)\s*=": "This uses an array operator (vector), which bifurc cannot read.",
     r"sol\w*\s+([^\s=]+)": not_an_ode("an algebraic equation (solve)"),
@@ -65,8 +65,10 @@ class Declared:
         The parameters that ``number`` declares.
     start
         The time ``t0`` at which the initial values hold. Of several, the last counts.
+    events, tables
+        The ``global`` statements, and for each table what follows its name.
     unreadable
-        For the names of tables, noise and the like, why an equation cannot use them.
+        For the names of networks, noise and the like, why an equation cannot use them.
     """
 
     def __init__(self, notes: Notes, array_lines: Container[int]) -> None:
@@ -82,6 +84,8 @@ class Declared:
         self.functions: dict[str, RightSide] = {}
         self.outputs: list[tuple[str, RightSide]] = []
         self.initial: list[Value] = []
+        self.events: list[Statement] = []
+        self.tables: dict[str, RightSide] = {}
         self.unreadable: dict[str, str] = {}
         self.start, self._start_line = 0.0, 0
         self.is_map, self._method = False, ""
@@ -123,8 +127,9 @@ class Declared:
         if self.start:
             note = f"Time is counted from t0, so t = 0 here is t = {self.start:g} in XPPAUT."
             self.notes.add(self._start_line, note)
-        sections = (self.equations, self.fixed, self.derived, self.functions)
+        sections = (self.equations, self.fixed, self.derived, self.functions, self.tables)
         formulas = [formula for section in sections for formula in section.values()]
+        formulas += [RightSide(line, text) for line, text, _ in self.events]
         used = {
             word
             for formula in formulas + [formula for _, formula in self.outputs]
@@ -223,7 +228,11 @@ class Declared:
             if match := re.match(pattern, text, re.I):
                 self.unreadable |= dict.fromkeys(re.findall(r"[^\s,=]+", match[1].lower()), reason)
                 return
-        if word[0] in "pn" and word.isalpha():
+        if _EVENT.match(text):
+            self.events.append(Statement(line, text))
+        elif table := _TABLE.fullmatch(text):
+            self.tables[self._declare(table[1], line)] = RightSide(line, table[2] or table[3])
+        elif word[0] in "pn" and word.isalpha():
             self._parameters(word, rest, line, comment)
         elif word[0] == "i" and word.isalpha() and "=" in rest:
             # XPPAUT needs a space after the command, and takes a tab for part of a name.

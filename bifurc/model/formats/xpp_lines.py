@@ -1,16 +1,20 @@
 """The statements of an XPPAUT file, with continued lines joined and arrays written out."""
 
 import math
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from bifurc.errors import InputError
 from bifurc.model import limits
+from bifurc.model.formats.files import file_beside, read_text
 from bifurc.model.names import shown
 from bifurc.model.parse.trees import Budget
 
-COMMENTS = r'(?im)[#%].*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
+COMMENTS = r'(?im)(?:#(?!include\s+\S+$)|%).*|^[ \t]*".*|^[ \t]*d(?:one)?[ \t]*$[\s\S]*'
 
 _RANGE = re.compile(r"\[\s*([0-9]{1,6})\s*\.{2,}\s*([0-9]{1,6})\s*\]")
 _BLOCK = re.compile(rf"%\s*{_RANGE.pattern}|%[^=]*{_RANGE.pattern}$")
@@ -18,7 +22,9 @@ _SUBSCRIPT = re.compile(r"(?<!\bint)\[([^\[\]]*)\]", re.I)
 _LINEAR = re.compile(r"-?(j|[0-9]{1,6})([-+*](j|[0-9]{1,6})){0,5}")
 _XPPAUT_SUBSCRIPT = re.compile(r" *-?[0-9]+ *|j *([-+*] *[0-9]+ *)?")
 _DONE = re.compile(r"done\b[^=]*|d|don?", re.I)
+_INCLUDE = re.compile(r'#include\s+("[^"]+"|[^\s<]\S*)')  # <math.h> belongs to C code
 _CHARACTERS_PER_TERM = 4
+_MOST_INCLUDED = 100
 
 
 class Statement(NamedTuple):
@@ -37,7 +43,7 @@ class Notes:
 
     def add(self, line: int, text: str, *, topic: str = "") -> None:
         """Record a note. Of those with one line and `topic`, as in an array, the first is kept."""
-        self._texts.setdefault((line, topic or text), text)
+        self._texts.setdefault((line, f"{line}: {topic or text}"), text)
 
     def texts(self) -> list[str]:
         """Return the notes in the order of the file."""
@@ -45,28 +51,66 @@ class Notes:
         return [f"Line {line} of the .ode file: {text}" for (line, _), text in entries]
 
 
-def joined_lines(text: str, notes: Notes) -> list[Statement]:
+class IncludedLine(int):
+    """The number of an ``#include`` line, which in messages also names a line of its file."""
+
+    place: str
+
+    def __str__(self) -> str:
+        return self.place
+
+
+def statements_of(path: Path, notes: Notes) -> list[Statement]:
+    """The lines of a file, with those of the files that it includes in their places."""
+    count = 0
+
+    def of_file(file: Path, numbered: Callable[[int], int]) -> Iterator[Statement]:
+        nonlocal count
+        for statement in joined_lines(read_text(file, comments=COMMENTS), notes, numbered):
+            if not (include := _INCLUDE.fullmatch(statement.text)):
+                yield statement
+                continue
+            other, count = file_beside(path.parent, include[1]), count + 1
+            if count > _MOST_INCLUDED or not os.path.isfile(other):
+                fault = f"it is one of over {_MOST_INCLUDED}, so a file may include itself"
+                fault = fault if count > _MOST_INCLUDED else f"there is no file {other}"
+                raise InputError(f"Line {statement.line}: cannot #include, since {fault}.")
+            yield from of_file(other, partial(_included, statement.line, other.name))
+
+    return list(of_file(path, int))
+
+
+def _included(outer: int, file: str, number: int) -> int:
+    line = IncludedLine(outer)
+    line.place = f"{int(outer)} (line {number} of {file})"
+    return line
+
+
+def joined_lines(text: str, notes: Notes, numbered: Callable[[int], int]) -> list[Statement]:
     """List the lines up to ``done``, without comments. A backslash joins a line to the next."""
     found: list[Statement] = []
     parts: list[str] = []
     lines = [*text.split("\n"), ""]
     for number, line in enumerate(lines, start=1):
         line = line.strip()
-        if re.fullmatch(r"#include\s+\S+", line):
-            raise InputError(f"Line {number}: #include is not followed. Paste that file in.")
+        if line == "#done" and numbered is not int:
+            break
+        if _INCLUDE.fullmatch(directive := re.sub(r"\s+#.*", "", line)):
+            found.append(Statement(numbered(number), directive))
+            continue
         # In int{...}, the sign # is a convolution; such a line is refused whatever follows.
         code, comment = _code_and_comment(line)
         code, backslash, _ = code.partition("\\")
         if "\\" in comment and not backslash and _code_and_comment(lines[number].strip())[0]:
             notes.add(
-                number + 1,
+                numbered(number + 1),
                 "This is read. XPPAUT takes it for part of the comment above, "
                 "which has a backslash.",
             )
         parts.append(code)
         if backslash:
             continue
-        whole, first = "".join(parts).strip(), number - len(parts) + 1
+        whole, first = "".join(parts).strip(), numbered(number - len(parts) + 1)
         parts = []
         if _DONE.fullmatch(whole):
             break

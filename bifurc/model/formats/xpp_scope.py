@@ -2,15 +2,20 @@
 
 import math
 import re
+from pathlib import Path
 
+import numpy as np
 import symengine as se
 
 from bifurc.errors import InputError
 from bifurc.model.formats.xpp_declarations import INTEGRAL, Declared, RightSide
 from bifurc.model.formats.xpp_expressions import COUNTER, UnsupportedError, XppParser, not_an_ode
+from bifurc.model.formats.xpp_tables import Lookup, even_points, read_table
+from bifurc.model.formats.xpp_values import plain_number
 from bifurc.model.names import NAME_PATTERN, RESERVED, placed, shown, unknown_name
 from bifurc.model.parse import trees
 from bifurc.model.parse.syntax import Node, Source, names_in
+from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.translation import Translator
 
 _RENAMED = {"flr": "floor"}
@@ -28,7 +33,7 @@ _REFUSED = {
 }
 
 
-class Scope:
+class XppScope:
     """Turns the text of a formula into a tree of the model's names and functions.
 
     Attributes
@@ -39,16 +44,20 @@ class Scope:
         The trees of the parameters and derived parameters, by their names in the model. The
         caller fills it, before any formula with a sum or a shift is resolved.
     structural
-        The parameters that set the limit of a sum or the distance of a shift.
+        The parameters that cannot be changed, such as the limit of a sum.
+    tables
+        Those that a formula has called, by their names in the model.
     """
 
-    def __init__(self, file: Declared) -> None:
-        self.file = file
+    def __init__(self, file: Declared, folder: Path) -> None:
+        self.file, self._folder = file, folder
+        self.tables: dict[str, Lookup] = {}
         self.budget = trees.Budget()
         self.constants: dict[str, Node] = {}
         self.structural: set[str] = set()
         self.spellings = {name: name for name in RESERVED}
         self._taken = {*RESERVED, *file.spellings} - file.functions.keys()
+        self._is_in_table = False
         self._aliases: dict[str, str] = {}
         for name, spelling in file.spellings.items():
             self.spellings[name] = self._valid(name, spelling)
@@ -144,7 +153,7 @@ class Scope:
             if name not in self.spellings or name in self.file.functions:
                 error = unknown_name(name, self.spellings.values(), "name")
                 raise InputError(f"{error}{self.file.skipped_line(name)}")
-            if name == "t" and self.file.start:
+            if name == "t" and self.file.start and not self._is_in_table:
                 return Node("+", (node, trees.number(self.file.start)))
             return trees.name(self.spellings[name])
         function = name if node.kind == "call" else ""
@@ -161,7 +170,42 @@ class Scope:
                 raise InputError("shift must lead from one declared name to another of its kind.")
             return trees.name(self.spellings[names[place]])
         parts = tuple([self._plain(part, counter, depth + 1) for part in arguments])
+        if function in self.file.tables and len(parts) == 1:
+            return self._table(function).called(self.spellings[function], parts[0])
         return node._replace(text=_RENAMED.get(function, node.text), arguments=parts)
+
+    def _table(self, key: str) -> Lookup:
+        name, (line, text, _) = self.spellings[key], self.file.tables[key]
+        if name not in self.tables:
+            if self._is_in_table:
+                raise UnsupportedError("The formula of a table uses a table, which is not read.")
+            try:
+                is_formula = text.startswith("%")
+                table = (
+                    self._tabulated(line, text) if is_formula else read_table(self._folder, text)
+                )
+            except InputError as error:
+                raise type(error)(f"The table {name} of line {line}: {error}") from None
+            self.tables[name] = table
+        return self.tables[name]
+
+    def _tabulated(self, line: int, text: str) -> Lookup:
+        """Work out ``% n low high formula``, in which t is the table's own variable."""
+        *words, formula = text[1:].split(None, 3) or [""]
+        numbers = [number for number in map(plain_number, words) if number is not None]
+        if len(numbers) < 3:
+            raise InputError("After % come the number of points, the two ends and a formula in t.")
+        points, time = even_points(*numbers), se.Symbol("t")
+        self._is_in_table = True
+        try:
+            tree = self._constant(self.tree(RightSide(line, formula), "the table"), 0, ("pi", "t"))
+        finally:
+            self._is_in_table = False
+        expression = Translator({"pi": se.pi, "t": time}, {}).translate(tree, Source(formula, "It"))
+        values = np.full(len(points), value_of(expression, {time: np.array(points)}))
+        if not np.isfinite(values).all():
+            raise InputError("Its formula is not finite at every point.")
+        return Lookup(points, values.tolist())
 
     def _integer(self, node: Node, counter: int | None, depth: int) -> int:
         """Work out the limit of a sum or the distance of a shift."""
@@ -170,14 +214,14 @@ class Scope:
         source = Source(trees.text_of_tree(node, self.budget), "A sum or shift")
         return math.trunc(float(Translator({"pi": se.pi}, {}).translate(node, source)))
 
-    def _constant(self, node: Node, depth: int) -> Node:
+    def _constant(self, node: Node, depth: int, free: tuple[str, ...] = ("pi",)) -> Node:
         self.budget.spend(depth=depth)
-        if node.kind != "name" or node.text == "pi":
-            parts = [self._constant(part, depth + 1) for part in node.arguments]
+        if node.kind != "name" or node.text in free:
+            parts = [self._constant(part, depth + 1, free) for part in node.arguments]
             return node._replace(arguments=tuple(parts))
         if node.text not in self.constants:
             raise UnsupportedError(
-                "The limits of a sum and the distance of a shift must be fixed, but "
+                "The limits of a sum, the distance of a shift and a table must be fixed, but "
                 f"{node.text} can change in time."
             )
         self.structural.add(node.text)

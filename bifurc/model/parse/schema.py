@@ -114,6 +114,11 @@ def _plain(value: Any, where: str, depth: int) -> Any:
     if depth and isinstance(value, list | tuple):
         return [_plain(entry, where, depth - 1) for entry in value]
     if depth and isinstance(value, Mapping):
-        return {str(key): _plain(entry, where, depth - 1) for key, entry in value.items()}
+        return {
+            str(key): entry
+            if key == "repeats" and isinstance(entry, bool)
+            else _plain(entry, where, depth - 1)
+            for key, entry in value.items()
+        }
     number = finite_number(value, where)
     return int(value) if isinstance(value, Integral) and abs(number) < 2**53 else number

@@ -102,7 +102,7 @@ class Symbolic:
             Pulse(*jump) for jump in jumps + self.timeline.jumps if declared.events
         )
         self.new_infections = {
-            name: self._in_time(formula) for name, formula in declared.new_infections.items()
+            name: self.in_time(formula) for name, formula in declared.new_infections.items()
         }
         self.population = declared.population and self._differentiable(declared.population)
         fixed = (declared.period, declared.population, *(at for at, _ in declared.pulses))
@@ -139,9 +139,10 @@ class Symbolic:
         """
         formula, declared = self.declared.formula(text), self.declared
         is_static = set(formula.names) <= {"pi", *self.parameters, *declared.derived_parameters}
-        return self._translate(formula) if is_static else self._in_time(formula)
+        return self._translate(formula) if is_static else self.in_time(formula)
 
-    def _in_time(self, formula: Formula) -> Expr:
+    def in_time(self, formula: Formula) -> Expr:
+        """Translate to marked form, with the parameters as the events change them."""
         return self.timeline.in_time(self._translate(formula))
 
     def _timeline(self) -> Timeline:
@@ -171,7 +172,7 @@ class Symbolic:
     def _equations(self, formulas: Iterable[Formula]) -> tuple[Expr, ...]:
         rhs, size = [], 0
         for formula in formulas:
-            rhs.append(self._in_time(formula))
+            rhs.append(self.in_time(formula))
             size += self._translator.size(rhs[-1], formula.source)
             if size > limits.EXPANDED_TERMS:
                 raise InputError(
