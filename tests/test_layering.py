@@ -18,6 +18,7 @@ LAYERS = [
     "lazy",
     "settings",
     "progress",
+    "threads",
     "model",
     "numerics",
     "continuation",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 from weakref import WeakSet
 
 from bifurc.errors import ComputationError, InputError
+from bifurc.threads import available_cores
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_LEAVE = 0.5
@@ -106,7 +106,7 @@ def opened_pool(executor: Any, workers: int | None) -> Iterator[Pool]:
     with ExitStack() as stack:
         if executor is None:
             # Threads suffice, because the compiled kernel releases the interpreter's lock.
-            executor = ThreadPoolExecutor(workers or _available_cores())
+            executor = ThreadPoolExecutor(workers or available_cores())
             stack.callback(executor.shutdown, wait=False)
         elif isinstance(executor, str):
             executor = stack.enter_context(_dask_client(executor))
@@ -130,10 +130,6 @@ def _pool_on(executor: Any) -> Pool:
     if hasattr(executor, "submit"):
         return Pool(executor)
     raise InputError(f"An executor needs a submit method, which {executor!r} lacks.")
-
-
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from bifurc.systems.coordinates import Coordinates
 from bifurc.systems.structure.faces import MOST_FACES, Face
 from bifurc.systems.structure.symmetries import Symmetry, symmetries
 from bifurc.systems.system import System
+from bifurc.threads import report_if_leading
 
 LOOKING = "Looking for solutions"
 NO_PROOF = "No search proves that nothing is left."
@@ -43,7 +45,8 @@ class SolutionFinder:
     def __init__(
         self, system: System, max_period: int, tick: Callable[[], None], effort: float = 1.0
     ) -> None:
-        self.system, self.max_period, self.tick = system, max_period, tick
+        self.system, self.max_period = system, max_period
+        self.tick = partial(report_if_leading, tick)
         self._effort = effort * system.settings.effort
         self._random = np.random.default_rng(system.settings.seed)
         self._runs = self._blow_ups = 0

@@ -41,12 +41,12 @@ def in_order(attractors: list[RegionAttractor]) -> tuple[RegionAttractor, ...]:
 
 def regions_of(survey: RangeSurvey) -> tuple[Region, ...]:
     """Cut the range wherever a stable piece or an attractor without a branch begins or ends."""
-    errors = dict.fromkeys(survey.cuts(), 0.0)
+    errors = dict.fromkeys(survey.cover.cuts(), 0.0)
     reaches = list(_reaches(survey, errors))
     regions: list[Region] = []
     for low, high in pairwise(sorted(errors)):
         middle = (low + high) / 2
-        found = [piece.attractor for piece in survey.stable_at(middle)]
+        found = [piece.attractor for piece in survey.cover.pieces_at(middle)]
         found += [reach.found for reach in reaches if reach.low < middle < reach.high]
         attractors = in_order(found or _nearest(survey, middle))
         if regions and _kinds(regions[-1].attractors) == _kinds(attractors):
@@ -68,17 +68,17 @@ def _reaches(survey: RangeSurvey, errors: dict[float, float]) -> Iterator[_Reach
     """
     values, cuts = survey.values, sorted(errors)
     sightings = [survey.untraced_at(value) for value in values]
-    edges = [survey.low]
+    edges = [survey.cover.low]
     for (low, before), (high, after) in pairwise(zip(values, sightings, strict=True)):
         middle = (low + high) / 2
         between = cuts[bisect(cuts, low) : bisect(cuts, high)]
         # An attractor without a branch most often begins where a stable solution is lost.
-        lost = [cut for cut in between if any(loss.value == cut for loss in survey.losses)]
+        lost = [cut for cut in between if any(loss.value == cut for loss in survey.cover.losses)]
         edge = min(lost, key=lambda cut: abs(cut - middle), default=middle)
         if _seen(before) != _seen(after):
             errors.setdefault(edge, (high - low) / 2)
         edges.append(edge)
-    for (low, high), here in zip(pairwise([*edges, survey.high]), sightings, strict=False):
+    for (low, high), here in zip(pairwise([*edges, survey.cover.high]), sightings, strict=False):
         yield from (_Reach(low, high, sighting.found) for sighting in here)
 
 
@@ -88,7 +88,7 @@ def _seen(sightings: list[Sighting]) -> set[object]:
 
 def _nearest(survey: RangeSurvey, value: float) -> list[RegionAttractor]:
     """Where nothing is stable: what the nearest simulation between the same two cuts found."""
-    cuts = survey.cuts()
+    cuts = survey.cover.cuts()
     low, high = cuts[bisect(cuts, value) - 1 :][:2]
     inside = [x for x in survey.values if low <= x <= high and survey.untraced_at(x)]
     if not inside:

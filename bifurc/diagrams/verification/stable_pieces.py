@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -10,12 +12,14 @@ import numpy as np
 
 from bifurc.continuation import NoSolution, StepInterval
 from bifurc.diagrams.branch_set import TracedBranch
+from bifurc.diagrams.one_parameter import OneParameterDiagram, spans_decades
 from bifurc.diagrams.tracing.half_branch import Sample
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.results.infection import is_disease_free
 from bifurc.results.regions import RegionAttractor
 
+_SAME_PLACE = 1e-6  # of the range: ends of stable pieces that are closer count as one
 _CONSTANT = 1e-7  # the swing, as a share of each state, of a forced solution that stands still
 
 
@@ -124,6 +128,85 @@ class BranchTable:
         steps = [step for step in self.crossings(value) if not least_unstable(step)]
         solutions = [solution_within(step, value) for step in steps]
         return [solution for solution in solutions if solution and solution.is_stable]
+
+
+class Loss(NamedTuple):
+    """The end of a stable piece from which no other goes on, and the sense away from the piece."""
+
+    value: float
+    sense: int
+    piece: StablePiece
+
+    @property
+    def sample(self) -> Sample:
+        return self.piece.samples[-1 if self.sense > 0 else 0]
+
+    @property
+    def bears_a_torus(self) -> bool:
+        point = self.sample.special
+        return point is not None and (point.kind, point.type) == ("torus", "supercritical")
+
+
+class StableCover:
+    """Which stable solutions a growing diagram has where in its range, from `low` to `high`."""
+
+    def __init__(self, diagram: OneParameterDiagram) -> None:
+        self._diagram = diagram
+        self.low, self.high = diagram.window.ranges[diagram.index]
+        self.is_logarithmic = spans_decades(self.low, self.high)
+        self._tables: list[BranchTable] = []
+        self.pieces: list[StablePiece] = []
+        self.losses: list[Loss] = []
+
+    def update(self) -> None:
+        """Take note of the branches that were traced since the last call."""
+        known, traces = len(self._tables), self._diagram.traces
+        if known < len(traces):
+            self._tables += [
+                BranchTable(trace, number, self._diagram.index)
+                for number, trace in enumerate(traces[known:], known)
+            ]
+            self.pieces = [piece for table in self._tables for piece in table.pieces]
+            self.losses = list(self._find_losses())
+
+    def _find_losses(self) -> Iterator[Loss]:
+        for piece in self.pieces:
+            for value, sense, at in ((piece.low, -1, 0), (piece.high, 1, -1)):
+                point = piece.samples[at].special
+                is_handed_on = point is not None and any(
+                    other.samples[-1 - at].special is point for other in self.pieces
+                )
+                if self.low < value < self.high and not is_handed_on:
+                    yield Loss(value, sense, piece)
+
+    def share(self, low: float, high: float) -> float:
+        """The length of an interval, as a share of the range or of its decades."""
+        linear = (high - low) / (self.high - self.low)
+        if not self.is_logarithmic:
+            return linear
+        return max(linear, math.log(high / low) / math.log(self.high / self.low))
+
+    def middle(self, low: float, high: float) -> float:
+        """Not quite halfway, since bifurcations often lie at round values."""
+        return low * (high / low) ** 0.487 if self.is_logarithmic else low + 0.487 * (high - low)
+
+    def cuts(self) -> list[float]:
+        """The ends of the range and of the stable pieces, in rising order."""
+        cuts, ends = [self.low], (end for piece in self.pieces for end in (piece.low, piece.high))
+        for value in sorted(end for end in ends if self.low < end < self.high):
+            if min(self.share(cuts[-1], value), self.share(value, self.high)) > _SAME_PLACE:
+                cuts.append(value)
+        return [*cuts, self.high]
+
+    def pieces_at(self, value: float) -> list[StablePiece]:
+        return [piece for piece in self.pieces if piece.low <= value <= piece.high]
+
+    def stable_at(self, value: float) -> list[Solution]:
+        return [solution for table in self._tables for solution in table.stable_at(value)]
+
+    def crossings(self, value: float) -> list[StepInterval]:
+        """The steps of all branches, stable or not, in which the parameter passes a value."""
+        return [step for table in self._tables for step in table.crossings(value)]
 
 
 def _joined(pieces: list[StablePiece]) -> list[StablePiece]:
