@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from bifurc.bifurcations.branch_switching import guessers
@@ -28,6 +30,7 @@ _PLACES = (0.0113, 0.1487, 0.2913, 0.4391, 0.5773, 0.7181, 0.8573, 0.9891)
 _LARGE = 20  # with more states than this, fewer of them are tried
 _WIDE_RATIO = 30  # of its ends, beyond which evenly spaced values would skip its lowest decade
 _MOST_BRANCHES = 200  # more than any figure can show, and reached mostly in chaos
+_SLIVER = 1e-6  # of the range: a stretch of a branch that no figure or simulation would show
 
 
 def spans_decades(low: float, high: float) -> bool:
@@ -50,6 +53,8 @@ class OneParameterDiagram(BranchSet):
     ----------
     beyond_period
         The doublings at which the period limit stopped the switching.
+    in_slivers
+        The doublings of cycles that were passed over because they lie right beside a fold.
     leaves_unstable
         Whether to switch even at points of a subharmonic that is unstable on both sides.
     """
@@ -63,6 +68,7 @@ class OneParameterDiagram(BranchSet):
         self.values = np.zeros(1) if values is None else values
         [self.index] = window.ranges
         self.beyond_period: list[BifurcationPoint] = []
+        self.in_slivers: list[BifurcationPoint] = []
         self.slices, self.leaves_unstable = 0, True
         self._considered = self._completed = 0
         self._finder: SolutionFinder | None = None  # once the search is on
@@ -227,6 +233,9 @@ class OneParameterDiagram(BranchSet):
         if point.kind == "period_doubling" and 2 * (problem.multiple or 1) > self.max_period:
             self.beyond_period.append(point)
             return
+        if self._finder and self._ends_a_sliver(point):
+            self.in_slivers.append(point)
+            return
         if point.kind == "hopf" and self.system.forcing.jumps_with_state:
             return
         if not self.leaves_unstable and (problem.multiple or 1) > 1 and sample_at(point).unstable:
@@ -256,6 +265,24 @@ class OneParameterDiagram(BranchSet):
                 f"{failures[0]}. A narrower range around it may help."
             )
 
+    def _ends_a_sliver(self, point: BifurcationPoint) -> bool:
+        """Whether a cycle doubles almost at a fold, where a multiplier sweeps from 1 to -1.
+
+        Near an orbit homoclinic to a saddle-focus that happens without end, also on each doubled
+        branch. If such a branch attracts anywhere else, simulation finds it.
+        """
+        if point.kind != "period_doubling" or not point.solution.problem.has_free_period:
+            return False
+        width, where = self.system.widths[self.index], point.solution.parameters[self.index]
+        return any(
+            other.kind == "fold"
+            and abs(other.solution.parameters[self.index] - where) < _SLIVER * width
+            for trace in self.traces
+            for pair in pairwise(sample.special for sample in trace.samples() if sample.special)
+            if point in pair
+            for other in pair
+        )
+
     def _meet(self, trace: TracedBranch | None) -> None:
         """Trace the simpler branches that a branch runs into, and join it to them."""
         for path in trace.paths if trace else ():
@@ -280,12 +307,19 @@ class OneParameterDiagram(BranchSet):
         )
 
     def notes(self) -> list[str]:
-        if not self.beyond_period:
-            return []
-        return [
-            f"The branches born at {len(self.beyond_period)} of the doublings have a period above "
-            f"{self.max_period} and were not followed."
-        ]
+        notes = []
+        if self.beyond_period:
+            notes.append(
+                f"The branches born at {len(self.beyond_period)} of the doublings have a period "
+                f"above {self.max_period} and were not followed."
+            )
+        if self.in_slivers:
+            notes.append(
+                f"{len(self.in_slivers)} of the doublings of cycles lie within {_SLIVER:g} of the "
+                "range from a fold. The branches born there were not followed; a narrower range "
+                "shows them."
+            )
+        return notes
 
     def _is_full(self) -> bool:
         most = max(1, round(_MOST_BRANCHES * self.system.settings.work_limit))

@@ -142,3 +142,23 @@ def test_the_circle_map_locks_at_each_small_fraction():
     ratios = [(branch.winding.get("x", 0), branch.period_multiple) for branch in diagram.branches]
     assert sorted(ratios) == [(0, 1), (1, 2), (1, 3)]
     assert min(point.parameters["w"] for point in diagram.points) == pytest.approx(0.9 / TURN)
+
+
+def test_a_doubling_beside_a_fold_is_passed_over_with_a_note():
+    # On a Moebius band, r = sqrt(mu) folds at mu = 0 and doubles at mu = 25e-8.
+    model = bifurc.Model(
+        equations={
+            "x": "1", "r": "mu - r^2",
+            "u": "-v/2 + (a - 1 + u^2 + v^2)*u + a*(cos(x)*u + sin(x)*v)",
+            "v": "u/2 + (a - 1 + u^2 + v^2)*v + a*(sin(x)*u - cos(x)*v)",
+        },
+        definitions={"a": "(1 - r + 5e-4)/2"},
+        parameters={"mu": 0.25}, initial={"x": 0, "r": 0.5, "u": 0, "v": 0},
+    )  # fmt: skip
+    wide = bifurc.diagram(model, vary={"mu": (-0.1, 0.9)})
+    assert any("from a fold" in note for note in wide.notes)
+    assert [branch.winding for branch in wide.branches] == [{"x": 1}]
+    [doubling] = [point for point in wide.points if point.kind == "period_doubling"]
+    assert doubling.parameters["mu"] == pytest.approx(25e-8, rel=1e-6)
+    narrow = bifurc.diagram(model, vary={"mu": (-0.01, 0.09)})
+    assert [branch.winding for branch in narrow.branches] == [{"x": 1}, {"x": 2}]
