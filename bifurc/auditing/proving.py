@@ -12,7 +12,7 @@ import numpy as np
 
 from bifurc import proofs
 from bifurc.auditing.cases import Case
-from bifurc.auditing.domain import held
+from bifurc.auditing.domain import ParameterDomain, held
 from bifurc.auditing.generality import Prover, argument, scope_of
 from bifurc.auditing.kinds import CHECKS
 from bifurc.auditing.results import Audit, ClaimResult, Finding, StudyModel, StudyResult, basis_of
@@ -26,6 +26,7 @@ from bifurc.errors import BifurcError, InputError
 from bifurc.model import Model, forcing_of, name_of, text_of
 from bifurc.progress import Progress, silent
 
+_BEYOND = 2.0  # the factor by which the second set's transmission is past its threshold
 _LONGEST_FORMULA = 200  # characters; a longer one is shown in the proof alone
 
 
@@ -85,6 +86,7 @@ class _StandardAnalysis:
 
     def __init__(self, case: Case, report: Progress) -> None:
         self._case, self._scope, self._report = case, scope_of(case), report
+        self._cases = [case]
         self.claims: list[ClaimResult] = []
 
     def run(self) -> None:
@@ -92,6 +94,14 @@ class _StandardAnalysis:
         self._derive("bounded", "Every solution is bounded", proofs.boundedness)
         if not self._case.model.infected:
             return
+        clause = "The disease-free equilibrium has a closed form"
+        self._derive("disease-free", clause, proofs.disease_free_state, "rest")
+        self._r0()
+        if reason := _obstacle(self._case.model):
+            finding = Finding(verdict="undecided", evidence=[f"No proof was tried. {reason}"])
+            self._add("threshold", "R0 decides whether infection persists.", finding)
+            return
+        self._cases += _across_the_threshold(self._case)
         self._disease_free()
         if forcing_of(self._case.model).kind == "autonomous":
             self._endemic()
@@ -104,13 +114,6 @@ class _StandardAnalysis:
         self._add("endemic", "A stable endemic solution exists if R0 > 1.", finding)
 
     def _disease_free(self) -> None:
-        self._derive(
-            "disease-free",
-            "The disease-free equilibrium has a closed form",
-            proofs.disease_free_state,
-            "rest",
-        )
-        self._r0()
         state = "The disease-free state"
         check = partial(self._check, solution="disease-free", when="R0 < 1")
         check("stable-below", f"{state} is locally stable", "stability")
@@ -161,7 +164,7 @@ class _StandardAnalysis:
         self._report(f"claim {name}")
         try:
             finding = CHECKS[kind](
-                Keys(keys | {"kind": kind}, [*keys, "kind"]), [self._case]
+                Keys(keys | {"kind": kind}, [*keys, "kind"]), self._cases
             ).guarded()
         except InputError as error:  # the claim was chosen here, so the user has made no mistake
             finding = Finding(verdict="undecided", evidence=[f"This was not decided. {error}"])
@@ -195,6 +198,25 @@ class _StandardAnalysis:
             figures=tuple(finding.figures),
         )  # fmt: skip
         self.claims.append(claim)
+
+
+def _obstacle(model: Model) -> str:
+    """Why the theorems on R0 = 1 cannot even be stated; empty if they can."""
+    try:
+        is_isolated = invasion_of(model).rest.isolated
+    except BifurcError as error:
+        return str(error)
+    return "" if is_isolated else "The disease-free states form a continuum, so none attracts."
+
+
+def _across_the_threshold(case: Case) -> list[Case]:
+    """The case with R0 on the other side of 1, so that each theorem has values to start from."""
+    with suppress(BifurcError):
+        if (name := _transmission(case)) and (value := sensitivity.threshold(case.model, name)):
+            factor = _BEYOND if value > case.model.parameters[name] else 1 / _BEYOND
+            other = ParameterDomain(case).at({name: float(f"{value * factor:.2g}")})
+            return [other] if other else []
+    return []
 
 
 def _transmission(case: Case) -> str | None:

@@ -59,6 +59,7 @@ def test_saturated_treatment(tmp_path, keys, verdict, basis):
     assert bool(claim.proofs) == (basis == "proved")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "verdict", "basis"),
     [
@@ -134,6 +135,10 @@ def test_prove_uses_the_periodic_theory_for_a_forced_model():
         "proved"
     ] * 3
     assert found["endemic"] == "undecided"
+
+
+def test_prove_stops_where_the_equilibria_are_not_isolated():
+    assert list(outcomes("sir").items())[-1] == ("threshold", "undecided")
 
 
 def test_without_infected_states_prove_treats_only_the_region():

@@ -207,12 +207,12 @@ def _by_lyapunov_function(proof: Proof, function: Expr | None) -> list[int]:
     regions.positivity(proof)
     if "weights" not in proof.witness:
         raise Unproved("no Lyapunov function of Volterra's form was found")
-    target = endemic.assume_root(proof)
     rates, weights = proof.rates(), proof.by_state(proof.witness["weights"])
     squares = [
         (proof.defined(c), proof.defined(form).at(proof.conserved()))
         for c, form in proof.witness.get("squares", ())
     ]
+    target = endemic.assume_root(proof)
     core = sorted(set(weights).union(*(form.variables & set(rates) for _, form in squares)))
     if any(rates[i].variables & (set(rates) - set(core)) for i in core):
         raise Unproved("the Lyapunov function leaves out a state that acts on its own")
@@ -306,7 +306,7 @@ def _by_means(proof: Proof, slope: Quotient, core: list[int], target: State) -> 
     proof.note(
         "means",
         means=[(b, [(values[a], k) for a, k in p.items()]) for b, p in means],
-        remainder=remainder,
+        remainder=remainder.at(proof.solved),
     )
     basis, freedom = fmpz_mat(rows or [[0] * len(atoms)]).nullspace()
     if freedom > 1:
