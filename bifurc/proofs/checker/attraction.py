@@ -207,6 +207,7 @@ def _by_lyapunov_function(proof: Proof, function: Expr | None) -> list[int]:
     regions.positivity(proof)
     if "weights" not in proof.witness:
         raise Unproved("no Lyapunov function of Volterra's form was found")
+    proof.assume(proof.x(endemic.equation(proof).z), sg.POSITIVE)
     rates, weights = proof.rates(), proof.by_state(proof.witness["weights"])
     squares = [
         (proof.defined(c), proof.defined(form).at(proof.conserved()))
