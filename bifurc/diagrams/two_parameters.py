@@ -58,6 +58,7 @@ class TwoParameterDiagram(BranchSet):
         self._starts: list[Solution] = []
         self._unfinished: dict[Ending, None] = {}
         self._surrounded = 0
+        self._notes: list[str] = []
         self._surveys: list[RangeSurvey] = []
         self._crossed: dict[RangeSurvey, int] = {}  # how many curves each has been given
         self._seeded: set[BifurcationPoint] = set()
@@ -86,6 +87,11 @@ class TwoParameterDiagram(BranchSet):
             if not further or (chosen := cells.next_slice()) is None:
                 break
             self._slice(*chosen, finder, search=True, shares=_PLACES_IN_A_SLICE[1::2])
+        if cells.open_borders().any():
+            self._notes.append(
+                "Where regions meet without a curve, the border is interpolated between slices, "
+                "and may be off by as much as their spacing."
+            )
         return cells.regions()
 
     def _slice(
@@ -151,10 +157,11 @@ class TwoParameterDiagram(BranchSet):
 
     def notes(self) -> list[str]:
         if not self.passed_over:
-            return []
+            return self._notes
         return [
+            *self._notes,
             "Bifurcations of solutions with a period above 2 seeded no curve where the solution is "
-            "unstable on both sides."
+            "unstable on both sides.",
         ]
 
     def _link_ends(self) -> None:

@@ -178,3 +178,23 @@ def test_an_error_of_the_callers_progress_function_is_not_swallowed():
 def test_a_range_in_which_a_state_cannot_turn_negative_keeps_the_negative_branch():
     result = bifurc.diagram(CUBIC, vary={"a": (0.1, 0.2)}, marks={"a": [0.15]})
     assert sorted(m.state["x"] for m in result.marks) == approx(sorted(np.roots([-1, 0, 1, 0.15])))
+
+
+def test_a_cycle_with_turning_multipliers_is_not_found_again_gone_round_several_times():
+    """Langford's cycle is a circle, run through at the angular speed 3.5."""
+    equations = {
+        "x": "(z - 0.7)*x - 3.5*y",
+        "y": "3.5*x + (z - 0.7)*y",
+        "z": "0.6 + a*z - z^3/3 - (x^2 + y^2)*(1 + z/4)",
+    }
+    model = bifurc.Model(
+        equations=equations, parameters={"a": 0.6}, initial={"x": 0.1, "y": 1, "z": 0.2}
+    )
+    result = bifurc.diagram(model, vary={"a": (0.1, 0.68)})
+    [cycle] = [branch for branch in result.branches if branch.on == "cycle"]
+    assert cycle.period == approx(2 * np.pi / 3.5)
+
+
+def test_a_cycle_far_beyond_the_initial_values_is_found():
+    result = bifurc.solve(BAUTIN.with_initial(x=0.02, y=0))
+    assert kinds(result) == ["equilibrium", "periodic"]

@@ -15,6 +15,8 @@ from bifurc.diagrams.search.homotopy import other_equilibria
 from bifurc.diagrams.search.recurrences import Nodes, Simulator
 from bifurc.errors import ComputationError
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.periodic.limit_cycle import Cycle
+from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
 from bifurc.problems.setup import coordinates_on, pose, settle
 from bifurc.problems.solution import Solution, SolutionProblem
 from bifurc.systems.coordinates import Coordinates
@@ -27,6 +29,9 @@ LOOKING = "Looking for solutions"
 NO_PROOF = "No search proves that nothing is left."
 
 _NEARLY_DOUBLED = 0.7  # of its swing: how far a doubled cycle may be from itself half a period on
+_TURNS = np.arange(2, 129)  # the numbers of times that a cycle may have been gone round
+_PARTWAY = 0.382  # of one turn: no simple fraction, at which a shorter cycle could be back too
+_BACK_AT_THE_START = 1e-3  # of the distance partway round
 _MOST_RELEASED = 3  # equations that are released in turn at each equilibrium
 _MOST_EQUILIBRIA = 30  # on one face, from which more are looked for: some models have no last one
 _MOST_CENTRES = 3  # solutions about whose middles a reflection is looked for
@@ -158,6 +163,8 @@ class SolutionFinder:
             if any(old.is_same(rough.moved(u)) for old in known):
                 return None
             solution = settle(problem, u)
+            if once := _gone_round_once(solution):
+                return self._solve(coords, values, once, known=known)
             if _is_simpler(solution) or not solution.is_inside_domain():
                 return None
             if not _is_singular(solution):
@@ -268,6 +275,25 @@ def _swing(solution: Solution) -> float:
             / solution.sizes.max(axis=0)
         ).max()
     )
+
+
+def _gone_round_once(solution: Solution) -> Nodes | None:
+    """If a cycle is a shorter one gone round k times, the nodes of its first k-th part.
+
+    Newton's method gives such a one from a trajectory that spirals in with a multiplier near a root
+    of unity. It is back at its start after T/k, having been far from there in between.
+    """
+    if not isinstance(solution, Cycle):
+        return None
+    times = solution.period / _TURNS
+    states = solution.states_at(np.concatenate([times, _PARTWAY * times]))
+    advances = np.outer(np.tile(1 / _TURNS, 2), solution.problem.advance)
+    offsets = (states - solution.states[0] - advances) / solution.problem.coords.typical
+    back, partway = np.abs(offsets).max(axis=1).reshape(2, -1)
+    if not (closed := back < _BACK_AT_THE_START * partway).any():
+        return None
+    starts = np.linspace(0.0, times[closed][-1], 2 * NODES_IN_A_CYCLE + 1)
+    return Nodes(solution.states_at(starts[:-1]), starts)
 
 
 def _is_simpler(solution: Solution) -> bool:

@@ -135,6 +135,12 @@ class Account:
                 self._enter(outcome, trial, is_moving=run.recent.are_whole)
             self.runs, self.work = self.runs + 1, self.work + _work_of(run)
 
+    def believe(self, nearby: list[Sighting]) -> None:
+        """Take the escape of random starts seriously, if plausible ones escape at nearby values."""
+        kinds = {one.kind for one in nearby if one.found.attractor == "diverged"}
+        kinds -= {one.kind for one in self.sightings}
+        self.sightings += [one for one in self.doubtful if one.kind in kinds]
+
     def untraced(self) -> list[Sighting]:
         """The attractors that have no branch. If nothing at all was found, the doubtful ones."""
         named = [one for one in self.sightings if one.found.attractor in ("chaotic", "torus")]

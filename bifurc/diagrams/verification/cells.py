@@ -28,6 +28,7 @@ _SMALLEST_CELL = 1e-3  # of the plane: a smaller one that no slice crosses joins
 _SMALLEST_PATCH = 12  # pixels
 _STRAY = 2  # pixels of a slice beside a wall may lie on its wrong side
 _STRAIGHT = 0.75  # pixels by which an outline may cut a corner
+_LONGEST_EDGE = 10  # pixels, along a logarithmic axis
 _UNCROSSED = (RegionAttractor(attractor="unresolved", reason="No slice of the plane crosses it."),)
 
 Attractors = tuple[RegionAttractor, ...]
@@ -131,11 +132,7 @@ class Cells:
                     * sizes[cell] ** 0.5
                 )
         else:
-            painted = self._painted()
-            borders = (ndimage.morphological_gradient(painted, 3) > 0) & ndimage.binary_erosion(
-                cells > 0, iterations=3
-            )
-            doubt = borders * ndimage.distance_transform_edt(self._seen < 0) ** 2
+            doubt = self.open_borders() * ndimage.distance_transform_edt(self._seen < 0) ** 2
             if doubt.max() < (PIXELS / 40) ** 2:
                 return None
             scores = np.array(
@@ -144,6 +141,13 @@ class Cells:
             scores = np.nan_to_num(scores)
         varied, across = map(int, np.unravel_index(scores.argmax(), scores.shape))
         return varied, float(self._value(1 - varied, across + 0.5))
+
+    def open_borders(self) -> NDArray[np.bool_]:
+        """The pixels at which the attractors change although no curve is near."""
+        from scipy import ndimage
+
+        clear = ndimage.binary_erosion(self._cells > 0, iterations=_STRAY + 1)
+        return (ndimage.morphological_gradient(self._painted(), 3) > 0) & clear
 
     def _trusted(self) -> Integers:
         """What was seen, away from the walls, unless the cell is too thin for that."""
@@ -197,6 +201,12 @@ class Cells:
         half = len(ring) // 2
         kept = np.vstack([_straightened(ring[: half + 1])[:-1], _straightened(ring[half:])])
         kept = kept if len(kept) > 3 else ring
+        if any(spans_decades(*ends) for ends in self._ranges):  # an edge is straight only in pixels
+            edges = (
+                np.linspace(a, b, 1 + int(np.abs(b - a).max() / _LONGEST_EDGE), endpoint=False)
+                for a, b in pairwise(kept)
+            )
+            kept = np.vstack([*edges, kept[-1]])
         return tuple(zip(*(self._value(i, kept[:, i]).tolist() for i in (0, 1)), strict=True))
 
 

@@ -57,7 +57,7 @@ class Plan(NamedTuple):
         The number of evenly spread values, and of random starts at each.
     finest
         The spacing down to which the edge of an attractor without a branch is bisected. Windows
-        are scanned for at twice that. Bistable and irregular stretches get eight times.
+        are scanned for at twice that. Bistable and irregular stretches get five times.
     work
         The weighted integration steps after which values are added only where nothing is known.
     """
@@ -202,6 +202,7 @@ class RangeSurvey:
         """Step 4."""
         for pair in pairwise(self.values):
             for source, target in (pair, pair[::-1]):
+                self.accounts[target].believe(self.accounts[source].sightings)
                 there = {sighting.kind for sighting in self.accounts[target].sightings}
                 for sighting in self.accounts[source].sightings:
                     if sighting.kind not in there and (target, sighting.kind) not in self._carried:
@@ -256,8 +257,10 @@ class RangeSurvey:
         kinds = [{s.found.attractor == "diverged" for s in a.untraced()} for a in accounts]
         if any(kind != kinds[0] for kind in kinds):
             return self._plan.finest
-        is_rich = any(False in kind for kind in kinds) or any(len(a.known) > 1 for a in accounts)
-        return 8 * self._plan.finest if is_rich else math.inf
+        is_rich = any(False in kind for kind in kinds) or any(
+            len(a.known) + len(a.sightings) > 1 for a in accounts
+        )
+        return 5 * self._plan.finest if is_rich else math.inf
 
     def _do(self, jobs: list[_Job]) -> None:
         """Run the jobs side by side, and then trace the stable solutions that are new."""

@@ -15,6 +15,8 @@ from bifurc.systems.system import System
 
 _NUDGE = 2e-3  # of each state's size: off any invariant subspace, but still beside the solution
 _INVADERS = 1e-4  # of its typical size, at which a state that is absent is brought in
+_FAR_SHARE = 0.35  # of the random starts go much further out, since initial values can mislead
+_FARTHEST = 200.0  # the factor by which they may; populations get its root, either way
 _HALVINGS = 8  # of the way from a start outside the domain to one inside
 
 
@@ -49,7 +51,13 @@ class Trials:
             if chosen := [None, *inside, *inside][self._random.integers(1 + 2 * len(inside))]:
                 centre = chosen.states[self._random.integers(len(chosen.states))]
                 coords = coords.fitted(chosen.peaks)
-            state = random_state(coords, centre, self._random.choice(SPREADS), self._random)
+            spread = self._random.choice(SPREADS)
+            state = random_state(coords, centre, spread, self._random)
+            if self._random.random() < _FAR_SHARE:
+                powers = self._random.uniform(-0.5, 0.5, len(state))
+                state *= _FARTHEST ** np.where(
+                    coords.nonnegative, powers, self._random.uniform(0.2, 1)
+                )
             yield Trial(self._inside(state, centre), is_plausible=False)
 
     def _moved(self, state: Array, direction: Array, peaks: Array | None = None) -> Trial:
