@@ -215,7 +215,7 @@ def written(model: Model, term: Expr) -> str:
         if term == expression:
             return name
         parts = [_with_name(part, expression, Symbol(name)) for part in parts]
-    return text_of(se.Add(*parts))
+    return text_of(model.symbolic.timeline.by_name(se.Add(*parts)))
 
 
 def _with_name(term: Expr, expression: Expr, name: Symbol) -> Expr:

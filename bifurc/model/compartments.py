@@ -9,6 +9,7 @@ from symengine import Expr, Symbol
 
 from bifurc.model.core import Model
 from bifurc.model.symbolic.equations import text_of
+from bifurc.model.symbolic.nonsmooth import differentiable
 from bifurc.model.symbolic.terms import has_minus, terms_of
 
 
@@ -19,7 +20,11 @@ def compartment_graph(model: Model) -> nx.MultiDiGraph:
     goes to the node ``""``, the outside.
     """
     symbolic, states = model.symbolic, set(model.symbolic.states)
-    names = {symbolic.expression(name): Symbol(name) for name in model.definitions}
+    definitions, rates = (
+        differentiable(map(symbolic.timeline.by_name, marked))
+        for marked in (symbolic.marked_definitions.values(), symbolic.marked_rhs)
+    )
+    names = dict(zip(definitions, map(Symbol, symbolic.marked_definitions), strict=True))
     names = {expression: name for expression, name in names.items() if expression.args}
     ends: dict[Expr, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
 
@@ -28,7 +33,7 @@ def compartment_graph(model: Model) -> nx.MultiDiGraph:
         is_short = len(total.args) <= 6 and not any(part.is_Number for part in total.args)
         return is_short and (total.free_symbols.isdisjoint(states) or not rest.is_Mul)
 
-    for name, rate in zip(model.states, symbolic.rhs, strict=True):
+    for name, rate in zip(model.states, rates, strict=True):
         for term in terms_of(rate, splits):
             lost = has_minus(term)
             if term != 0:

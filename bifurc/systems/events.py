@@ -24,6 +24,7 @@ _TOLERANCE = 1e-12  # of the integration: a total enters every solution, to all 
 _UNCHANGED = 1e-9  # of a total: the error of that integration
 _MOST_STEPS = 3_000_000  # some seconds' work
 _JUST_AFTER = 1e-9  # relative: a span of time holds no event at its very end
+_PROBES = np.geomspace(1e-3, 1e9, 2000)[:, None]  # times at which a total is seen to drift
 _INNER_TRIALS = 4  # parameter values, besides the corners of the ranges
 _CORNERS = (1e-6, 1 - 1e-6)  # as shares of a range, whose very end may be singular
 
@@ -60,6 +61,20 @@ def after_events(model: Model) -> Array:
             "equations cannot be integrated so far. Simulate to see why."
         )
     return run.ends[0]
+
+
+@np.errstate(all="ignore")
+def drifts(system: System, weights: Array) -> bool:
+    """Whether coefficients that settle by themselves change a total which their limit conserves."""
+    symbolic, states = system.model.symbolic, system.sampler.states
+    if system.forcing.written is system.dynamics:
+        return False
+    middle = np.array([sum(ends) / 2 for ends in system.ranges.values()])
+    values = {symbolic.parameters[name]: x for name, x in system.values(middle).items()}
+    given = {**values, **dict(zip(symbolic.states, states.T, strict=True)), symbolic.time: _PROBES}
+    settled = map(symbolic.timeline.settled, symbolic.marked_rhs)
+    terms = [c * value_of(rate, given) for c, rate in zip(weights, settled, strict=True) if c]
+    return bool(np.any(np.abs(sum(terms)) > _UNCHANGED * sum(map(np.abs, terms))))
 
 
 def total_changes(model: Model, ranges: Ranges, totals: Mapping[int, Array]) -> dict[int, Expr]:

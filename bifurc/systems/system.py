@@ -198,6 +198,8 @@ class System:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was done to the model to solve it, in sentences."""
+        from bifurc.systems.events import drifts
+
         names, structure = self.model.states, self.structure
         notes = [self.forcing.reason] if self.forcing.written is not self.dynamics else []
         notes += [*self.forcing.notes, *self.rewritings]
@@ -205,6 +207,11 @@ class System:
             total = total_text(names, coefficients)
             value = "value after the events" if state in self.total_changes else "initial value"
             notes.append(f"{total} is conserved. Its {value} determines {names[state]}.")
+            if drifts(self, coefficients):
+                notes.append(
+                    f"{total} is conserved only once the equations have settled, and its change "
+                    "until then is not counted. Simulate to find where it ends."
+                )
         if structure.lattice:
             notes.append(note_on(structure.lattice, names))
         if structure.accumulators:

@@ -78,8 +78,16 @@ def test_a_lockdown_changes_the_limit_and_leaves_the_initial_r0():
     assert result.thresholds["beta"] == pytest.approx(2)
     assert any("beta has become (1/2)*beta" in note for note in result.notes)
     assert endemic(model)["S"] == pytest.approx(100 / 1.5)
+    assert ("S", "I", "new") in bifurc.show(model).flows
     incidence = model.evaluate("new", t=[29, 31], states={"S": 100, "I": 1})
     assert incidence == pytest.approx([3, 1.5])
+
+
+def test_a_diagram_and_its_simulations_are_of_the_model_after_the_events():
+    model = sis(event("day", beta="beta/2", S="S + 100"))
+    result = bifurc.diagram(model, vary={"beta": (0.5, 3)})
+    assert [point.parameters["beta"] for point in result.points] == pytest.approx([1])
+    assert not result.warnings
 
 
 def test_a_definition_is_drawn_as_it_is_after_the_events():
@@ -123,6 +131,13 @@ def test_an_inflow_that_an_event_stops_counts_in_the_total():
     model = sis(event(2, dose=0), equations=equations)
     assert sum(endemic(model).values()) == pytest.approx(200)
     assert bifurc.r0(model).r0 == pytest.approx(6)
+
+
+@pytest.mark.parametrize(("inflow", "is_noted"), [("exp(-t)", True), ("0", False)])
+def test_a_total_that_drifts_without_an_event_is_noted(inflow, is_noted):
+    model = sis(event(1, beta=2), equations={"S": f"I - new + {inflow}", "I": "new - I"})
+    notes = bifurc.solve(model, search=False).notes
+    assert any("S + I is conserved only once" in note for note in notes) == is_noted
 
 
 def test_r0_is_taken_after_a_late_campaign():

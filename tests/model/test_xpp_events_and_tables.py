@@ -74,6 +74,11 @@ def test_tables_are_interpolated_and_go_on_beyond_their_ends(read):
     assert "Line 1 (line 1 of rates.inc) of the .ode file: a cannot be changed" in model.notes[0]
 
 
+def test_a_table_may_come_from_a_spreadsheet(read):
+    model = read("table w other\nx'=w(t)\n", other='\ufeff"2"\r\n0\r\n1\r\n\r\n"5"\r\n−1\r\n')
+    assert model.evaluate("w(t)", t=0.5) == 2
+
+
 def test_a_table_of_the_season_is_periodic(read):
     model = read("table w line.tab\nx'=w(1+mod(t,2))-x\n")
     assert bifurc.show(model).period == 2

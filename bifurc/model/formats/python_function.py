@@ -40,7 +40,8 @@ class RightHandSide:
             raise InputError(
                 "'parameters' must be a dict, in the order of the function's arguments."
             )
-        self.function, self._given = function, parameters
+        self.function = getattr(function, "py_func", function)  # the source of a Numba function
+        self._given = parameters
         self.states = [checked_name(name, "State") for name in states]
         if len(set(self.states)) < len(self.states):
             raise InputError(f"A state is named twice in {listed(self.states)}.")

@@ -10,7 +10,7 @@ from itertools import combinations, groupby
 from typing import Any, NamedTuple
 
 from bifurc.errors import InputError
-from bifurc.model.formats.triggers import Clock
+from bifurc.model.formats.triggers import NOT_LINEAR, Clock
 from bifurc.model.names import listed, placed
 from bifurc.model.parse import trees
 from bifurc.model.parse.arithmetic import ZERO, minus, plus
@@ -147,7 +147,7 @@ class Agenda:
         if node.kind in COMPARISONS and inner and not any(map(_has_comparison, inner)):
             yield node
         elif node.kind == "name" and self._clock.moves(node):
-            raise InputError("Its trigger uses the time outside a comparison, which is not read.")
+            raise InputError(NOT_LINEAR)
         else:
             for part in inner:
                 yield from self._comparisons(part)

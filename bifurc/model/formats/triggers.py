@@ -15,6 +15,10 @@ from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.translation import Translator
 
 _ADVICE = "bifurc reads only events at fixed times."
+NOT_LINEAR = (
+    f"Its trigger is not linear in time. {_ADVICE} In a model file, a jump that repeats can be "
+    "written under [[pulses]]."
+)
 
 
 class Clock:
@@ -105,10 +109,7 @@ class Clock:
             factor = reduce(times, (part for part in tree.arguments if not self.moves(part)), ONE)
             slope, offset = self._linear(moving[0])
             return times(factor, slope), times(factor, offset)
-        raise InputError(
-            f"Its trigger is not linear in time. {_ADVICE} In a model file, a jump that repeats "
-            "can be written under [[pulses]]."
-        )
+        raise InputError(NOT_LINEAR)
 
     def _inlined(self, tree: Node, meaning: Callable[[str], Node | None], depth: int = 0) -> Node:
         def replaced(name: str) -> Node:

@@ -60,9 +60,9 @@ def even_points(count: float, low: float, high: float) -> list[float]:
 
 
 def read_table(folder: Path, name: str) -> Lookup:
-    """Read the file of a table. Empty lines and comments are skipped."""
+    """Read the file of a table. Empty lines, comments and quotes are skipped."""
     path = file_beside(folder, name)
-    lines = (line.partition("#")[0].strip() for line in read_text(path).split("\n"))
+    lines = (line.partition("#")[0].strip().strip('"') for line in read_text(path).split("\n"))
     rows = [(number, line) for number, line in enumerate(lines, start=1) if line]
     if not rows or not (count := _COUNT.fullmatch(rows[0][1].lower())):
         raise InputError(f"{path} must begin with the number of its values, on a line of its own.")

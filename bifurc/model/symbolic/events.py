@@ -92,6 +92,11 @@ class Timeline:
         ends = {self.courses[symbol]: value for symbol, value in self.final.items()}
         return expression.xreplace(ends) if ends else expression
 
+    def by_name(self, expression: Expr) -> Expr:
+        """Undo `in_time`, to show an expression as it was written."""
+        names = {course: symbol for symbol, course in self.courses.items()}
+        return expression.xreplace(names) if names else expression
+
     def check_unchanged(self, expression: Expr, what: str) -> None:
         if used := expression.free_symbols & self.courses.keys():
             raise InputError(
