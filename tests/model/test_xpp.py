@@ -141,6 +141,8 @@ AS_IN_XPPAUT = {
 AS_MEANT = {
     "par k=4/2\nx'=k\nx(0)=3": "would read 4",
     "par k = 4 / max(1, 2), b=1\nx'=k\nx(0)=3": "would read 4",
+    "par b=1, k= 2\nx'=k\nx(0)=3": "would read 0",
+    "number k=- 2\nx'=-k\nx(0)=3": "would read 0",
     "par k=20d-1\nx'=k\nx(0)=3": "would read 20",
     "par k=2\nx'=k\nx(0)=k+1": "would read 0",
     "x'=2\nx(0)=3 # start": "would read 0",

@@ -12,6 +12,7 @@ from bifurc.model.formats.xpp_values import (
     Value,
     leading_initial_value,
     leading_number,
+    leading_numbers,
     pairs,
     plain_number,
 )
@@ -252,6 +253,7 @@ class Declared:
         is_keyword = any(keyword.startswith(word) for keyword in _KEYWORDS)
         if not is_keyword and "=" not in rest:
             self._skip(f"{word} {rest}", line)
+        in_xppaut = leading_numbers(rest)
         for name, text in pairs(rest):
             if text is None:
                 self._possible.append((Value(line, name, "0", 0.0), is_keyword))
@@ -265,7 +267,8 @@ class Declared:
                 )
             else:
                 key = self._declare(name, line)
-                self.parameters[key] = Value(line, name, text, leading_number(text))
+                number = in_xppaut.get(name, leading_number(text))
+                self.parameters[key] = Value(line, name, text, number)
                 self.hidden |= {key} if word[0] == "n" else set()
         for name, text in re.findall(r"(?<=[\s,])(\w+)\s*=\s*([^\s,]+)", comment):
             number = leading_number(text)

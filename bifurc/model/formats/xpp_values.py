@@ -60,6 +60,12 @@ def leading_number(text: str) -> float:
     return float(match[0]) if match else 0.0
 
 
+def leading_numbers(text: str) -> dict[str, float]:
+    """What XPPAUT reads for each name in a list. A space ends a value, so ``a= 2`` is 0."""
+    items = re.findall(r"([^\s,;=]+)=\t*([^ ,]*)", text)
+    return {name: leading_number(value) for name, value in items}
+
+
 def leading_initial_value(text: str) -> float:
     """What XPPAUT reads after ``x(0)=``: 0, unless the number is negative or a sign follows it."""
     is_read = re.match(rf"-[0-9.]|{_UNSIGNED}($|[-+*/^,)|&<>=])", text := "".join(text.split()))
