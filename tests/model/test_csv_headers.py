@@ -5,6 +5,7 @@ from itertools import product
 
 import pytest
 
+import bifurc
 from bifurc.errors import InputError
 from bifurc.model.formats.attachments import with_files_read
 
@@ -111,6 +112,9 @@ def test_counts_that_look_like_years(numbers):
         ('rate\n1.3\n1.1\n""\n', "line 4: a value is missing"),
         ("0\n1.3\n1.0\n", "ambiguous"),
         ("rate\nabout 1.3\n1.2\n1.1\n", "line 2: 'about 1.3' is not"),
+        ("rate\npending\n1.2\n1.1\n", "line 2: 'pending' is not"),
+        ("not reported\n1.2\n1.1\n", "line 1: 'not reported' is not"),
+        ("l.3\n1.2\n1.1\n", "line 1: 'l.3' is not"),
         ("1.3,,1.1,0.9\n", "missing, in column 2"),
         (",1.2,1.1,0.9\n", "missing, in column 1"),
         ("1.3,1.2,1.1,\n", "missing, in column 4"),
@@ -126,8 +130,31 @@ def test_gaps_are_refused(numbers, csv, message):
         numbers(TABLE, csv)
 
 
+@pytest.mark.parametrize(
+    ("csv", "option", "note"),
+    [
+        ("rate\n1.3\n1.2\n1.1\n\n", "", "3 values, on lines 2 to 4. The empty line"),
+        ("rate\r\n1.3\r\n1.2\r\n\r\n", "", "The empty line"),
+        ("rate\nholiday\n1.2\n1.1\n", "", "'holiday' on line 2 is taken for a header"),
+        ("holiday\n" + "1.2\n" * 11, "", "11 values, on lines 2 to 12. 'holiday'"),
+        ("rate\nholiday\n1.2\n1.1\n", "first_line = 3", None),
+        ("rate\n" + "1.2\n" * 12, "", None),
+        ("rate\r\n1.3\r\n1.2\r\n", "", None),
+        ("Rates\n\nrate\n1.3\n1.2", "", None),
+        ("rate\n\n1.3\n\n1.2\n\n1.1\n\n", "", None),
+        ("Rates\nweek,rate\n1,1.3\n2,1.2\n\n", "", None),
+    ],
+)
+def test_a_doubtful_end_of_one_column_is_noted(tmp_path, csv, option, note):
+    (tmp_path / "data.csv").write_bytes(csv.encode())
+    (tmp_path / "model.toml").write_text(f'notes = ["Mine."]\n{TABLE}{option}')
+    own, *added = bifurc.load(tmp_path / "model.toml").notes
+    assert own == "Mine."
+    assert [note in text for text in added] == ([True] if note else [])
+
+
 def test_matrices(numbers):
-    for header in ("age,0.5,15", "from\\to,2019,2020", ",1,2"):
+    for header in (",known,unknown", "age,0.5,15", "from\\to,2019,2020", ",1,2"):
         assert numbers(MATRIX, f"{header}\na,1,2\nb,3,4\n") == [[1, 2], [3, 4]]
     for hole, message in (("NA", "line 2: 'NA' is not"), ("", "line 2: a value is missing")):
         with pytest.raises(InputError, match=message):

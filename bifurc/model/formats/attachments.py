@@ -9,7 +9,7 @@ import numpy as np
 
 from bifurc.errors import InputError
 from bifurc.model.formats.files import file_beside
-from bifurc.model.formats.gaps import UNEQUAL_MONTHS, check_complete
+from bifurc.model.formats.gaps import UNEQUAL_MONTHS, check_complete, doubtful_ends
 from bifurc.model.formats.headers import is_bad_value, is_caption, is_number
 from bifurc.model.formats.sheets import Sheet
 from bifurc.model.names import listed, placed, shown, unknown_name
@@ -23,7 +23,7 @@ _CALENDAR = re.compile(
 
 def with_files_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Return `data` with its vectors, matrices and tables inline. Paths start from `folder`."""
-    data = dict(data)
+    data, notes = dict(data), list[str]()
     for section in ("parameters", "initial", "tables"):
         if not isinstance(data.get(section), Mapping):
             continue
@@ -33,11 +33,13 @@ def with_files_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
                 continue
             with placed(f"[{section}] {key}"):
                 if section == "tables":
-                    entries[key] = _table(entry, folder)
+                    entries[key] = _table(entry, folder, notes)
                 else:
                     declared = data.get("indices")
                     indices = Indices(declared if isinstance(declared, Mapping) else {})
                     entries[key] = _array(entry, folder, indices.shape(indices.key(key, "Name")))
+    if notes and isinstance(own := data.get("notes", []), list):  # any other is refused later
+        data["notes"] = [*own, *dict.fromkeys(notes)]
     return data
 
 
@@ -54,12 +56,13 @@ def _sheet(entry: Mapping[str, Any], folder: Path, shape: tuple[int, ...] | None
     )
 
 
-def _table(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _table(entry: Mapping[str, Any], folder: Path, notes: list[str]) -> dict[str, Any]:
     if "values" in entry:
         raise InputError("Give either 'file' or 'values', not both.")
     sheet = _sheet(entry, folder, None)
     table = {key: value for key, value in entry.items() if key not in (*_OPTIONS, "time_column")}
     if "time_column" not in entry:
+        notes += doubtful_ends(sheet)
         return table | {"values": _series(sheet, entry.get("column"), is_timed=True)}
     time = _column(sheet, entry["time_column"])
     value = _value_column(sheet, entry.get("column"), [k for k in sheet.numeric if k != time])

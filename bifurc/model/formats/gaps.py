@@ -1,4 +1,4 @@
-"""Refuses a seasonal table with a row left out, which would shift every row after it."""
+"""Finds a row left out of a seasonal table, which would shift every other row."""
 
 from collections import Counter
 from contextlib import suppress
@@ -12,6 +12,7 @@ from bifurc.model.formats.sheets import Sheet
 from bifurc.model.names import shown
 
 UNEQUAL_MONTHS = 0.12  # rows that start on the first of each month count as evenly spaced
+_ROWS_IN_A_YEAR = (12, 26, 52, 365)  # months, fortnights, weeks and days
 _ADVICE = "Put the rows in order and complete them, or name a 'time_column'."
 
 
@@ -27,6 +28,34 @@ def check_complete(sheet: Sheet, value: int) -> None:
             k = int(np.argmin(is_even))
             fault = f"{shown(cells[k + 1])} after {shown(cells[k])} is out of step with the rest."
             raise sheet.error(sheet.rows[k + 1], f"{fault} {_ADVICE}")
+
+
+def doubtful_ends(sheet: Sheet) -> list[str]:
+    """Notes on the lines round a bare column of values that may stand for a missing value.
+
+    Nothing tells a word in the first value's place from a header, nor an empty last cell from a
+    spare line at the end of the file. Both are too common to refuse.
+    """
+    rows = sheet.rows
+    if len(rows) < 2 or any(sum(map(bool, row.cells)) > 1 for row in rows):
+        return []
+    read = f"{sheet.path.name} has {len(rows)} values, on lines {rows[0].line} to {rows[-1].line}."
+    notes, above = [], sheet.above
+    is_under_a_name = len(above) > 1 and above[-2].line + 1 == above[-1].line
+    if above and (is_under_a_name or len(rows) + 1 in _ROWS_IN_A_YEAR):
+        notes.append(
+            f"{read} {shown(' '.join(above[-1].cells))} on line {above[-1].line} is taken for a "
+            f"header, not for a missing value. To confirm that, put first_line = {rows[0].line} "
+            "beside the name of the file."
+        )
+    # The break that ends the last line leaves one empty row, and double spacing one more.
+    spacing = rows[-1].line - rows[-2].line
+    if sum(row.line > rows[-1].line for row in sheet.empty) > spacing:
+        notes.append(
+            f"{read} The empty line after them is not taken for a missing value. To confirm "
+            "that, remove it."
+        )
+    return notes
 
 
 def _is_even(steps: np.ndarray) -> np.ndarray:

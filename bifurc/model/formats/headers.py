@@ -14,7 +14,11 @@ _WHOLE = re.compile(r"[0-9]+")
 _DECIMAL = re.compile(r"[0-9][.,][0-9]")
 _YEAR = re.compile(r"(1[89]|2[01])[0-9]{2}([.,]0)?")
 _MISSING = re.compile(r"n/?a|nan|null|none|missing|[-+]?inf|[-?.]+|#.*", re.I)
-_MISTYPED = re.compile(r"[-+<>~(]?\.?[0-9]\S*( ?%)?")
+# Words for a missing value that may also name one of several columns.
+_PLACEHOLDER = re.compile(
+    r"n\.[ad]\.?|nil|unknown|pending|tb[acd]|no data|not (available|reported|recorded)|[*—]+", re.I
+)
+_MISTYPED = re.compile(r"([-+<>~(]?\.?|[lOo][.,])[0-9]\S*( ?%)?")  # l and O pass for 1 and 0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = re.compile(rf"({'|'.join(_MONTHS)})[a-z]{{0,6}}\.?", re.I)
 # What a column of labels is called, and no label in it is.
@@ -45,7 +49,8 @@ def is_number(cell: str) -> bool:
 
 def is_bad_value(cell: str) -> bool:
     """Tell whether `cell` stands where a number was meant, as ``NA`` and ``1.o`` do."""
-    return not is_number(cell) and bool(_MISSING.fullmatch(cell) or _MISTYPED.fullmatch(cell))
+    kinds = _MISSING, _PLACEHOLDER, _MISTYPED
+    return not is_number(cell) and any(kind.fullmatch(cell) for kind in kinds)
 
 
 def is_caption(cell: str) -> bool:

@@ -38,6 +38,8 @@ class Sheet:
         Its line, or 0.
     rows
         The rows below it.
+    above
+        The rows that were taken for titles and the header; none if the user gave `first_line`.
     numeric
         The columns that hold numbers.
     empty
@@ -76,6 +78,7 @@ class Sheet:
         first = self._first_row(search, rows, first_line)
         self.header, self.rows = search.header(first), rows[first:]
         self.header_line = rows[first - 1].line if self.header else 0
+        self.above = [] if first_line else rows[:first]
         self._decimal = decimal
         for row in self.rows:
             if any(_SUMMARY.fullmatch(cell) for cell in row.cells[: self.numeric[0] + 1]):
