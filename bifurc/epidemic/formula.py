@@ -47,6 +47,8 @@ def r0_formula(invasion: Invasion) -> Expr | None:
         formula = factored(formula.xreplace(disease_free_formulas(invasion)))
     except _NoFormula:
         return None
+    if any(power.args[0] == 0 for power in formula.atoms(se.Pow)):
+        return None  # I^p leaves 0^(p - 1), which has a use only at p = 1
     values = {symbolic.parameters[name]: x for name, x in invasion.model.parameters.items()}
     if invasion.period is None or not invasion.rest.solves_averages:
         values |= dict(zip(symbolic.states, invasion.rest.state, strict=True))

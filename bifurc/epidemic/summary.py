@@ -18,6 +18,7 @@ from bifurc.epidemic.invasion import Invasion, invasion_of
 from bifurc.epidemic.splitting import Split, doubtful_text, split_of, written
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model, forcing_of
+from bifurc.model.names import listed
 from bifurc.progress import Progress, silent
 from bifurc.results.storage import Result
 from bifurc.systems.validation import check_model
@@ -212,6 +213,20 @@ def _origin_note(invasion: Invasion) -> str:
     return note
 
 
+def _seed_notes(invasion: Invasion) -> list[str]:
+    """Say so if the initial infected are dropped, where a reader may take S = N for granted."""
+    model, start = invasion.rest.system.model, invasion.rest.at_start().state
+    initial = model.initial
+    seeds = [f"{name} = {initial[name]:.6g}" for name in model.infected if initial.get(name)]
+    given = [0.0 if name in model.infected else initial.get(name, 0.0) for name in model.states]
+    if not seeds or not np.array_equal(start, given):
+        return []
+    return [
+        f"The initial infected ({listed(seeds)}) are left out of that population. To count them "
+        "as susceptible, move them there under [initial]."
+    ]
+
+
 def _proportion_notes(invasion: Invasion) -> list[str]:
     """The other threshold of a population that grows or declines, where it differs."""
     if invasion.rest.in_proportions:
@@ -233,6 +248,7 @@ def _notes(invasion: Invasion) -> list[str]:
         notes = [forcing.reason] * (forcing.written is not forcing.limit)
         notes += rest.system.rewritings
         notes += [_origin_note(invasion)] if rest.origin == "reached" else []
+        notes += _seed_notes(invasion)
     notes += [*rest.notes, *_proportion_notes(invasion)]
     if not invasion.is_transmitted and not rest.notes:
         notes.append(

@@ -213,3 +213,21 @@ def test_a_lockdown_has_a_number_before_and_after(rate, first, last):
 def test_a_trend_without_end_is_refused_with_the_first_number():
     with pytest.raises(bifurc.InputError, match=r"only be simulated.*t = 0, R0 = 3\."):
         bifurc.r0(model("S: -b*(1 - k*t)*S*I; I: b*(1 - k*t)*S*I - g*I"))
+
+
+@pytest.mark.parametrize(
+    ("others", "susceptible"),
+    [("R: g*I", 1.0), ("R: g*I; C: b*S*I", 0.9)],
+)
+def test_a_note_says_when_the_initial_infected_are_left_out(others, susceptible):
+    subject = model(f"S: -b*S*I; I: b*S*I - g*I; {others}", initial={"S": 0.9, "I": 0.1})
+    result = bifurc.r0(subject)
+    assert result.r0 == pytest.approx(3 * susceptible)
+    assert any("(I = 0.1) are left out" in note for note in result.notes) == (susceptible < 1)
+
+
+def test_no_formula_has_a_power_of_zero():
+    text = "S: m - b*S*I^p - m*S; I: b*S*I^p - g*I"
+    result = bifurc.r0(model(text, parameters=VALUES | {"p": 1}))
+    assert result.r0 == pytest.approx(3)
+    assert result.formula is None
