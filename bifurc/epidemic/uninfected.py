@@ -122,12 +122,23 @@ def _values(model: Model, states: Array, time: Array | float) -> dict[Symbol, Ar
 
 
 def _is_closed(model: Model) -> bool:
-    """Whether the rates add up to zero after any events, at a few seeded times and states."""
-    draws = np.random.default_rng(0).uniform(1, 2, (len(model.states) + 1, 4))
+    """Whether the rates add up to zero after any events, at a few seeded times and states.
+
+    A state on which nothing depends may be a compartment, such as the removed, or a mere counter of
+    cases. So its rate enters the sum with whatever weight makes that smallest.
+    """
+    symbolic, n = model.symbolic, len(model.states)
+    draws = np.random.default_rng(0).uniform(1, 2, (n + 1, n + 4))
     values = _values(model, draws[1:], draws[0])
-    settled = map(model.symbolic.timeline.settled, model.symbolic.marked_rhs)
-    rates = np.array(np.broadcast_arrays(*(value_of(f, values) for f in settled)))
-    return bool((np.abs(rates.sum(axis=0)) <= TOLERANCE * np.abs(rates).sum(axis=0)).all())
+    settled = map(symbolic.timeline.settled, symbolic.marked_rhs)
+    rates = np.array(np.broadcast_arrays(draws[0], *(value_of(f, values) for f in settled)))[1:]
+    if not np.isfinite(rates).all():
+        return False
+    used = set().union(*(rate.free_symbols for rate in symbolic.marked_rhs))
+    is_idle = np.array([state not in used for state in symbolic.states])
+    total, idle = rates[~is_idle].sum(axis=0), rates[is_idle].T
+    total -= idle @ np.linalg.lstsq(idle, total)[0]
+    return bool((np.abs(total) <= TOLERANCE * np.abs(rates).sum(axis=0)).all())
 
 
 def births_into(model: Model, states: Mask) -> list[Expr]:

@@ -198,3 +198,9 @@ def test_a_cycle_with_turning_multipliers_is_not_found_again_gone_round_several_
 def test_a_cycle_far_beyond_the_initial_values_is_found():
     result = bifurc.solve(BAUTIN.with_initial(x=0.02, y=0))
     assert kinds(result) == ["equilibrium", "periodic"]
+
+
+def test_an_exponential_blow_up_is_divergence():
+    model = bifurc.Model(equations={"x": "p*exp(x) - 3*x"}, parameters={"p": 0.2})
+    last = bifurc.diagram(model, vary={"p": (0.1, 2)}).regions[-1]
+    assert (last.from_, kinds(last)) == (approx(3 / np.e), ["diverged"])

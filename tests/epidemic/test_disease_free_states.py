@@ -217,7 +217,7 @@ def test_a_trend_without_end_is_refused_with_the_first_number():
 
 @pytest.mark.parametrize(
     ("others", "susceptible"),
-    [("R: g*I", 1.0), ("R: g*I; C: b*S*I", 0.9)],
+    [("R: g*I", 1.0), ("R: g*I - g*R", 0.9)],
 )
 def test_a_note_says_when_the_initial_infected_are_left_out(others, susceptible):
     subject = model(f"S: -b*S*I; I: b*S*I - g*I; {others}", initial={"S": 0.9, "I": 0.1})

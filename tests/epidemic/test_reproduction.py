@@ -281,3 +281,14 @@ def test_a_share_is_written_as_one_less_a_part():
     assert formula_text(factored((1 - p) * (b - a))) == "(1 - p)*(b - a)"
     assert formula_text(factored(a * (1 - p))) == "a*(1 - p)"
     assert formula_text(factored(a * (p - 1))) == "a*(p - 1)"
+
+
+@pytest.mark.parametrize("counter", [{}, {"C": "b*S*I"}])
+def test_a_counter_of_cases_does_not_change_r0(counter):
+    model = bifurc.Model(
+        equations={"S": "-b*S*I", "I": "b*S*I - g*I", "R": "g*I", **counter},
+        parameters={"b": 3, "g": 1},
+        initial={"S": 0.9, "I": 0.1},
+        infected=["I"],
+    )
+    assert bifurc.r0(model).r0 == pytest.approx(3)

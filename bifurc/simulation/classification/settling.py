@@ -239,7 +239,7 @@ def _failure(run: Run) -> Outcome | None:
     last, nothing = run.recent.records[-1, END], run.recent._replace(records=run.recent.records[:0])
     last = run.lattice.wrapped(last) if np.isfinite(last).all() else last
     sizes = np.abs(last) / run.system.structure.typical * run.system.structure.independent
-    if (sizes >= (_ESCAPING if run.has_failed else _ESCAPED)).any():
+    if (sizes >= (_ESCAPING if run.has_failed else _ESCAPED)).any() or _runs_away(run, sizes):
         name = run.system.model.states[int(np.nanargmax(sizes))]
         return outcome_on(run, nothing, "diverged", reason=f"{name} grows without bound.")
     if run.recent.status == TOO_MANY_STEPS:
@@ -247,6 +247,19 @@ def _failure(run: Run) -> Outcome | None:
     if run.has_failed:
         return outcome_on(run, nothing, "unresolved", reason="The equations become undefined.")
     return None
+
+
+def _runs_away(run: Run, sizes: Array) -> bool:
+    """Whether a run failed in a blow-up so fast, as of x' = exp(x), that no state is large yet.
+
+    Unlike beside a pole, the largest state then moves outwards faster still when it is larger.
+    """
+    if not (run.has_failed and np.isfinite(sizes).all() and sizes.max() > 1):
+        return False
+    worst, states = int(sizes.argmax()), run.recent.records[-1, [END, END]]
+    states[1, worst] *= 2
+    here, beyond = run.system.all_rates(states, run.free)[0][:, worst] / states[:, worst]
+    return run.recent.status != TOO_MANY_STEPS and bool(0 < here <= beyond / 2)
 
 
 def _review_section(run: Run, *, may_go_on: bool) -> Outcome | None:
