@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
 from numbers import Integral
+from operator import add
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.attractors.delayed import resolution_for_runs
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of
 from bifurc.model.names import listed, placed
@@ -33,10 +36,12 @@ from bifurc.simulation.classification.settling import (
 from bifurc.simulation.runs import Legs, Run
 from bifurc.simulation.start import long_run_start
 from bifurc.systems.system import NO_FREE_VALUES
+from bifurc.systems.validation import check_model
 
 _TOLERANCE = 1e-10  # a single run can afford a hundred times a sweep's accuracy
 _PERIODS = (8000, 64_000)  # by default a run goes on to the second if it is unresolved
 _MOST_EXPONENTS = 12  # by default: each costs about as much as the trajectory itself
+_HISTORY_TOLERANCE = 1e-6  # of the periods and exponents of a delay equation
 _POINTS = 4000  # of irregular motion: enough to show the folds of a strange attractor
 _PILOT_LEGS = 200  # maxima that are watched before a section is chosen
 LEAVES_DOMAIN = "A state that cannot be negative is negative on the attractor"
@@ -164,6 +169,10 @@ def poincare(
     >>> section.attractor, section.period_multiple, round(section.lyapunov[0], 6)
     ('periodic', 1, -0.5)
     """
+    check_model(model)
+    if model.symbolic.lags:
+        options = {"periods": periods, "section": section, "population": population}
+        return _with_delays(model, exponents, progress=progress, **options)
     system, population = long_run_system(model, {}), checked_population(population)
     model = system.model
     if exponents is not None and not (isinstance(exponents, Integral) and exponents >= 1):
@@ -202,6 +211,20 @@ def poincare(
         warnings=_warnings(run, outcome, wanted, possible, exponents is None),
         **attractor_fields(model, counted_in_persons(model, outcome, population)),
     )  # fmt: skip
+
+
+def _with_delays(model: Model, exponents: int | None, **options: Any) -> Section:
+    """With only the exponents that are resolved, and their change with the resolution as error."""
+    resolution = resolution_for_runs(model, {}, _HISTORY_TOLERANCE)
+    is_more = isinstance(exponents, Integral) and exponents > resolution.exponents
+    count = resolution.exponents if is_more or exponents is None else exponents
+    found = poincare(resolution.model, exponents=count, **options)
+    errors = map(add, found.lyapunov_error[:count], chain(resolution.errors, repeat(0.0)))
+    fewer = [f"Only the first {count} exponents are resolved."] * is_more
+    return resolution.shown(replace(
+        found, lyapunov=found.lyapunov[:count], lyapunov_error=tuple(errors),
+        warnings=(*found.warnings, *fewer),
+    ))  # fmt: skip
 
 
 def _warnings(
@@ -266,7 +289,8 @@ def _fitted_section(run: Run, legs: Legs) -> tuple[Array, str]:
     moves = run.lattice.nearest(legs.records[-1, END]) if run.lattice else 0.0
     lows, highs = legs.records[:, LOW] - moves, legs.records[:, HIGH] - moves
     swings = np.median(highs - lows, axis=0) / run.peaks(legs)
-    index = int(np.argmax(np.where(run.sizes > 0, np.nan_to_num(swings), -1.0)))
+    is_own = (run.sizes > 0) & ~run.system.structure.history
+    index = int(np.argmax(np.where(is_own, np.nan_to_num(swings), -1.0)))
     # A level that most turns pass, so that the number of crossings counts the turns.
     low, high = np.quantile(lows[:, index], 0.75), np.quantile(highs[:, index], 0.25)
     middle = (low + high) / 2 if low < high else np.median(lows[:, index] + highs[:, index]) / 2

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.attractors.delayed import resolution_for_runs
 from bifurc.attractors.poincare import LEAVES_DOMAIN
 from bifurc.attractors.survey import Axes, Survey, checked_axis
 from bifurc.attractors.workers import Checkpoint, surveyed
@@ -33,6 +34,8 @@ from bifurc.simulation.classification.settling import (
     notes_on,
 )
 from bifurc.systems.validation import checked_ranges
+
+_HISTORY_TOLERANCE = 1e-3  # of the periods and exponents of a delay equation: no figure shows it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -143,7 +146,11 @@ def sweep(
         raise InputError("Vary one parameter or two, as in vary={'beta': (1, 6, 200)}.")
     axes = [checked_axis(name, axis) for name, axis in vary.items()]
     ranges = checked_ranges(model, {k: axis[:2] for k, axis in zip(vary, axes, strict=True)})
-    grid = dict(zip(ranges, axes, strict=True))
+    written, resolution = model, None
+    if model.symbolic.lags:
+        resolution = resolution_for_runs(model, ranges, _HISTORY_TOLERANCE)
+        model, ranges = resolution.model, resolution.history.ranges
+    grid = {name: (*ranges[name], axis[2]) for name, axis in zip(ranges, axes, strict=True)}
     effort = Effort(periods=checked_periods(periods), stop_early=bool(stop_early))
     system = long_run_system(model, ranges)
     model = system.model
@@ -166,10 +173,11 @@ def sweep(
             warnings.append(
                 f"The sweep was interrupted after {len(outcomes):,} of {total:,} runs.{advice}"
             )
-        return Sweep(
-            model=model, vary=grid, periods=effort.periods, diagram=over, notes=(*notes, *resumed),
+        found = Sweep(
+            model=model, vary=grid, periods=effort.periods, notes=(*notes, *resumed),
             warnings=tuple(warnings), complete=complete, **_columns(survey, outcomes),
         )  # fmt: skip
+        return replace(resolution.shown(found) if resolution else found, diagram=over)
 
     with keeping_part(lambda: result(False) if outcomes else None), suppress(KeyboardInterrupt):
         with closing(batches):  # type: ignore[type-var]
@@ -182,7 +190,11 @@ def sweep(
                 if progress:
                     progress(f"{len(outcomes):,} of {total:,} runs")
         try:
-            over = diagram(model, vary=ranges, progress=progress) if branches else None
+            over = (
+                diagram(written if resolution else model, vary=ranges, progress=progress)
+                if branches
+                else None
+            )
             found = result(over.complete, over, over.warnings) if over else result(True)
         except ComputationError as error:
             found = result(True, None, [f"No branches are drawn: {error}"])

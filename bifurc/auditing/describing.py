@@ -36,7 +36,9 @@ def telling_spectrum(model: Model, point: Point) -> tuple[list[complex], str]:
     if point.on == "cycle":
         values.remove(min(values, key=lambda value: abs(value - 1)))
         return values, "nontrivial multipliers"
-    if not (point.stable and len(driving) < len(values) == len(model.states)):
+    if model.symbolic.lags or not (
+        point.stable and len(driving) < len(values) == len(model.states)
+    ):
         return values, "multipliers"
     there, kept = model.with_parameters(**point.parameters), np.isin(model.states, driving)
     _, jacobian = poincare_map(there, point.state, periods=point.period_multiple or 1)

@@ -41,6 +41,8 @@ def in_general(
 
     The others are those of `hunt`.
     """
+    if cases[0].model.symbolic.lags:
+        raise ComputationError("With delays, a claim is tested only at stated parameter values.")
     is_provable = cases[0].convention is NEXT_GENERATION
     met = (case for case, _ in outcomes(chain(cases, drawn(cases)), lambda c: _meets(c, when)))
     attempts = _attempts(cases, prover, when) if prover and is_provable and next(met, None) else []

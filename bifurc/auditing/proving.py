@@ -65,6 +65,8 @@ def prove(
     """
     if not isinstance(model, Model):
         raise InputError("prove needs a Model. Read a file or a built-in model with bifurc.load.")
+    if model.symbolic.is_map or model.symbolic.lags:
+        raise InputError("The proofs are for ordinary differential equations, without delays.")
     kept = frozenset(map(model.parameter_name, [fixed] if isinstance(fixed, str) else fixed))
     case = Case(
         model=with_totals_tied(model), source="MODEL", original=model, definitions={}, ranges={},

@@ -139,10 +139,9 @@ def check_request(model: Model, vary: Ranges, intervals: int) -> None:
     if not isinstance(intervals, Integral) or not 4 <= intervals <= 2000:
         raise InputError(f"The mesh needs from 4 to 2000 intervals, not {intervals!r}.")
     ranges = checked_ranges(model, vary)
-    if model.symbolic.is_map:
-        raise InputError(
-            "The crosscheck is for ordinary differential equations, and this is a map."
-        )
+    if model.symbolic.is_map or model.symbolic.lags:
+        kind = "is a map" if model.symbolic.is_map else "has delays"
+        raise InputError(f"The crosscheck is for ordinary differential equations, and this {kind}.")
     _refuse_unless_smooth(stationary_system(model, ranges))
     auto.installation()
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bifurc.diagrams.branch_set import BranchSet
+from bifurc.diagrams.delays.resolution import resolved
 from bifurc.diagrams.one_parameter import OneParameterDiagram
 from bifurc.diagrams.search.finder import NO_PROOF
 from bifurc.diagrams.to_results import assemble
@@ -22,6 +24,7 @@ from bifurc.results.diagrams import Diagram
 from bifurc.results.partial import keeping_part
 from bifurc.results.regions import Region
 from bifurc.settings import Settings
+from bifurc.systems.delays.chains import History
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
 
@@ -85,6 +88,13 @@ def diagram(
     [(2.953, 0), (6.0, 1)]
     """
     ranges = checked_ranges(model, vary)
+    if model.symbolic.lags:
+        history = History(model, ranges)
+        chained = partial(
+            diagram, vary=history.ranges, marks=marks, max_period=max_period, points=points,
+            settings=settings, progress=progress,
+        )  # fmt: skip
+        return resolved(history, chained, search=search, settings=settings, progress=progress)
     window = checked_window(model, ranges, marks, points)
     max_period = checked_max_period(max_period)
     system = solvable_system(model, ranges, settings)

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from bifurc.continuation import NoSolution
+from bifurc.diagrams.delays.resolution import resolved
 from bifurc.diagrams.search.finder import LOOKING, NO_PROOF, SolutionFinder
 from bifurc.diagrams.to_results import point_from
 from bifurc.diagrams.verification.accounting import Account
@@ -22,8 +23,9 @@ from bifurc.problems.solution import Solution
 from bifurc.progress import Progress, silent
 from bifurc.results.diagrams import Solutions
 from bifurc.settings import Settings
+from bifurc.systems.delays.chains import History
 from bifurc.systems.system import NO_FREE_VALUES
-from bifurc.systems.validation import checked_max_period, solvable_system
+from bifurc.systems.validation import check_model, checked_max_period, solvable_system
 
 _THOROUGHNESS = 4  # one parameter set gets the effort that a diagram spreads over several
 _SCATTERED = 60  # random starts, which find a basin that holds 5% of them 19 times in 20
@@ -72,6 +74,12 @@ def solve(
     >>> [(round(point.state["Em"], 6), point.stable) for point in result.solutions]
     [(0.353915, True), (0.0, False)]
     """
+    check_model(model)
+    if model.symbolic.lags:
+        chained = partial(solve, max_period=max_period, settings=settings, progress=progress)
+        return resolved(
+            History(model, {}), chained, search=search, settings=settings, progress=progress
+        )
     system, report = solvable_system(model, {}, settings), progress or silent
     finder = SolutionFinder(
         system,

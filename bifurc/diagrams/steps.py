@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bifurc.bifurcations.codim2 import KINDS_ON_CURVES
 from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import NoSolution, norm
+from bifurc.diagrams.delays.projection import lifted
+from bifurc.diagrams.delays.refinement import Refiner
+from bifurc.diagrams.delays.resolution import resolved
 from bifurc.diagrams.diagram import diagram_from, run_to_interrupt
 from bifurc.diagrams.one_parameter import OneParameterDiagram
-from bifurc.diagrams.to_results import problem_for
+from bifurc.diagrams.to_results import problem_for, special_point
 from bifurc.diagrams.tracing.window import Marks, Window, checked_window
 from bifurc.diagrams.two_parameters import TwoParameterDiagram
 from bifurc.errors import ComputationError, InputError
@@ -22,6 +28,7 @@ from bifurc.progress import Progress, silent
 from bifurc.results.branches import Point
 from bifurc.results.diagrams import Diagram
 from bifurc.settings import Settings
+from bifurc.systems.delays.chains import History
 from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_ranges, solvable_system
 
@@ -60,6 +67,36 @@ def _prepare(
         return special.kind == until and not is_start
 
     return system, replace(window, stops_at=stops_at) if until else window, guess
+
+
+def _has_delays(model: Model, point: Point) -> bool:
+    return isinstance(model, Model) and isinstance(point, Point) and bool(model.symbolic.lags)
+
+
+def _with_delays(
+    step: Callable[..., Diagram], model: Model, point: Point, vary: Ranges,
+    settings: Settings | None, progress: Progress | None, **options: Any,
+) -> Diagram:  # fmt: skip
+    """A step for a delay equation, from the point as each chained model has it."""
+    ranges = checked_ranges(model, vary)
+    fixed = {name: value for name, value in point.parameters.items() if name not in ranges}
+    history = History(model.with_parameters(**fixed), ranges)
+    start = replace(
+        point, parameters={k: point.parameters.get(k, model.parameters[k]) for k in ranges}
+    )
+
+    def compute(chained: Model, search: bool) -> Diagram:
+        nodes = history.nodes_of(chained)
+        guess = lifted(history, nodes, start)
+        if point.kind in _BIFURCATIONS:
+            with suppress(NoSolution):
+                special = Refiner(history, settings).bifurcation(start, nodes)
+                guess = special_point(special, point.label, 0, stable=False)
+        return step(
+            chained, guess, vary=history.ranges, settings=settings, progress=progress, **options
+        )
+
+    return resolved(history, compute, search=False, settings=settings, progress=progress)
 
 
 def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoint:
@@ -133,6 +170,9 @@ def follow_branch(
     >>> [point.kind for point in bifurc.follow_branch(model, start, vary={"a": (-1, 2)}).points]
     ['fold']
     """
+    if _has_delays(model, start):
+        options = {"marks": marks, "points": points, "until": until}
+        return _with_delays(follow_branch, model, start, vary, settings, progress, **options)
     system, window, guess = _prepare(model, start, vary, marks, points, until, settings, 1)
     line = OneParameterDiagram(system, window, _ANY_PERIOD, progress or silent, guess.parameters)
 
@@ -180,6 +220,9 @@ def switch_branch(
     >>> print(endemic.state["I"].max().round(6))
     0.75
     """
+    if _has_delays(model, point):
+        options = {"marks": marks, "points": points, "until": until}
+        return _with_delays(switch_branch, model, point, vary, settings, progress, **options)
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 1)
     if point.kind not in ("branch_point", "hopf", "period_doubling"):
         raise InputError(f"No branch is born at a point of the kind {point.kind}.")
@@ -223,6 +266,9 @@ def follow_curve(
     >>> [point.kind for point in curve.points]
     ['cusp']
     """
+    if _has_delays(model, point):
+        options = {"marks": marks, "points": points, "until": until}
+        return _with_delays(follow_curve, model, point, vary, settings, progress, **options)
     system, window, guess = _prepare(model, point, vary, marks, points, until, settings, 2)
     plane = TwoParameterDiagram(system, window, _ANY_PERIOD, progress or silent)
     special = _relocated(point, guess, window)

@@ -75,7 +75,11 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     """A solution with all its eigenvalues or multipliers sharp."""
     problem, system, [nodes] = solution.problem, solution.problem.system, _all_nodes([solution])
     try:
-        exponents, (lows, highs) = solution.sharp_exponents(), solution.sharp_extremes()
+        # The well-damped exponents of a delay equation's history are not its own.
+        exponents = (
+            solution.exponents if system.structure.history.any() else solution.sharp_exponents()
+        )
+        lows, highs = solution.sharp_extremes()
     except NoSolution:
         exponents, (lows, highs) = solution.exponents, solution.extremes
     if not isinstance(problem, PeriodicProblem):
@@ -98,7 +102,7 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     )  # fmt: skip
 
 
-def _special_point(special: BifurcationPoint, label: str, branch: int, stable: bool) -> Point:
+def special_point(special: BifurcationPoint, label: str, branch: int, stable: bool) -> Point:
     rotation = special.exponent.imag if special.kind != "period_doubling" else 0.0
     key = special.solution.stability.rotation_name
     return point_from(
@@ -190,7 +194,7 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
             if special is not None and special in own and special not in labels:
                 counts[special.kind] += 1
                 labels[special] = label = f"{_PREFIXES[special.kind]}{counts[special.kind]}"
-                points.append(_special_point(special, label, number, stable=False))
+                points.append(special_point(special, label, number, stable=False))
                 if special.trouble:
                     warnings.append(f"The type of {label} is not decided: {special.trouble}.")
     seen: list[Sample] = []
@@ -200,7 +204,7 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
             if not any(other.special and mark.special.is_same(other.special) for other in seen):
                 seen.append(mark)
                 stable = mark.unstable == 0 and trace.kind == "regular" and mark.solution.is_stable
-                marks.append(_special_point(mark.special, f"M{len(seen)}", number, stable))
+                marks.append(special_point(mark.special, f"M{len(seen)}", number, stable))
         warnings += _troubles(f"Branch {number}", trace, system)
         warnings += _hidden_points(f"Branch {number}", trace, labels)
     branches = []

@@ -22,6 +22,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from bifurc.epidemic.delayed import resolved_invasion
 from bifurc.epidemic.derived_models import WEIGHT, weighted
 from bifurc.epidemic.disease_free import DiseaseFree, UnknownPopulation, disease_free
 from bifurc.epidemic.linearization import Coefficients, linearization_of
@@ -44,6 +45,8 @@ from bifurc.errors import ComputationError
 from bifurc.model import Model
 from bifurc.model.names import listed
 from bifurc.numerics.ode.field import Array
+from bifurc.systems.delays.chains import History
+from bifurc.systems.delays.names import history_mask
 from bifurc.systems.structure.sampling import typical_sizes
 from bifurc.systems.system import NO_FREE_VALUES, System
 
@@ -202,7 +205,16 @@ class Invasion:
     @cached_property
     def has_negative_infection(self) -> bool:
         infection = self._along.infection
-        return bool(infection.min() < -_ROUNDING * np.abs(infection).max())
+        if (history := history_mask(self.model.states)[self._infected]).any():
+            # A stage of fixed length gains infections and loses earlier ones, so has both signs.
+            infection = infection[
+                :,
+                ~(
+                    infection[:, :, ~history].any(axis=(0, 2))
+                    & infection[:, :, history].any(axis=(0, 2))
+                ),
+            ]
+        return bool(infection.min(initial=0.0) < -_ROUNDING * np.abs(infection).max(initial=0.0))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -214,7 +226,8 @@ class Invasion:
                 + (" for part of the period" if self.period else "")
                 + ", so R0 need not count secondary cases, nor decide stability."
             )
-        between = transition * (1 - np.eye(transition.shape[1]))
+        own = ~history_mask(self.model.states)[self._infected]
+        between = transition * (1 - np.eye(len(own))) * np.outer(own, own)
         if between.max() > _ROUNDING * np.abs(transition).max():
             found.append(
                 "Apart from new infections, one infected state lowers another, so R0 need not "
@@ -383,7 +396,9 @@ def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
 @lru_cache(maxsize=256)
 @np.errstate(all="ignore")
 def invasion_of(model: Model) -> Invasion:
-    """The model's `Invasion`, remembered for a while."""
+    """The model's `Invasion`, remembered for a while. With delays, that of a chained model."""
+    if model.symbolic.lags:
+        return resolved_invasion(History(model, {}), Invasion)[1]
     return Invasion(model)
 
 

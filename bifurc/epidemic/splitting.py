@@ -18,11 +18,13 @@ import symengine as se
 from symengine import Expr, Symbol
 
 from bifurc.epidemic.contacts import lost_without, used_up
+from bifurc.epidemic.delayed import chained_infections
 from bifurc.epidemic.terms import Term, TermReader, once_per_equations
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of, text_of
 from bifurc.model.names import listed
 from bifurc.model.symbolic.terms import factors_of, terms_of
+from bifurc.systems.delays.names import history_mask
 
 
 class Split(NamedTuple):
@@ -58,6 +60,8 @@ def split_of(model: Model) -> Split:
         )
     if model.symbolic.new_infections:
         return Split(dict(model.symbolic.new_infections), {})
+    if history_mask(model.states).any():
+        return Split(chained_infections(model), {})
     if model.symbolic.is_map:
         nobody = dict.fromkeys(used_up(model, model.symbolic.marked_rhs), 0)
         if counted := lost_without(model, nobody):

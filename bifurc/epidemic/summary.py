@@ -6,12 +6,13 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bifurc.epidemic import sensitivity
 from bifurc.epidemic.algebra import formula_text
+from bifurc.epidemic.delayed import resolved_invasion, with_named_ends
 from bifurc.epidemic.derived_models import frozen
 from bifurc.epidemic.formula import r0_formula
 from bifurc.epidemic.invasion import Invasion, invasion_of
@@ -21,6 +22,8 @@ from bifurc.model import Model, forcing_of
 from bifurc.model.names import listed
 from bifurc.progress import Progress, silent
 from bifurc.results.storage import Result
+from bifurc.systems.delays.chains import History
+from bifurc.systems.delays.names import HISTORY
 from bifurc.systems.validation import check_model
 
 _MOST_PARAMETERS = 40  # beyond this, the entries of vectors and matrices get no elasticity
@@ -115,6 +118,8 @@ def r0(
     report = progress or silent
     asked = [threshold] if isinstance(threshold, str) else threshold
     names = [model.parameter_name(name) for name in asked]
+    if model.symbolic.lags:
+        return _with_delays(History(model, {}), names, progress)
     _check_settles(model)
     invasion = Invasion(model, thorough=True)
     averaged = invasion.averaged if invasion.period else None
@@ -140,6 +145,26 @@ def r0(
         elasticities=elasticities, thresholds=thresholds, thresholds_averaged=thresholds_averaged,
         notes=tuple(notes), warnings=tuple(warnings),
     )  # fmt: skip
+
+
+def _with_delays(history: History, names: list[str], progress: Progress | None) -> Reproduction:
+    """With as many nodes as R0 needs, at the model's values and at each threshold."""
+    model, nodes = history.model, 0
+    _check_settles(history.one_stage_model)
+    needed = resolved_invasion(history, invasion_of)[0]
+    while needed > nodes:
+        nodes, found = needed, r0(history.chained(needed), threshold=names, progress=progress)
+        there = (model.with_parameters(**{k: x}) for k, x in found.thresholds.items() if x)
+        needed = max((resolved_invasion(History(m, {}), invasion_of)[0] for m in there), default=0)
+    formula = r0_formula(Invasion(history.chained(1)))
+    text = None if formula is None else formula_text(formula)
+    found = history.hidden(replace(found, formula=None if HISTORY in (text or "") else text))
+    chained = history.chained(nodes)
+    terms = {
+        name: history.hidden(written(chained, with_named_ends(chained, term)))
+        for name, term in split_of(chained).counted.items()
+    }
+    return replace(found, new_infections=terms | dict(model.new_infections))
 
 
 def _elasticities(invasion: Invasion, notes: list[str], report: Progress) -> dict[str, float]:

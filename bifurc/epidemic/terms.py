@@ -12,9 +12,11 @@ import symengine as se
 from symengine import Expr, Symbol
 
 from bifurc.epidemic.contacts import used_up
+from bifurc.epidemic.delayed import chained_susceptibles
 from bifurc.model import Model, Symbolic, name_of
 from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.terms import factors_of, has_minus, terms_of
+from bifurc.systems.delays.names import history_mask
 
 _TIMES = np.arange(257) * 10 * np.e**2  # spread over the phases of any usual period
 _FEW = 1e-9  # infected, beside uninfected states of 1: signs are those near the disease-free state
@@ -42,6 +44,8 @@ def susceptible_states(model: Model) -> tuple[str, ...]:
     """The uninfected states that fall on meeting the infected."""
     if model.symbolic.is_map:
         return tuple(map(name_of, used_up(model, model.symbolic.marked_rhs)))
+    if history_mask(model.states).any():
+        return tuple(map(name_of, chained_susceptibles(model)))
     reader = TermReader(model)
     return tuple(
         name_of(state)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bifurc.model import Model, forcing_of
 from bifurc.model.compartments import compartment_graph
 from bifurc.results.storage import Result
+from bifurc.systems.delays.chains import History
 from bifurc.systems.structure.faces import Faces
 from bifurc.systems.structure.invariants import conserved_totals, total_text
 from bifurc.systems.system import NO_FREE_VALUES, System
@@ -67,6 +68,8 @@ def show(model: Model) -> Description:
     ('autonomous', ('S + I',))
     """
     check_model(model)
+    if model.symbolic.lags:
+        return _with_delays(History(model, {}))
 
     def names(indices: Iterable[int]) -> tuple[str, ...]:
         return tuple(model.states[i] for i in indices)
@@ -90,3 +93,14 @@ def show(model: Model) -> Description:
         boundaries=tuple(names(np.flatnonzero(face.absent)) for face in faces if face.absent.any()),
         notes=(*[forcing.reason] * (forcing.limit is not forcing.written), *forcing.notes),
     )
+
+
+def _with_delays(history: History) -> Description:
+    """That of the model in which each delayed value is one stage, with the stages left out."""
+    found = history.hidden(replace(show(history.one_stage_model), flows=()))
+    edges = compartment_graph(history.with_named_values).edges(data="rate")
+    return replace(
+        found, blocks=tuple(filter(None, found.blocks)),
+        boundaries=tuple(dict.fromkeys(filter(None, found.boundaries))),
+        flows=tuple((a or None, b or None, history.hidden(rate)) for a, b, rate in edges),
+    )  # fmt: skip

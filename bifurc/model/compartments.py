@@ -25,7 +25,7 @@ def compartment_graph(model: Model) -> nx.MultiDiGraph:
         for marked in (symbolic.marked_definitions.values(), symbolic.marked_rhs)
     )
     names = dict(zip(definitions, map(Symbol, symbolic.marked_definitions), strict=True))
-    names = {expression: name for expression, name in names.items() if expression.args}
+    names = {x: name for x, name in names.items() if x.args and not symbolic.looks_back(name.name)}
     ends: dict[Expr, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
 
     def splits(total: Expr, rest: Expr) -> bool:

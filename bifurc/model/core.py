@@ -36,6 +36,7 @@ class Model:
     ----------
     equations
         The time derivative of each state, as text. Their order is the order of the states.
+        ``delay(EXPRESSION, tau)`` is the expression's value at ``t - tau``.
     parameters
         Numbers, constant expressions, vectors or matrices. One written in terms of others
         follows them, and is listed in `derived_parameters` rather than `parameters`.

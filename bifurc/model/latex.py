@@ -143,6 +143,8 @@ def _call(name: str, parts: tuple[Node, ...]) -> str:
     if name == "sum":
         return rf"\sum_{{{_latex(parts[0])}}} {_grouped(parts[1], _PRODUCT)}"
     inner = list(map(_latex, parts))
+    if name == "delay" and len(parts) == 2:
+        return rf"{_grouped(parts[0], _OPERAND)}(t - {_grouped(parts[1], _PRODUCT)})"
     if name == "sqrt":
         return rf"\sqrt{{{inner[0]}}}"
     if name in _FENCES:

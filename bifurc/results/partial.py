@@ -22,6 +22,17 @@ def keeping_part(build: Callable[[], Result | None]) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def showing_part(convert: Callable[[Result], Result]) -> Iterator[None]:
+    """Convert the ``partial_result`` of any error that leaves the block."""
+    try:
+        yield
+    except Exception as error:
+        part = vars(error).pop("partial_result", None)
+        with keeping_part(lambda: part and convert(part)):
+            raise
+
+
 def part_of(error: Exception) -> Result | None:
     """The incomplete result that an error carries, if any."""
     return getattr(error, "partial_result", None)

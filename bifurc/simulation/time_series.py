@@ -21,8 +21,10 @@ from bifurc.numerics.ode.stepping import DONE, STEP_UNDERFLOW, TOO_MANY_STEPS
 from bifurc.progress import Progress
 from bifurc.results.branches import Point
 from bifurc.results.storage import Result
+from bifurc.simulation.method_of_steps import MethodOfSteps
 from bifurc.simulation.runs import MOST_STEPS_IN_A_LEG, NOISE, SMALLEST, Legs, Run
 from bifurc.simulation.start import initial_state, notes_on_start
+from bifurc.systems.delays.chains import History
 from bifurc.systems.flow import trajectory
 from bifurc.systems.system import NO_FREE_VALUES, Form, System, system_of
 from bifurc.systems.validation import check_model
@@ -146,7 +148,9 @@ def simulate(
     if not until > start:
         raise InputError(f"The last time, {until:g}, must be later than the first, {start:g}.")
     check_model(model)
-    system = System(model, as_written=True)
+    system = System(
+        History(model, {}).one_stage_model if model.symbolic.lags else model, as_written=True
+    )
     if system.is_map and not (start.is_integer() and until.is_integer()):
         raise InputError(
             "A map counts its steps, so the first and last time must be whole numbers."
@@ -164,6 +168,8 @@ def simulate(
     if not isinstance(samples, Integral) or not 2 <= samples <= _MOST_SAMPLES:
         raise InputError(f"The number of samples must be from 2 to {_MOST_SAMPLES:,}.")
     times = _sample_times(model, start, until, samples)
+    if model.symbolic.lags:
+        return _with_delays(model, times, progress)
     states = np.empty((len(times), len(model.states)))
     states[0], warnings = initial_state(model), []
     run = Run(system, NO_FREE_VALUES, states[0], tolerance=_TOLERANCE)
@@ -206,6 +212,27 @@ def simulate(
     )  # fmt: skip
 
 
+def _with_delays(model: Model, times: Array, progress: Progress | None) -> Trajectory:
+    run, warnings = MethodOfSteps(model, times[0], times[-1]), []
+    try:
+        for count, _ in enumerate(run.windows()):
+            if progress and not count % _SAMPLES_AT_ONCE:
+                progress(f"t = {run.time:.6g} of {times[-1]:.6g}")
+    except KeyboardInterrupt:
+        times = times[times <= run.time]
+        warnings.append(f"The simulation was interrupted at t = {times[-1]:.6g}.")
+    states = np.vstack([run.at(part) for part in np.array_split(times, 1 + len(times) // 10_000)])
+    if (lost := ((states != 0) & (np.abs(states) < _PRODUCTS_UNDERFLOW)).any(axis=0)).any():
+        warnings.append(
+            f"{listed(np.array(model.states)[lost])} fell below {_PRODUCTS_UNDERFLOW:g}, where "
+            "products underflow. A recovery from there is not reliable."
+        )
+    return Trajectory(
+        model=model, times=times, states=dict(zip(model.states, states.T.copy(), strict=True)),
+        notes=tuple(notes_on_start(model)), warnings=tuple(warnings),
+    )  # fmt: skip
+
+
 @np.errstate(all="ignore")
 def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajectory:
     """One period of a solution, integrated from node to node so that it need not be stable."""
@@ -214,6 +241,10 @@ def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajecto
         states = {name: np.full(2, value) for name, value in point.state.items()}
         return Trajectory(model=model, times=np.array([0.0, 1.0]), states=states)
     nodes = np.array(point.nodes)
+    if model.symbolic.lags:  # a node has no history to integrate from, but there are many
+        times, *columns = np.vstack([nodes, [point.period, *nodes[0, 1:]]]).T
+        states = {k: x for k, x in zip(model.states, columns, strict=True) if k in point.state}
+        return Trajectory(model=model, times=times, states=states)
     count = round(point.period) if model.symbolic.is_map else samples
     times = _sample_times(model, 0.0, point.period, count + 1)
     apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * point.period

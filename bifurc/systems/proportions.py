@@ -57,6 +57,8 @@ def stationary_system(model: Model, ranges: Ranges, settings: Settings = DEFAULT
 @np.errstate(all="ignore")
 def _stationary(system: System) -> System:
     model, initial = system.model, system.model.initial
+    if system.structure.history.any():  # a population's past does not scale with its present
+        return system
     totals = balanced_totals(system)
     start = np.array([initial.get(name, 0.0) for name in model.states])
     if totals := [total for total in totals if total.weights @ start > 0]:
@@ -92,14 +94,8 @@ def _balance_note(model: Model, total: BalancedTotal, is_changed: bool) -> str:
 def _with_totals_reset(
     model: Model, totals: list[BalancedTotal], changes: Mapping[int, Expr]
 ) -> Model:
-    data, given = _scalar_data(model), model.initial
-    changed = {
-        name: value
-        for name, value in given.items()
-        if model.initial_expression(name) != model.symbolic.initial.get(name)
-    }
-    initial = data["initial"] | changed
-    pulses = []
+    data, pulses = scalar_data(model), []
+    initial = data["initial"]
     for pivot, weights, _ in totals:
         members = {model.states[i]: float(weights[i]) for i in np.flatnonzero(weights)}
         target = _sum(f"{w!r}*({initial.get(name, 0)})" for name, w in members.items())
@@ -113,7 +109,7 @@ def _with_totals_reset(
         others = _sum(f"{w!r}*{after[name]}" for name, w in members.items())
         pulses.append({"at": 0, "set": after | {model.states[pivot]: f"{target} - ({others})"}})
     pulses += data["pulses"]
-    return _built(data | {"initial": initial, "pulses": pulses}, model)
+    return model_from(data | {"pulses": pulses}, model)
 
 
 def growth_name(model: Model) -> str:
@@ -126,7 +122,7 @@ def growth_name(model: Model) -> str:
 
 
 def _in_proportions(model: Model, members: list[str]) -> Model:
-    data, total = _scalar_data(model), _sum(members)
+    data, total = scalar_data(model), _sum(members)
     growth, rates = growth_name(model), data["equations"]
     data["definitions"][growth] = f"({_sum(rates[k] for k in members)})/({total})"
     scaled = [name for name in model.states if name in members or len(members) == 1]
@@ -148,14 +144,14 @@ def _in_proportions(model: Model, members: list[str]) -> Model:
     if not sum(start.get(name, 0.0) for name in members) > 0:
         start = dict.fromkeys(scaled, 1.0)
     size = sum(start.get(name, 0.0) for name in members)
-    return _built(data, model).with_initial(**{k: x / size for k, x in start.items()})
+    return model_from(data, model).with_initial(**{k: x / size for k, x in start.items()})
 
 
 def _sum(texts: Iterable[str]) -> str:
     return " + ".join(f"({text})" for text in texts) or "0"
 
 
-def _scalar_data(model: Model) -> dict[str, Any]:
+def scalar_data(model: Model) -> dict[str, Any]:
     """The model as declared, laid out as in a model file, with its indices written out."""
 
     def texts(formulas: Mapping[str, Formula]) -> dict[str, str]:
@@ -169,12 +165,17 @@ def _scalar_data(model: Model) -> dict[str, Any]:
         data[key] = getattr(declared, key).text
     for key in data.keys() & {"infected", "nonnegative"}:
         data[key] = list(getattr(declared, key))
+    data["initial"] |= {
+        name: value
+        for name, value in model.initial.items()
+        if model.initial_expression(name) != model.symbolic.initial.get(name)
+    }
     data["parameters"] = model.symbolic.defaults | texts(declared.derived_parameters)
     for key in ("pulses", "events"):
         data[key] = [{"at": at.text, "set": texts(after)} for at, after in getattr(declared, key)]
     return data
 
 
-def _built(data: dict[str, Any], values: Model) -> Model:
+def model_from(data: dict[str, Any], values: Model) -> Model:
     """The model of these data, at another's parameter values. Equal data share compiled code."""
     return from_json(json.dumps(data)).with_parameters(**values.parameters)

@@ -175,7 +175,7 @@ class System:
     def bounded(self) -> Integers:
         """The indices, among all states, of those that are reported and must not be negative."""
         reported = self.reduction.reported
-        return reported[self.structure.nonnegative[reported]]
+        return reported[(self.structure.nonnegative & ~self.structure.history)[reported]]
 
     @cached_property
     def faces(self) -> Faces:

@@ -284,7 +284,7 @@ def test_events_that_a_state_triggers_are_refused_by_name(network):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda n: add(n.law, "delay(A, 1)"), "reaction r: It uses a delay"),
+        (lambda n: add(n.law, "delay(A, A)"), "state-dependent delay"),
         (lambda n: add(n.law, "factorial(A)"), "factorial"),
         (lambda n: add(n.law, "rateOf(B)"), "in terms of each other|circular"),
         (lambda n: add(n.model.createAlgebraicRule(), "A - k"), "algebraic rule"),

@@ -205,7 +205,7 @@ def test_notes_reach_results_and_survive_saving(read, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("y'=delay(x,1)", "Line 2: .*a delay"),
+        ("y'=delay(x,y)", "state-dependent delay"),
         ("y'=ran(1)", "noise"),
         ("wiener w\ny'=w", "Line 3: .*noise"),
         ("markov z 2", "Markov"),

@@ -64,7 +64,9 @@ def test_a_fixed_point_that_goes_to_infinity_has_no_folds_on_the_way():
 
 
 def test_the_curves_of_the_henon_map():
-    result = bifurc.diagram(HENON, vary={"a": (0.1, 2), "b": (-0.5, 0.5)}, max_period=1)
+    result = bifurc.diagram(
+        HENON, vary={"a": (0.1, 2), "b": (-0.5, 0.5)}, max_period=1, search=False
+    )
     [curve] = [branch for branch in result.branches if branch.kind == "period_doubling"]
     assert curve.parameters["a"] == pytest.approx(0.75 * (1 - curve.parameters["b"]) ** 2, 1e-5)
 

@@ -18,6 +18,15 @@ from bifurc.epidemic.splitting import doubtful_text, split_of
 from bifurc.errors import BifurcError, ComputationError, InputError
 from bifurc.model import Model, text_of
 
+# The kinds that can be tested without assuming an ordinary differential equation.
+_WITH_DELAYS = {
+    "untestable", "value", "inequality", "threshold", "sensitivity", "stability", "bifurcation",
+    "trend", "behaviour", "diagram", "simulation",
+}  # fmt: skip
+_FOR_MAPS = _WITH_DELAYS | {
+    "equilibrium", "solution", "r0", "eigenvalues", "multipliers", "count", "global_stability",
+}  # fmt: skip
+
 
 class Check(ABC):
     """Reads its keys when it is made, and computes only when it is run.
@@ -53,6 +62,7 @@ class Check(ABC):
     def guarded(self) -> Finding:
         """The finding, where failed numerics are never mistaken for an answer."""
         try:
+            self._check_kind_of_model()
             finding = self.run()
         except ComputationError as error:
             if self.decides:
@@ -65,6 +75,13 @@ class Check(ABC):
             with suppress(BifurcError):
                 finding = (finding.verdict == "refuted" and reading(finding)) or finding
         return finding
+
+    def _check_kind_of_model(self) -> None:
+        symbolic = self.case.model.symbolic
+        if symbolic.is_map and self.kind not in _FOR_MAPS:
+            raise ComputationError(f"The kind {self.kind} is not tested for maps.")
+        if symbolic.lags and self.kind not in _WITH_DELAYS:
+            raise ComputationError(f"The kind {self.kind} is not tested for models with delays.")
 
     def uses_r0(self) -> bool:
         """Whether the verdict rests on the size of R0, and not only on its side of 1."""

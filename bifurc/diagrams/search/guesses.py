@@ -13,6 +13,7 @@ from bifurc.problems.periodic.forced_orbit import sorted_strobe
 from bifurc.problems.periodic.mesh import NODES_IN_A_PERIOD
 from bifurc.problems.solution import Solution
 from bifurc.systems.coordinates import Coordinates
+from bifurc.systems.delays.chains import with_level_history
 from bifurc.systems.system import System
 
 PERIODS_SIMULATED = 80  # enough for a near return of period 8 after a transient
@@ -99,7 +100,8 @@ class Guesses:
         return Nodes(np.tile(state, (count, 1)), np.linspace(0, 1, count + 1))
 
     def _near(self, centre: Array, spread: float) -> Array:
-        return random_state(self._coords, centre, spread, self._random)
+        state = random_state(self._coords, centre, spread, self._random)
+        return with_level_history(self._system, state)
 
     def _new(self, returns: Iterable[tuple[float, Nodes]]) -> Iterator[Nodes]:
         """Of returns with one period, closest first, those unlike anything found or tried."""

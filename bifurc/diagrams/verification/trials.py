@@ -11,6 +11,7 @@ from bifurc.diagrams.verification.accounting import Trial
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.setup import coordinates_on
 from bifurc.problems.solution import Solution
+from bifurc.systems.delays.chains import with_level_history
 from bifurc.systems.system import System
 
 _NUDGE = 2e-3  # of each state's size: off any invariant subspace, but still beside the solution
@@ -58,6 +59,7 @@ class Trials:
                 state *= _FARTHEST ** np.where(
                     coords.nonnegative, powers, self._random.uniform(0.2, 1)
                 )
+            state = with_level_history(self._system, state)
             yield Trial(self._inside(state, centre), is_plausible=False)
 
     def _moved(self, state: Array, direction: Array, peaks: Array | None = None) -> Trial:

@@ -37,6 +37,7 @@ class _Network:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.budget = trees.Budget()
+        self._has_delays = "symbols/delay" in model.toSBML()
         self.taken = {*RESERVED, *(e.getId() for e in model.getListOfAllElements() if e.isSetId())}
         self.starts: dict[str, Node | None] = {}
         self.formulas: dict[str, Node] = {}
@@ -334,6 +335,11 @@ class _Network:
         def meaning(name: str) -> Node:
             if name in chain or len(chain) > _LONGEST_CHAIN:
                 raise InputError(f"The initial value of {name} is circular, or too indirect.")
+            if name == TIME and self._has_delays:
+                raise InputError(
+                    f"The value of {chain[0]} before the start depends on time. With delays, "
+                    "bifurc takes the history to be constant."
+                )
             if name == TIME:
                 return trees.number(0)
             value = self.formulas.get(name) or (name in self.rates and self.starts.get(name))

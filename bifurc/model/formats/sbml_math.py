@@ -65,7 +65,9 @@ def tree_of(ast: Any, budget: trees.Budget, depth: int = 0) -> Node:
     if kind == libsbml.AST_FUNCTION:
         return trees.call(function_key(ast.getName()), *parts)
     if kind == libsbml.AST_FUNCTION_DELAY:
-        raise InputError("It uses a delay, and bifurc reads only ordinary differential equations.")
+        if RATE_OF in trees.text_of_tree(parts[0], trees.Budget()):
+            raise InputError("It delays a rateOf, which has no agreed value before the start.")
+        return trees.call("delay", *parts)
     if kind == libsbml.AST_FUNCTION_RATE_OF:
         return trees.call(RATE_OF, *parts)
     name = ast.getOperatorName() if ast.isOperator() else ast.getName()

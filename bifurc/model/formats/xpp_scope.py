@@ -19,8 +19,12 @@ from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.translation import Translator
 
 _RENAMED = {"flr": "floor"}
+_HISTORY = (
+    "Before the start, a delayed state has its initial value. XPPAUT takes the formula of x(0)= "
+    "for that, and 0 for a state that is only set by init."
+)
 _REFUSED = {
-    **{name: not_an_ode(f"a delay ({name})") for name in ("delay", "del_shft")},
+    "del_shft": "This uses del_shft, which is not read. Write delay with the state's own name.",
     **{name: not_an_ode(f"noise ({name})") for name in ("ran", "normal", "poisson")},
     **{
         name: f"This uses the special function {name}, which bifurc does not have."
@@ -59,6 +63,7 @@ class XppScope:
         self._taken = {*RESERVED, *file.spellings} - file.functions.keys()
         self._is_in_table = False
         self._aliases: dict[str, str] = {}
+        self._line = 0  # of the formula that is being read
         for name, spelling in file.spellings.items():
             self.spellings[name] = self._valid(name, spelling)
         odd = "|".join(map(re.escape, sorted(self._aliases, key=len, reverse=True)))
@@ -87,7 +92,7 @@ class XppScope:
 
     def tree(self, formula: RightSide, label: str) -> Node:
         """Parse a formula, and write out its functions, sums and shifts."""
-        tree = self._parse(formula, f"the formula for {label}")
+        tree, self._line = self._parse(formula, f"the formula for {label}"), formula.line
         return self._plain(trees.inlined(tree, self._functions, self.budget), None, 0)
 
     def _valid(self, name: str, spelling: str) -> str:
@@ -162,6 +167,8 @@ class XppScope:
             self.budget.spend(max(0, high - low))
             terms = [self._plain(arguments[2], k, depth + 1) for k in range(low, high + 1)]
             return trees.total(terms)
+        if function == "delay":
+            self.file.notes.add(self._line, _HISTORY, topic="history")
         if function == "shift" and len(arguments) == 2:
             start = self._originals.get(arguments[0].text, arguments[0].text)
             names, place = self._places.get(start, ([], 0))

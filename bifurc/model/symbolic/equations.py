@@ -12,8 +12,9 @@ from symengine import Expr, Symbol
 
 from bifurc.errors import InputError
 from bifurc.model import limits
-from bifurc.model.names import listed
+from bifurc.model.names import listed, shown
 from bifurc.model.parse.declarations import Declarations, Formula
+from bifurc.model.symbolic.delays import delayed, delays_in, lags_of, with_present_states
 from bifurc.model.symbolic.evaluation import value_of
 from bifurc.model.symbolic.events import Change, Timeline
 from bifurc.model.symbolic.nonsmooth import differentiable
@@ -62,6 +63,10 @@ class Symbolic:
         definitions. `pulses` has their last values.
     marked_jumps
         If there are events: the pulses as they change in time, and then the jumps at events.
+    lags
+        The delays with which states act in the equations. If there are any, the expressions here
+        have the present states in place of past ones: they show the forcing and the equilibria,
+        and are never compiled. `bifurc.systems.delays` makes the models that are.
     declared
         The formulas as text, with indices and sums written out.
     defaults
@@ -76,7 +81,10 @@ class Symbolic:
         self.names = {s: name_of(s) for s in (TIME, *self.states, *self.parameters.values())}
         meanings = {"pi": se.pi} | {name: symbol for symbol, name in self.names.items()}
         self._translator = Translator(meanings, declared.tables)
+        self._translator.functions.setdefault("delay", (2, delayed))
         self._define({**declared.derived_parameters, **declared.definitions})
+        self.lags = lags_of(map(self._with_delays, declared.equations.values()), self.states)
+        self._check_delays()
 
         self.defaults = {
             name: float(value_of(self._translate(formula), {}))
@@ -86,7 +94,8 @@ class Symbolic:
             self._constant(formula)
         self.timeline = self._timeline()
         self.marked_definitions = {
-            name: self.timeline.in_time(meanings[name]) for name in declared.definitions
+            name: self.timeline.in_time(with_present_states(meanings[name], TIME))
+            for name in declared.definitions
         }
         self.marked_rhs = self._equations(declared.equations.values())
         if self.is_map:
@@ -102,7 +111,7 @@ class Symbolic:
             Pulse(*jump) for jump in jumps + self.timeline.jumps if declared.events
         )
         self.new_infections = {
-            name: self.in_time(formula) for name, formula in declared.new_infections.items()
+            name: self._in_time(formula) for name, formula in declared.new_infections.items()
         }
         self.population = declared.population and self._differentiable(declared.population)
         fixed = (declared.period, declared.population, *(at for at, _ in declared.pulses))
@@ -141,8 +150,36 @@ class Symbolic:
         is_static = set(formula.names) <= {"pi", *self.parameters, *declared.derived_parameters}
         return self._translate(formula) if is_static else self.in_time(formula)
 
+    def looks_back(self, text: str) -> bool:
+        """Whether an expression in the model's names holds a delayed state."""
+        return self._looks_back(self.declared.formula(text))
+
+    def _looks_back(self, formula: Formula) -> bool:
+        return bool(lags_of([self._with_delays(formula)], self.states))
+
+    def _check_delays(self) -> None:
+        declared = self.declared
+        jumps = (x for _, after in (*declared.pulses, *declared.events) for x in after.values())
+        for formula in filter(None, (*jumps, declared.population)):
+            if self._looks_back(formula):
+                raise InputError(f"{formula.source.where} has a delay, which only equations may.")
+        if self.lags and self.is_map:
+            raise InputError('A map has no delay. Add a state for the last step, as in y = "x".')
+        if self.lags and declared.events:
+            raise InputError(
+                "Events are not combined with delays. Write a change of a parameter into the "
+                "equations, with a factor such as if(t < 30, 1, 0.4)."
+            )
+
     def in_time(self, formula: Formula) -> Expr:
         """Translate to marked form, with the parameters as the events change them."""
+        if self._looks_back(formula):
+            raise InputError(
+                f"{shown(formula.text)} has a delay, so the present state does not give its value."
+            )
+        return self._in_time(formula)
+
+    def _in_time(self, formula: Formula) -> Expr:
         return self.timeline.in_time(self._translate(formula))
 
     def _timeline(self) -> Timeline:
@@ -155,7 +192,18 @@ class Symbolic:
         return Timeline(events, TIME, self.states, self.names, defaults)
 
     def _translate(self, formula: Formula) -> Expr:
-        return self._translator.translate(formula.tree, formula.source)
+        return with_present_states(self._with_delays(formula), TIME)
+
+    def _with_delays(self, formula: Formula) -> Expr:
+        expression = self._translator.translate(formula.tree, formula.source)
+        for _, lag in (part.args for part in delays_in(expression)):
+            if moving := sorted(map(name_of, lag.free_symbols - {*self.parameters.values()})):
+                kind = "time" if moving == ["t"] else "state"
+                raise InputError(
+                    f"{formula.source.where} has a {kind}-dependent delay: {text_of(lag)} depends "
+                    f"on {listed(moving)}. A delay must be constant."
+                )
+        return expression
 
     def _define(self, formulas: Mapping[str, Formula]) -> None:
         needs = {name: [n for n in f.names if n in formulas] for name, f in formulas.items()}
@@ -167,12 +215,12 @@ class Symbolic:
         # Entered first, so that a misspelt name can be matched with one not yet translated.
         self._translator.meanings.update(dict.fromkeys(order))
         for name in order:
-            self._translator.meanings[name] = self._translate(formulas[name])
+            self._translator.meanings[name] = self._with_delays(formulas[name])
 
     def _equations(self, formulas: Iterable[Formula]) -> tuple[Expr, ...]:
         rhs, size = [], 0
         for formula in formulas:
-            rhs.append(self.in_time(formula))
+            rhs.append(self._in_time(formula))
             size += self._translator.size(rhs[-1], formula.source)
             if size > limits.EXPANDED_TERMS:
                 raise InputError(

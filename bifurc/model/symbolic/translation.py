@@ -78,7 +78,8 @@ class Translator:
 
     def __init__(self, meanings: dict[str, Expr], tables: Mapping[str, Callable[[Expr], Expr]]):
         self.meanings = meanings
-        self.functions = {**FUNCTIONS, **{name: (1, table) for name, table in tables.items()}}
+        self.functions = dict(FUNCTIONS)
+        self.functions.update({name: (1, table) for name, table in tables.items()})
         self._extents: dict[Expr, tuple[int, int]] = {}
 
     def translate(self, node: Node, source: Source) -> Expr:

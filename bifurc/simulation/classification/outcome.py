@@ -61,11 +61,12 @@ def outcome_on(run: Run, legs: Legs, attractor: str, **findings: object) -> Outc
         highs[:, is_maximum] = ends[:, is_maximum]
     if run.lattice and len(ends):
         ends, lows, highs = _in_principal_turn(run.lattice, ends, lows, highs)
-    negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * run.system.structure.typical
+    structure = run.system.structure
+    negative = lows.min(axis=0, initial=0.0) < -_NEGATIVE * structure.typical
     findings = {"absent": run.roles.absent, "log10_trough": trough_on(run, legs)} | findings
     return Outcome(
         attractor=attractor, ends=ends, lows=lows, highs=highs,
-        leaves_domain=bool((negative & run.system.structure.nonnegative).any()),
+        leaves_domain=bool((negative & structure.nonnegative & ~structure.history).any()),
         **findings,  # type: ignore[arg-type]
     )  # fmt: skip
 
@@ -82,7 +83,10 @@ def trough_on(run: Run, legs: Legs) -> float:
     """`Outcome.log10_trough`. The members' minima are added, though not quite simultaneous."""
     if not len(legs.records) or not legs.are_whole:
         return math.nan
-    sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in run.roles.groups]
+    groups = [
+        own for group in run.roles.groups if (own := group & ~run.system.structure.history).any()
+    ]
+    sums = [np.logaddexp.reduce(legs.records[:, LOG_LOW, g], axis=1) for g in groups]
     return float(np.min(sums)) / math.log(10) if sums else math.nan
 
 

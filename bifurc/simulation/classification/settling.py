@@ -20,6 +20,7 @@ from bifurc.simulation.classification.outcome import Outcome, outcome_on
 from bifurc.simulation.classification.regular import classify_regular
 from bifurc.simulation.runs import Legs, Run, go_together
 from bifurc.simulation.start import initial_state, notes_on_start
+from bifurc.systems.delays.names import is_history
 from bifurc.systems.proportions import stationary_system
 from bifurc.systems.structure.angles import note_on
 from bifurc.systems.structure.faces import Mask
@@ -143,6 +144,7 @@ def start_run(system: System, free: Array, state: Array, effort: Effort) -> Run:
 def leading_state(model: Model, among: Mask) -> str:
     """The infectious state, or else the first."""
     names = [name for name, chosen in zip(model.states, among, strict=True) if chosen]
+    names = [name for name in names if not is_history(name)]
     infected = [name for name in model.infected if name in names]
     infectious = [name for name in infected or names if name.lower().startswith("i")]
     return (infectious or infected[-1:] or names or model.states)[0]

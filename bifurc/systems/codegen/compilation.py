@@ -19,6 +19,7 @@ import symengine as se
 from numpy.typing import NDArray
 from symengine import Expr, Symbol
 
+from bifurc.errors import InputError
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
 from bifurc.model.forcing.steps import MapDynamics
@@ -77,6 +78,11 @@ def compiled(
     free
         The parameters whose values may differ from the model's, and which have derivatives.
     """
+    if model.symbolic.lags:  # every computation passes here, so none can overlook a delay
+        raise InputError(
+            "The model has delays, and this is for ordinary differential equations. With delays, "
+            "use diagram, solve, simulate, poincare, sweep or r0."
+        )
     exponents = tuple(
         (name, model.parameters[name])
         for name in _exponents(model.symbolic, dynamics)

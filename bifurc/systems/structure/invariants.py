@@ -13,6 +13,7 @@ from symengine import Expr
 
 from bifurc.model.core import Model
 from bifurc.model.forcing.dynamics import Dynamics
+from bifurc.systems.delays.names import history_mask
 from bifurc.systems.structure.angles import lattice_of
 from bifurc.systems.structure.lattice import Lattice
 from bifurc.systems.structure.sampling import Floats, Sampler
@@ -38,6 +39,11 @@ class Structure:
         """The typical size of each state. That of an angle is one radian."""
         lattice = self._unconstrained_lattice
         return np.where(lattice.angles, lattice.radians, self._sampler.sizes)
+
+    @cached_property
+    def history(self) -> Mask:
+        """The states that hold the past of a delay equation. Their signs are only approximate."""
+        return history_mask(self._model.states)
 
     @cached_property
     def _graph(self) -> nx.DiGraph:

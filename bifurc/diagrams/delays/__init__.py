@@ -1,0 +1,1 @@
+"""Diagrams and solutions of delay equations, from those of their chains at several resolutions."""

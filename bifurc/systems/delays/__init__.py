@@ -1,0 +1,1 @@
+"""Delay equations with constant delays, rewritten as ordinary ones."""
