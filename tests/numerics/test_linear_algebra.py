@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.linalg import block_diag, expm
 
 from bifurc.numerics.linalg.lu import factored, newton_step
 from bifurc.numerics.linalg.matrices import CooMatrix, SingularError
 from bifurc.numerics.linalg.periodic_schur import conditions
 
-SIZES = [2, 7, 49, 150, 400]  # by elimination, by LAPACK, and the last by SuperLU
+SIZES = [2, 7, 49, 150, 400]  # by elimination, or by LAPACK if complex; the last two by a front
 
 
 def entries(matrix):
@@ -64,6 +65,32 @@ def test_a_singular_matrix_is_refused(size):
     matrix[:, 0] = 0.0
     with pytest.raises(SingularError), np.errstate(all="ignore"):
         factored(entries(matrix), np.ones(size))
+
+
+def cyclic(blocks):
+    """The blocks on the diagonal and -I beside them, with room for one row and column more."""
+    size, n = blocks.size // blocks.shape[1], blocks.shape[1]
+    return np.pad(block_diag(*blocks) - np.roll(np.eye(size), n, axis=1), (0, 1))
+
+
+def test_a_cyclic_system_on_which_partial_pivoting_fails():
+    """Wright's example: the entries grow 1e26-fold in Gaussian elimination."""
+    matrix = cyclic(np.tile(expm(0.3 * np.array([[-1 / 6, 1], [1, -1 / 6]])), (240, 1, 1)))
+    matrix, wanted = matrix[:-1, :-1], np.random.default_rng(0).standard_normal(480)
+    factors = factored(entries(matrix), np.ones(480))
+    assert factors.solve(matrix @ wanted) == approx(wanted, abs=1e-12)
+    assert factors.solve(wanted @ matrix, transposed=True) == approx(wanted, abs=1e-12)
+
+
+def test_a_canard_is_regular_only_with_its_border():
+    """A perturbation grows 1e100-fold and decays again. A second state is absent, and stays so."""
+    random, growth = np.random.default_rng(0), np.repeat([10.0, 0.1], 100)
+    matrix = cyclic(np.array([np.diag([factor, 0.5]) for factor in growth]))
+    wanted = random.standard_normal(401) * (np.arange(401) % 2 == 0)
+    matrix[-1, ::2], matrix[::2, -1] = random.uniform(1, 2, (2, 201))
+    found = factored(entries(matrix), np.ones(401)).solve(matrix @ wanted)
+    assert found == approx(wanted, abs=1e-11)
+    assert not found[1::2].any()
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 10])

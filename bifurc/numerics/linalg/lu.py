@@ -3,27 +3,24 @@
 Gaussian elimination with partial pivoting gives P W A S = L U. S is the diagonal of the scales, and
 W makes the largest entry of each row of A S equal to 1, so that pivots do not depend on units
 (Golub and Van Loan, Matrix Computations, chapter 3). Small real matrices are factored by a kernel,
-others by LAPACK, and large sparse ones by SuperLU.
+and others by LAPACK, unless they have the narrow structure that `frontal.py` makes use of.
 """
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import lapack
 
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.jit.simd_types import larger
+from bifurc.numerics.linalg.frontal import Front, FrontalFactors
 from bifurc.numerics.linalg.matrices import CooMatrix, SingularError, Vector, last_unit_vector, norm
 from bifurc.numerics.ode.field import Array, Integers
 
 _LARGEST_SMALL = 120  # unknowns; beyond, LAPACK's blocking outweighs the cost of calling it
-_LARGEST_DENSE = 360  # unknowns; beyond, SuperLU's sparsity outweighs its cost of ordering
-_MOST_SPARSE_FILL = 0.1  # the share of nonzeros above which sparse factors would be full anyway
-# Rows with more than this share of nonzeros are made smaller by this factor, so that they are not
-# chosen as pivots early and fill the rest.
-_DENSE_ROW_FILL, _DENSE_ROW_PENALTY = 0.5, 1e3
+_NARROW_FRONT = 20  # a front pays if the whole matrix is this many times as large
 _NONE = np.empty(0)
 
 
@@ -48,7 +45,12 @@ def factored(
     if size <= _LARGEST_SMALL and matrix.values.dtype == row.dtype == column.dtype == _NONE.dtype:
         return _SmallFactors(matrix, scale, row, column)
     matrix = matrix.with_column(column, size - 1) if len(column) else matrix
-    return _LibraryFactors(matrix.with_row(row) if len(row) else matrix, scale)
+    matrix = matrix.with_row(row) if len(row) else matrix
+    if size > _LARGEST_SMALL:
+        front = Front(matrix, size)
+        if _NARROW_FRONT * front.height * front.width < size * size:
+            return FrontalFactors(matrix, scale, front)
+    return _LibraryFactors(matrix, scale)
 
 
 def newton_step(
@@ -201,16 +203,12 @@ def _substitute_transposed(packed: Array, scale: Array, right: Array, x: Array) 
 
 
 class _LibraryFactors:
-    """By LAPACK, or by SuperLU if the matrix is large and sparse."""
+    """By LAPACK."""
 
     def __init__(self, matrix: CooMatrix, scale: Array) -> None:
         size, values = len(scale), matrix.values * scale[matrix.columns]
         self._scale, self._is_real, self._row_size = scale, values.dtype.kind == "f", np.zeros(size)
-        self._sparse: Any = None
         np.maximum.at(self._row_size, matrix.rows, np.abs(values))
-        if size > _LARGEST_DENSE and len(values) < _MOST_SPARSE_FILL * size * size:
-            self._factor_sparse(matrix._replace(values=values))
-            return
         dense = np.zeros((size, size), values.dtype, order="F")
         dense[matrix.rows, matrix.columns] = values / self._row_size[matrix.rows]
         factor = lapack.dgetrf if self._is_real else lapack.zgetrf
@@ -218,29 +216,11 @@ class _LibraryFactors:
         if info:
             raise SingularError
 
-    def _factor_sparse(self, matrix: CooMatrix) -> None:
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        size = len(self._scale)
-        is_dense = np.bincount(matrix.rows, minlength=size) > _DENSE_ROW_FILL * size
-        self._row_size[is_dense] *= _DENSE_ROW_PENALTY
-        values = matrix.values / self._row_size[matrix.rows]
-        if not np.isfinite(values).all():
-            raise SingularError
-        try:
-            self._sparse = splu(csc_array((values, (matrix.rows, matrix.columns)), matrix.shape))
-        except RuntimeError:
-            raise SingularError from None
-
     def solve(self, right: Vector, transposed: bool = False) -> Vector:
         if self._is_real and right.dtype.kind == "c":
             return self.solve(right.real, transposed) + 1j * self.solve(right.imag, transposed)
         right = np.concatenate((right, np.zeros(len(self._scale) - len(right))))
         scaled = right * self._scale if transposed else right / self._row_size
-        if self._sparse is not None:
-            solution = self._sparse.solve(scaled, "T" if transposed else "N")
-        else:
-            substitute = lapack.dgetrs if self._is_real else lapack.zgetrs
-            solution = substitute(self._lu, self._pivots, scaled, int(transposed))[0]
+        substitute = lapack.dgetrs if self._is_real else lapack.zgetrs
+        solution = substitute(self._lu, self._pivots, scaled, int(transposed))[0]
         return solution / self._row_size if transposed else solution * self._scale
