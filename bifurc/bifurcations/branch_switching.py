@@ -125,7 +125,7 @@ def _invasion(point: BifurcationPoint, amplitude: float) -> Guess:
     system, absent = old.system, old.coords.face.absent
     face = system.faces.face(system.faces.staying_absent(absent & ~entering_states(point.form)))
     change, new = amplitude * old.coordinates(point.form.vector), absent & ~face.absent
-    states = old.coords.states(old.coordinates(solution.u) + change)
+    states = old.states(old.coordinates(solution.u).ravel() + change.ravel())
     peaks = states.max(axis=0)
     states = np.where(
         new & face.logarithmic & (states <= 0), 1e-12 * np.abs(peaks[new]).max(), states
@@ -154,7 +154,7 @@ def _doubling(point: BifurcationPoint, amplitude: float) -> Guess:
     old, starts = solution.problem, solution.starts
     vector = amplitude * point.form.vector
     change = np.vstack([old.coordinates(vector), -old.coordinates(vector)])
-    states = old.coords.states(np.tile(old.coordinates(solution.u), (2, 1)) + change)
+    states = np.vstack([old.states(solution.u[: old.size] + side * vector) for side in (1, -1)])
     stretch = old.stretches(vector)
     durations = np.append(np.diff(starts) * np.exp(stretch), np.diff(starts) * np.exp(-stretch))
     velocities = np.tile(solution.velocities, (2, 1))

@@ -54,17 +54,29 @@ class Codim1Detector(Detector):
         return stability_at(point).test_functions()
 
     def events(self, interval: StepInterval) -> list[Event]:
-        vertical = max(abs(interval.start.speeds[-1]), abs(interval.end.speeds[-1])) < _VERTICAL
-        found = _events(interval, vertical)
+        found = _events(interval, _is_vertical(interval))
         for event in found:
             assert event.special is not None
             classify(event.special)
         return found
 
 
+def _is_vertical(interval: StepInterval) -> bool:
+    return max(abs(interval.start.speeds[-1]), abs(interval.end.speeds[-1])) < _VERTICAL
+
+
+def _has_heading(point: ContinuationPoint) -> bool:
+    return abs(point.speeds[-1]) >= point.linearization.speed_noise
+
+
 def _events(interval: StepInterval, vertical: bool) -> list[Event]:
     first, last = stability_at(interval.start), stability_at(interval.end)
     before, after = first.counts, last.counts
+    if not vertical and not (_has_heading(interval.start) and _has_heading(interval.end)):
+        # At the foot of a canard. Only where both ends agree can a fold be told from a crossing.
+        if after.change_from(before)[1] and not _is_vertical(interval):
+            return _in_halves(interval, False, False)
+        vertical = True
     turns = not vertical and parameter_speed(interval.start) * parameter_speed(interval.end) < 0
     crossed = range(*sorted((before.unstable, after.unstable)))
     index, found = crossed.start, []

@@ -201,5 +201,5 @@ class NormalForm:
         """The Euclidean length of `vector` at the first node, in the model's own units."""
         solution = self.mode.solution
         problem = solution.problem
-        change = problem.coordinates(self.vector)[0] * problem.coords.stretch(solution.states[0])
+        change = problem.coordinates(self.vector)[0] * problem.stretch(solution.states[0])
         return np.linalg.norm(problem.system.reduction.matrix @ change)

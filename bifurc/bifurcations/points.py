@@ -23,6 +23,7 @@ _STEADY = 0.1  # and is believed if it then changes by less than this share
 _LARGEST_ERROR = 1e-6  # in longest steps, of a point that has been located
 _OVER_ERRORS = 30  # two points are the same only within so many times their estimated errors
 _SAME_FREQUENCY = 1e-3  # and if their critical exponents differ by less than this share
+_UNRESOLVED = 0.01  # between the critical exponent and the nearest of the discrete equations
 _RESONANT = 1e-6  # radians, between a torus point's angle and a third or a quarter of a turn
 
 
@@ -181,12 +182,24 @@ def _classify(point: BifurcationPoint, form: NormalForm) -> None:
         if point.kind == "fold":
             return
         raise NoSolution("the solution crosses a kink in the equations")
+    if solution.period is not None and not abs(form.mode.g) < _UNRESOLVED * abs(form.mode.slope):
+        if point.kind == "fold":
+            return
+        raise NoSolution("the mesh does not resolve the critical perturbation")
     if not point.exponent:
         point.coefficients["quadratic"] = float(form.quadratic.value.real / form.length)
         from_its_side = point.turns and point.kind == "branch_point"
         # What is left of the critical exponent tells how far along the branch the point is off.
         error = min(solution.least_exponent / (abs(point.speed) + 1e-300), _LARGEST_ERROR)
-        if not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual, error):
+        # On a canard the coefficient cannot be checked nearby, but it is half the crossing's speed.
+        is_confirmed = (
+            point.kind == "fold"
+            and solution.period is not None
+            and (0.25 < abs(form.quadratic.value.real) / (abs(point.speed) + 1e-300) < 1)
+        )
+        if is_confirmed or (
+            not from_its_side and _is_nonzero(form, lambda f: f.quadratic, usual, error)
+        ):
             deciding = form.quadratic.value.real
             point.type = "transcritical" if point.kind == "branch_point" else None
     if deciding is None and point.kind != "fold":

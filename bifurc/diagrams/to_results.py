@@ -37,12 +37,12 @@ _PREFIXES = {
 
 def _all_nodes(solutions: list[Solution]) -> list[Array]:
     """For each solution, rows of the time and all the model's states."""
-    counts = [solution.problem.node_count for solution in solutions]
-    states = np.concatenate([solution.states for solution in solutions])
+    each_times, each_states = zip(*(s.recorded_nodes() for s in solutions), strict=True)
+    counts, states = list(map(len, each_times)), np.concatenate(each_states)
     if not (reduction := solutions[0].problem.system.reduction).is_identity:
         parameters = np.array([solution.parameters for solution in solutions])
         states = reduction.expand(states, parameters.repeat(counts, 0))
-    times = np.concatenate([solution.times for solution in solutions])
+    times = np.concatenate(each_times)
     rows = np.concatenate((times[:, None], states), 1)
     nodes = [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
     if solutions[0].problem.system.is_map:

@@ -9,6 +9,7 @@ import numpy as np
 from bifurc.continuation import NoSolution, converge
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.equilibrium import EquilibriumProblem
+from bifurc.problems.periodic.collocation.problem import on_nodes
 from bifurc.problems.periodic.shooting_cycle import CycleShooting
 from bifurc.problems.periodic.shooting_orbit import OrbitShooting
 from bifurc.problems.solution import MOST_REMESHINGS, Solution, SolutionProblem
@@ -38,7 +39,8 @@ def pose(
 ) -> tuple[SolutionProblem, Array]:
     """The problem for a solution near these states, and its unknowns.
 
-    This is the one place that chooses a kind of solution and its discretisation.
+    This is the one place that chooses a kind of solution, and its first discretisation. A cycle
+    passes from shooting to collocation in `CycleShooting.remeshed`.
 
     Parameters
     ----------
@@ -65,10 +67,11 @@ def pose(
             system=system, coords=coords, values=values, varying=varying,
             mesh=starts, multiple=round(starts[-1]), winding=winding,
         ), u  # fmt: skip
-    return CycleShooting(
+    shooting = CycleShooting(
         system=system, coords=coords, values=values, varying=varying,
         multiple=multiple, winding=winding, normals=np.empty(0), offsets=np.empty(0),
-    ).posed(states, starts, values, velocities)  # fmt: skip
+    )  # fmt: skip
+    return on_nodes(shooting, states, starts) or shooting.posed(states, starts, values, velocities)
 
 
 def _unwrapped(

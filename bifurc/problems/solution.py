@@ -93,6 +93,11 @@ class Solution(ABC):
         return self.stability.neutral_band
 
     @property
+    def speed_noise(self) -> float:
+        """The scaled speed of a parameter along the branch below which its sign means nothing."""
+        return 0.0
+
+    @property
     @abstractmethod
     def extremes(self) -> Array:
         """The least value of each of the model's states, and in a second row the greatest.
@@ -157,6 +162,10 @@ class Solution(ABC):
     def starts(self) -> Array | None:
         """The `starts` with which `pose` gives this solution's own nodes."""
         return None
+
+    def recorded_nodes(self) -> tuple[Array, Array]:
+        """Times and states for a result, so close that the flow from each keeps to the solution."""
+        return self.times, self.states
 
     def collapse(self) -> Collapse | None:
         """How near the solution is to being a simpler one."""
@@ -286,7 +295,7 @@ class SolutionProblem(ABC):
         """A tangent of the problem before it was `renewed`, as a tangent of this one."""
         return tangent
 
-    def remeshed(self, solution: Any, border: Array) -> tuple[Self, Array, Array] | None:
+    def remeshed(self, solution: Any, border: Array) -> tuple[Any, Array, Array] | None:
         """A better mesh, if there is one: its problem, its unknowns and `border` carried over."""
         return None
 
@@ -336,6 +345,10 @@ class SolutionProblem(ABC):
     def states(self, u: Array) -> Array:
         return self.coords.states(u, self._shape)
 
+    def stretch(self, states: Array) -> Array:
+        """The derivative of each state by its unknown."""
+        return self.coords.stretch(states)
+
     def sizes(self, u: Array) -> Array:
         return self.coords.sizes(u, self._shape)
 
@@ -382,8 +395,8 @@ class SolutionProblem(ABC):
         return [self.system.ranges[self.system.free[index]] for index in self.varying]
 
     @lazy
-    def logarithmic_states(self) -> Integers:
-        """Their indices among all the model's states."""
+    def underflowing_states(self) -> Integers:
+        """The indices, among all the model's states, of those whose troughs must be floats."""
         return self.system.reduction.kept[self.coords.face.logarithmic]
 
     @lazy

@@ -22,6 +22,7 @@ from bifurc.diagrams.tracing.stops import (
 )
 from bifurc.diagrams.tracing.window import Window
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.periodic.limit_cycle import Cycle
 from bifurc.problems.solution import Collapse, Solution, solution_at
 
 _SETTLED = 1e-6  # the share of its range within which a parameter counts as having converged
@@ -47,6 +48,7 @@ _ARRIVED, _ARRIVED_BEFORE_A_MARK = 3e-3, 1e-8
 # Nearing a homoclinic orbit, or infinity.
 _LONGEST_PERIOD = 1e5  # times the first
 _PERIOD_GROWTH = 1.2  # over which the shape and the parameters must have stood still
+_STANDING_PACE = 1e-4  # sizes in a period: so slow a cycle is at an equilibrium
 _SAME_SHAPE = 0.01  # of each state's swing
 _LARGE, _LARGE_FOR_PERIODIC = 1e4, 1e8  # growth that is unbounded, once the parameters stand still
 _HUGE = 1e30  # and even while they move
@@ -95,6 +97,12 @@ class SolutionTermination:
                 raise StepTooLong("it runs into a solution of shorter period")
 
     def within(self, interval: StepInterval, events: list[Event], path: HalfBranch) -> Stop | None:
+        # The sharper its spikes, the later a doubled cycle shows that it is about to halve.
+        turns = (e.special.solution for e in events if e.special and e.turns)
+        if any(
+            turn.problem.has_free_period and _size(turn.collapse()) < _SMALLEST for turn in turns
+        ):
+            raise StepTooLong("it runs into a solution of shorter period")
         return (
             leaving_domain(interval, events)
             or at_special_point(events, self._origin, self._window)
@@ -224,6 +232,8 @@ class SolutionTermination:
         box, old_box = (s.extremes[:, reported] for s in (solution, earlier))
         if not (np.abs(box - old_box) <= _SAME_SHAPE * (box[1] - box[0])).all():
             return None
+        if _slowest_pace(solution) > max(_STANDING_PACE, _slowest_pace(earlier)):
+            return None  # it only goes further along a slow manifold, as a canard does
         self._nearly = Ending(
             "homoclinic",
             "Its period grows without bound as it nears an orbit that connects equilibria. Its end "
@@ -255,8 +265,16 @@ class SolutionTermination:
         return Ending("failure", message, solution.parameters)
 
 
+def _slowest_pace(cycle: Solution) -> float:
+    """How far it would move in a period at its least speed, in the sizes of its states."""
+    assert isinstance(cycle, Cycle)
+    coords, (states, rates, _) = cycle.problem.coords, cycle.outline()
+    sizes = coords.stretch(states) * coords.sizes(coords.of_states(states))
+    return cycle.period * float(np.abs(rates / sizes).max(axis=1).min())
+
+
 def _underflowing(solution: Solution) -> Ending | None:
-    if not solution.falls_below(_DEEPEST, solution.problem.logarithmic_states):
+    if not solution.falls_below(_DEEPEST, solution.problem.underflowing_states):
         return None
     message = f"A state falls below {_DEEPEST:g}, too near the end of floating point to follow."
     return Ending("failure", message, solution.parameters)

@@ -30,7 +30,7 @@ from bifurc.numerics.ode.field import Array, Integers
 _DENSE_ROW_FILL = 0.5  # the share of nonzeros above which a row is a border
 
 # The rows of `Front.plan`. The first two list rows and unknowns in the order in which they enter.
-# Two are by unknown or row: its column in the front, and where its entries begin in `Front.entries`.
+# Two are by unknown or row: its column in the front, and where it begins in `Front.entries`.
 # The rest are by step: the unknown eliminated, the rows and unknowns entered so far, the pivot row.
 _ROWS, _UNKNOWNS, _SLOT, _FIRST, _TARGET, _TAKEN, _MET, _PIVOT = range(8)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from functools import reduce
@@ -22,6 +23,12 @@ from bifurc.systems.structure.faces import Face
 _WORST_CONDITION = 1e6  # of a segment's matrix, if its smallest direction is to be trusted
 _MOST_SEGMENTS = 400  # enough to resolve any multiplier that a float can hold
 _UNRESOLVED = -17.0  # a fall in the logarithm, per segment, that is lost in integration error
+
+
+def multiplier(exponent: complex) -> complex | float:
+    """The exponential, as a real number where it is one."""
+    value = cmath.exp(exponent)
+    return value.real if exponent.imag % math.pi == 0 else value
 
 
 def normal_bases(vectors: Array) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifurc.lazy import lazy
+from bifurc.numerics.linalg.matrices import Vector
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
 from bifurc.problems.solution import SAME_SINGULAR_SOLUTION, Collapse, Solution
@@ -15,6 +16,7 @@ from bifurc.problems.solution import SAME_SINGULAR_SOLUTION, Collapse, Solution
 # How two computations of one cycle differ, relatively: in the loop, and in the period.
 _ALIKE, _PERIODS_ALIKE = 5e-5, 2e-5
 _EXTREMES_ALIKE = 0.02  # of the swing; generous, since extremes only sort out cycles far apart
+_UNDERFLOWED = 1e-290  # a state below this may only stand for a deeper trough
 _DOUBLED = 0.1  # of its amplitude: a cycle that comes back this near at half time is a doubled one
 
 
@@ -22,9 +24,15 @@ _DOUBLED = 0.1  # of its amplitude: a cycle that comes back this near at half ti
 class Cycle(PeriodicSolution):
     """It is known by its period and its loop, wherever on the loop the nodes lie."""
 
+    problem: CycleProblem
+
     @abstractmethod
     def states_at(self, times: Array) -> Array:
         """The independent states at k times, shape (k, n)."""
+
+    def coordinates_at(self, times: Array) -> Array:
+        """Like `states_at`, in the working coordinates."""
+        return self.problem.coords.of_states(self.states_at(times))
 
     @abstractmethod
     def outline(self) -> tuple[Array, Array, Array]:
@@ -63,6 +71,7 @@ class Cycle(PeriodicSolution):
             return coarse
         sizes = self.sizes.max(axis=0)
         speeds = np.linalg.norm(other.velocities / coords.stretch(other.states) / sizes, axis=1)
+        speeds[(other.states[:, coords.face.logarithmic] < _UNDERFLOWED).any(axis=1)] = np.inf
         node, (states, rates, gaps) = other.states[speeds.argmin()], self.outline()
         offsets = coords.lattice.wrapped(coords.of_states(node) - coords.of_states(states)) / sizes
         velocities = rates / coords.stretch(states) / sizes
@@ -78,7 +87,7 @@ class Cycle(PeriodicSolution):
         coordinates, (low, high) = problem.coordinates(self.u), self._box
         sizes = self.sizes.max(axis=0)
         amplitude = np.max((high - low) / sizes)
-        halfway = problem.coords.of_states(self.states_at(self.times + self.period / 2))
+        halfway = self.coordinates_at(self.times + self.period / 2)
         # Half a period on, a small cycle is at the opposite side, and a doubled one almost back.
         deviation = ((halfway - coordinates - problem.advance / 2) / sizes).ravel()
         size = float(np.abs(deviation).max())
@@ -87,8 +96,17 @@ class Cycle(PeriodicSolution):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CycleProblem(PeriodicProblem):
-    """Equations for a cycle, which hold its period as an unknown and fix its phase."""
+    """Equations for a cycle. After the nodes, the unknowns are the logarithms of the durations."""
 
     on = "cycle"
     has_free_period = True
     usual_tolerance = 1e-8
+
+    def stretches(self, change: Vector) -> Vector:
+        return change[self._state_count : self._state_count + self.node_count]
+
+    def durations(self, u: Array) -> Array:
+        return np.exp(self.stretches(u))
+
+    def starts(self, u: Array) -> Array:
+        return np.concatenate(([0.0], self.durations(u).cumsum()))

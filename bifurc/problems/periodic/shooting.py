@@ -15,7 +15,6 @@ Stoer and Bulirsch, Introduction to Numerical Analysis, section 7.3.
 
 from __future__ import annotations
 
-import cmath
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -32,6 +31,7 @@ from bifurc.numerics.ode.field import Array, Integers
 from bifurc.numerics.ode.segments import Segments
 from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
+from bifurc.problems.periodic.floquet import multiplier
 from bifurc.problems.periodic.mesh import MOST_NODES, mesh_changes
 from bifurc.problems.stability import Exponents
 from bifurc.systems.flow import Flow, finished
@@ -105,12 +105,6 @@ def _write_higher_derivatives(ends: Array, jets: Array, logarithmic: Mask, resul
                 third = third / ends[row, i] - 3 * first * second - first * first * first
             place = row % m * n + i
             result[0, row // m, place], result[1, row // m, place] = second, third
-
-
-def multiplier(exponent: complex) -> complex | float:
-    """The exponential, as a real number where it is one."""
-    value = cmath.exp(exponent)
-    return value.real if exponent.imag % math.pi == 0 else value
 
 
 @dataclass(eq=False)

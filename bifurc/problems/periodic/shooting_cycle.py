@@ -7,14 +7,16 @@ oscillations and the approach to a homoclinic orbit be followed in long steps.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from bifurc.continuation import ContinuationPoint, NoSolution, correct
 from bifurc.lazy import lazy
 from bifurc.numerics.ode.field import Array
+from bifurc.problems.periodic.collocation.problem import DEEPEST_SHOT, collocated, suits_collocation
 from bifurc.problems.periodic.limit_cycle import Cycle, CycleProblem
 from bifurc.problems.periodic.mesh import NODES_IN_A_CYCLE
 from bifurc.problems.periodic.shooting import FINE_PIECES, ShootingProblem, ShootingSolution
@@ -23,6 +25,10 @@ from bifurc.problems.solution import solution_at
 _MOST_SLACK = 9.0  # the square of how much more a short segment may change, relatively
 _FRESH_PHASE = 0.37  # of the period: not round, so that no fresh node falls on an old one
 _SMALL_AMPLITUDE = 0.05  # of the states' sizes
+
+# Beyond these, for each loop of a small model's cycle, collocation is the cheaper.
+_SMALL_MODEL, _MOST_SEGMENTS, _MOST_STEPS = 12, 16, 1000
+_IMPLICIT_COST = 10  # in explicit steps
 
 
 @dataclass(eq=False)
@@ -35,11 +41,13 @@ class ShootingCycle(Cycle, ShootingSolution):
         return fine.ends[:, kept], fine.slopes[:, kept], gaps
 
     def states_at(self, times: Array) -> Array:
-        """Each is integrated from the node before it."""
+        """Each is integrated from the node before it, or from the time before it if nearer."""
         periods, times = np.divmod(times, self.period)
         nodes = np.searchsorted(self.times, times, side="right") - 1
-        spans = np.stack([0 * times, times - self.times[nodes]], axis=1)
-        ends = self.problem.run(self.states[nodes], spans, self.parameters).ends
+        starts, spans = self.states[nodes], np.stack([0 * times, times - self.times[nodes]], axis=1)
+        onward = np.flatnonzero((np.diff(nodes) == 0) & (np.diff(times) >= 0)) + 1
+        starts[onward], spans[onward, 0] = np.nan, spans[onward - 1, 1]
+        ends = self.problem.run(starts, spans, self.parameters).ends
         return ends[:, self.problem.system.reduction.kept] + np.outer(periods, self.problem.advance)
 
 
@@ -70,19 +78,10 @@ class CycleShooting(CycleProblem, ShootingProblem):
     def sections(self) -> Array:
         return self.normals.ravel()
 
-    def durations(self, u: Array) -> Array:
-        return np.exp(u[self.normals.size : self.size])
-
-    def stretches(self, change: Array) -> Array:
-        return change[self.normals.size : self.size]
-
     def spans(self, u: Array) -> Array:
         spans = np.zeros((self.node_count, 2))
         spans[:, 1] = self.durations(u)
         return spans
-
-    def starts(self, u: Array) -> Array:
-        return np.concatenate(([0.0], self.durations(u).cumsum()))
 
     def scale(self, u: Array) -> Array:
         scale = super().scale(u)
@@ -159,14 +158,38 @@ class CycleShooting(CycleProblem, ShootingProblem):
     ) -> tuple[Self, Array]:
         return self.posed(states, starts, solution.parameters)
 
+    def remeshed(
+        self, solution: ShootingSolution, border: Array
+    ) -> tuple[Any, Array, Array] | None:
+        """Other segments; or collocation, once shooting has become laborious."""
+        assert isinstance(solution, ShootingCycle)
+        if self._is_laborious(solution) and suits_collocation(self.system):
+            with suppress(NoSolution):
+                return collocated(solution, border)
+        return super().remeshed(solution, border)
+
+    def _is_laborious(self, cycle: ShootingCycle) -> bool:
+        if cycle.falls_below(DEEPEST_SHOT, self.underflowing_states):
+            return True
+        loops, flow = self.multiple or 1, cycle.flow
+        steps = flow.explicit_steps + _IMPLICIT_COST * flow.implicit_steps
+        is_costly = self.accuracy == "tracing" and steps > _MOST_STEPS * loops
+        return self.system.size <= _SMALL_MODEL and (
+            is_costly or self.node_count > _MOST_SEGMENTS + NODES_IN_A_CYCLE * (loops - 1)
+        )
+
     def restarted(self, stalled: ContinuationPoint) -> ContinuationPoint:
-        """The same cycle of a branch on other nodes, equally spaced in time, heading the same way.
+        """The same cycle of a branch by collocation, or else on fresh nodes, heading the same way.
 
         Nodes slide along the loop as it deforms, and can crowd where no section holds.
         """
         cycle = solution_at(stalled)
         assert isinstance(cycle, ShootingCycle)
         old = cycle.problem
+        if suits_collocation(old.system):
+            with suppress(NoSolution):
+                mesh, u, border = collocated(cycle, stalled.normal)
+                return mesh.adapt(correct(mesh, u, border, mesh.scale(u)))
         starts = np.linspace(0.0, cycle.period, max(2 * NODES_IN_A_CYCLE, old.node_count) + 1)
         states = cycle.states_at(starts[:-1] + _FRESH_PHASE * cycle.period)
         problem, u = old.posed(states, starts, cycle.parameters)

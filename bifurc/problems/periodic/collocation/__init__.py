@@ -1,0 +1,1 @@
+"""Limit cycles by orthogonal collocation on a mesh that moves with the solution."""
