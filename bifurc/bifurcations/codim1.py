@@ -32,6 +32,9 @@ _NOISE = 10  # neutral bands, within which exponents cannot be told apart
 _CRITICAL = 100  # neutral bands, within which a located exponent is on the axis
 _VANISHED = 1e-3  # or else this share of what it is at the ends of the step
 _FOLD_ERROR, _CROSSING_ERROR = 1e-6, 1e-3  # the largest errors, in longest steps of the parameter
+_SLIVER = 1e-7  # of a step: a multiplier that changes by 1 within this cannot be pinned to 1 or -1
+_SWEPT = 0.01  # of its change over an interval: what is left of it where it has passed zero
+_SWEEP = "a multiplier sweeps from 1 to -1 there within rounding, so a fold and a doubling coincide"
 _JUMP = "its stability changes with a jump"
 
 
@@ -100,6 +103,8 @@ def _events(interval: StepInterval, vertical: bool) -> list[Event]:
             if math.prod(end.linearization.sharp_exponents()[index].real for end in ends) > 0:
                 raise StepTooLong("its multipliers cannot be resolved")
             found = [_event("fold", interval, _locate(interval, index), index)]
+        case (0, True, True, _) if interval.length < _SHORT:
+            found = _fold_with_flip(interval)
         case (count, _, flipping, False) if (
             count and _in_step(first, crossed) and _in_step(last, crossed)
         ):
@@ -156,6 +161,35 @@ def _determinant_test(
     # Relative to the ends, or the product of many factors could underflow.
     largest = max(logarithm(interval.start).real, logarithm(interval.end).real)
     return lambda point: float(np.exp(logarithm(point) - largest).real)
+
+
+def _fold_with_flip(interval: StepInterval) -> list[Event]:
+    """Where a huge multiplier changes sign, it passes 1 and -1 too close together to tell apart.
+
+    Unlike a jump, that shows in the product of all 1 - mu going smoothly through zero.
+    """
+    first, last = stability_at(interval.start).exponents, stability_at(interval.end).exponents
+    index = int(np.argmax((first.imag == np.pi) != (last.imag == np.pi)))
+    if np.logaddexp(first[index].real, last[index].real) < math.log(interval.length / _SLIVER):
+        return []
+
+    def logarithm(point: ContinuationPoint) -> complex:
+        exponents = stability_at(point).exponents
+        growths = np.maximum(exponents.real, 0.0)
+        return np.sum(growths + np.log(np.exp(-growths) - np.exp(exponents - growths)))
+
+    def test(point: ContinuationPoint) -> float:
+        return float(np.exp(logarithm(point) - logarithm(interval.start).real).real)
+
+    located = interval.sharpen(test, interval.bracket(test))
+    if not abs(test(located.point)) < _SWEPT * (1 + abs(test(interval.end))):
+        return []
+    fold = _event("fold", interval, located, index, turns=True)
+    flip = _event("period_doubling", interval, located, index)
+    assert fold.special and flip.special
+    fold.special.trouble = flip.special.trouble = _SWEEP
+    flip.special.followed = True
+    return [fold, flip] if first[index].imag == 0 else [flip, fold]
 
 
 def _crossing_together(interval: StepInterval, crossed: range, flipping: bool) -> list[Event]:

@@ -164,6 +164,9 @@ def _crosses_kink(form: NormalForm) -> bool:
 
 def classify(point: BifurcationPoint) -> None:
     """Fill in the type, the direction and the coefficients of a bifurcation in one parameter."""
+    if point.trouble:
+        point.type = "degenerate"
+        return
     if point.multiple:
         point.type = "degenerate"
         point.trouble = "several exponents cross there together, so no simple normal form applies"

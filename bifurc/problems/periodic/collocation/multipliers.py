@@ -35,11 +35,11 @@ if TYPE_CHECKING:
 _RESOLVED = 5.0  # in one piece: at degree 7 the error is then 4e-5, and at degree 11 it is 2e-11
 _DAMPED = 2.5  # in one piece, at least, for any faster decay
 _NEGLIGIBLE = 30.0  # round the cycle
-_MOST_CARRIED = 12.0  # in one interval, if the velocity is to be carried through it
+_MOST_CARRIED = 3.0  # in one interval, if the velocity is to be carried through it
 
 _MOST_PIECES = 20_000  # a tenth of a second for a small model
 _MOST_SHARP_PIECES = 2000  # what needs more has a multiplier far below the smallest float
-_WORST_MISFIT = 0.3  # between two estimates of the velocity, relative to it
+_WORST_MISFIT = 0.1  # between two estimates of the velocity, relative to it
 _UNRESOLVED = "its multipliers cannot be resolved"
 
 
