@@ -55,7 +55,7 @@ def scheme(degree: int) -> Scheme:
     last = [0] * degree + [1]
     points = np.concatenate(([0.0], (legendre.legroots(legendre.legder(last)) + 1) / 2, [1.0]))
     highest, at_points = legendre.legval(2 * points - 1, last), basis(points, degree)
-    to_coefficients: Array = np.linalg.inv(at_points)
+    to_coefficients = np.linalg.inv(at_points).astype(float)
     derivative: Array = np.pad(2 * chebyshev.chebder(np.eye(degree + 1)), ((0, 1), (0, 0)))
     radau = np.append((legendre.legroots([0] * (degree - 1) + [-1, 1])[:-1] + 1) / 2, 1.0)
     at_radau = basis(np.append(0.0, radau), degree)
