@@ -290,7 +290,8 @@ def _gone_round_once(solution: Solution) -> Nodes | None:
     advances = np.outer(np.tile(1 / _TURNS, 2), solution.problem.advance)
     offsets = (states - solution.states[0] - advances) / solution.problem.coords.typical
     back, partway = np.abs(offsets).max(axis=1).reshape(2, -1)
-    if not (closed := back < _BACK_AT_THE_START * partway).any():
+    winds_evenly = np.gcd.reduce(solution.problem.winding or (0,)) % _TURNS == 0
+    if not (closed := winds_evenly & (back < _BACK_AT_THE_START * partway)).any():
         return None
     starts = np.linspace(0.0, times[closed][-1], 2 * NODES_IN_A_CYCLE + 1)
     return Nodes(solution.states_at(starts[:-1]), starts)
