@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from bifurc.bifurcations.codim2_forms import classify_codim2
 from bifurc.bifurcations.detector import Detector, Event, parameter_speed
 from bifurc.bifurcations.minimal_augmentation import CurvePoint, CurveProblem
 from bifurc.bifurcations.points import BifurcationPoint
@@ -182,9 +183,8 @@ class Codim2Detector(Detector):
         error = 0.1 * np.abs(u - (1.5 * solved[2] - 0.5 * solved[1])) + 1e-10 * problem.inner(
             end.scale
         )
-        return BifurcationPoint(
-            self._stability.double_kind(gap[0]), problem.base.linearize(u), float(error[-2:].max())
-        )
+        kind, solution = self._stability.double_kind(gap[0]), problem.base.linearize(u)
+        return classify_codim2(BifurcationPoint(kind, solution, float(error[-2:].max())))
 
 
 def _other_growth(index: int, point: CurvePoint) -> float:
@@ -208,4 +208,4 @@ def _event(kind: str, located: Located) -> Event:
     special.type = "degenerate" if kind == "branch_point" else None
     if kind in ("generalized_hopf", "chenciner", "resonance_1_3", "resonance_1_4"):
         special.exponent = point.linearization.exponent
-    return Event(located.place, point, special, False)
+    return Event(located.place, point, classify_codim2(special), False)

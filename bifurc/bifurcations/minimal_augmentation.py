@@ -15,6 +15,7 @@ Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria (2000), cha
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -30,6 +31,7 @@ from bifurc.problems.solution import Solution, SolutionProblem, adapted
 from bifurc.problems.stability import LinearStability
 
 _AT_REST = np.zeros(2)  # the parameters
+_OVER_NOISE = 3  # a gradient is of use if it is so many times its noise
 
 
 @dataclass(eq=False)
@@ -58,7 +60,9 @@ class CurvePoint:
 
     def moved(self, u: Array) -> CurvePoint:
         solution = self.solution.moved(self.problem.inner(u))
-        return CurvePoint(self.problem, u, self.residual, self.jacobian, solution, self.mode)
+        copy = CurvePoint(self.problem, u, self.residual, self.jacobian, solution, self.mode)
+        CurvePoint.form.share(self, copy)
+        return copy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,7 +109,8 @@ class CurveProblem:
         """The entries that belong to `base`."""
         return np.concatenate((u[:-3], u[-2:])) if self._extra else u
 
-    def _outer(self, inner: Vector, extra: complex) -> Vector:
+    def outer(self, inner: Vector, extra: complex) -> Vector:
+        """The inverse of `inner`. `extra` counts only if there is such an unknown."""
         return np.concatenate((inner[:-2], [extra], inner[-2:])) if self._extra else inner
 
     def critical_exponent(self, u: Array) -> complex:
@@ -113,11 +118,11 @@ class CurveProblem:
 
     def scale(self, u: Array) -> Array:
         extra = {"hopf": 0.15 * self.exponent.imag, "torus": 0.25}.get(self.kind, 1.0)
-        return self._outer(self.base.scale(self.inner(u)), extra)
+        return self.outer(self.base.scale(self.inner(u)), extra)
 
     @lazy
     def fixed_scale(self) -> Array:
-        return self._outer(self.base.fixed_scale, np.inf)
+        return self.outer(self.base.fixed_scale, np.inf)
 
     def tightened(self) -> Self:
         return self if self.base.accuracy == "tight" else replace(self, base=self.base.tightened())
@@ -139,7 +144,7 @@ class CurveProblem:
             columns = columns + (columns >= size)
         jacobian = CooMatrix(rows, columns, values, (size, len(u)))
         if self.rotates:
-            gradient = self._outer(gradient, 1j * mode.slope)
+            gradient = self.outer(gradient, 1j * mode.slope)
             tests, below = [mode.g.real, mode.g.imag], [gradient.real, gradient.imag]
         elif self.crossing is None:
             tests, below = [mode.g], [gradient]
@@ -147,7 +152,7 @@ class CurveProblem:
             answer = mode.solve(-(solution.jacobian @ np.append(np.zeros(size), self.crossing)))
             second = self._gradient(whole, mode, np.append(answer[:-1], self.crossing))
             tests = [mode.g, answer[-1]]
-            below = [self._outer(gradient, 0), self._outer(second, 0)]
+            below = [self.outer(gradient, 0), self.outer(second, 0)]
             residual = residual + u[-3] * self.column
             jacobian = jacobian.with_column(self.column, size)
         for row in below:
@@ -187,10 +192,25 @@ class CurveProblem:
         column, row = point.mode.borders()
         exponent = max(self.exponent, point.exponent, key=abs)
         base = self.base.renewed(point.solution)
+        if self.kind == "fold" and point.solution.period is not None and not base.system.is_map:
+            if self._is_flat(point):
+                base = base.tightened()
+            elif base.accuracy == "tight":
+                base = replace(base, accuracy="tracing")
         return replace(self, base=base, exponent=exponent, column=column, row=row)
 
+    def _is_flat(self, point: CurvePoint) -> bool:
+        """Whether a fold is so slight that the noise of a difference would turn the tangent round.
+
+        It is, for a long way before its curve ends at a generalized Hopf point or flip.
+        """
+        noise = self.base.tracing_tolerance / self.base.difference_step
+        with suppress(NoSolution):
+            return abs(point.form.quadratic.value) < _OVER_NOISE * noise
+        return False
+
     def carried(self, tangent: Array, point: CurvePoint) -> Array:
-        return self._outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])
+        return self.outer(self.base.carried(self.inner(tangent), point.solution), tangent[-3])
 
     def remeshed(self, point: CurvePoint, border: Array) -> tuple[Self, Array, Array] | None:
         remeshed = self.base.remeshed(point.solution, self.inner(border))
@@ -199,21 +219,24 @@ class CurveProblem:
         base, u, carried = remeshed
         column, row = critical_mode(base.linearize(u), point.exponent).borders()
         problem = replace(self, base=base, column=column, row=row)
-        return problem, self._outer(u, point.u[-3]), self._outer(carried, border[-3])
+        return problem, self.outer(u, point.u[-3]), self.outer(carried, border[-3])
+
+
+def curve_problem(kind: str, mode: Bordered) -> tuple[CurveProblem, Array]:
+    """The problem for a curve through or beside the mode's solution, and its unknowns there."""
+    base, u = mode.solution.problem.freeing((0, 1), mode.solution.u)
+    column, row = mode.borders()
+    problem = CurveProblem(kind=kind, base=base, exponent=mode.exponent, column=column, row=row)
+    return problem, problem.outer(u, mode.exponent.imag)
 
 
 def start_curve(point: BifurcationPoint) -> ContinuationPoint:
     """The point of the curve through a bifurcation that was found with one parameter varying."""
-    solution = point.solution
-    [varied] = solution.problem.varying
-    base, u = solution.problem.freeing((0, 1), solution.u)
-    column, row = point.form.mode.borders()
-    within = point.kind == "branch_point" and not entering_states(point.form).any()
-    problem = CurveProblem(
-        kind=point.kind, base=base, exponent=point.exponent, column=column, row=row,
-        crossing=np.eye(2)[varied] * base.scale(u)[-2:] if within else None,
-    )  # fmt: skip
-    u = problem._outer(u, point.exponent.imag)
+    [varied] = point.solution.problem.varying
+    problem, u = curve_problem(point.kind, point.form.mode)
+    if point.kind == "branch_point" and not entering_states(point.form).any():
+        problem = replace(problem, crossing=np.eye(2)[varied] * problem.scale(u)[-2:])
+        u = problem.outer(u, 0.0)
     border = np.zeros(len(u))
     border[-1 - varied] = 1.0
     return problem.adapt(correct(problem, u, border, problem.scale(u)))

@@ -137,7 +137,8 @@ class NormalForm:
                 leading = entering.flat[np.abs(entering).argmax()]
         return abs(leading) / leading / _length(scaled)
 
-    def _project(self, *terms: Vector) -> Coefficient:
+    def projection(self, *terms: Vector) -> Coefficient:
+        """What these terms of the residual add to the rate of the amplitude."""
         products = np.array(terms) * self.mode.left
         unit = self._factor * self.mode.slope  # of NumPy's type, so it may be zero
         return Coefficient(
@@ -152,7 +153,8 @@ class NormalForm:
         """
         return self.mode.solution.derivatives_along(np.array(curves))
 
-    def _response(self, exponent: complex, forcing: Vector) -> Vector:
+    def response(self, exponent: complex, forcing: Vector) -> Vector:
+        """The displacement that balances a term of the residual with a noncritical exponent."""
         try:
             return factored(self.mode.solution.operator(exponent), self.mode.scale).solve(-forcing)
         except SingularError:
@@ -170,7 +172,7 @@ class NormalForm:
     @lazy
     def quadratic(self) -> Coefficient:
         """For a zero exponent."""
-        return self._project(self._own[0] / 2)
+        return self.projection(self._own[0] / 2)
 
     @lazy
     def cubic(self) -> Coefficient:
@@ -178,19 +180,19 @@ class NormalForm:
         q, exponent = self.vector, self.mode.exponent
         if q.dtype.kind != "c":
             second, third = self._own[0], self._own[1]
-            bend = self._response(0j, second) if exponent else -self.mode.solve(second)[:-1]
+            bend = self.response(0j, second) if exponent else -self.mode.solve(second)[:-1]
             bent = self._along((q, bend))[1, 0]
-            return self._project(third / 6, (bent - third) / 6)
+            return self.projection(third / 6, (bent - third) / 6)
         # With q = a + ib, the forms at q and its conjugate follow from four real directions.
         a, b, straight = q.real, q.imag, np.zeros(len(q))
         lines = [(direction, straight) for direction in (a, b, a + b, a - b)]
         (aa, bb, pp, mm), (aaa, bbb, ppp, mmm) = self._along(*lines)
         abb, aab = (ppp + mmm - 2 * aaa) / 6, (ppp - mmm - 2 * bbb) / 6
-        mean = self._response(0j, aa + bb)
-        harmonic = self._response(2 * exponent, aa - bb + 0.5j * (pp - mm))
+        mean = self.response(0j, aa + bb)
+        harmonic = self.response(2 * exponent, aa - bb + 0.5j * (pp - mm))
         bent = self._along(*product((a, b), (mean, harmonic.real, harmonic.imag)))[1]
         with_a, with_b = (bent[:3] - aaa) / 3, (bent[3:] - bbb) / 3
-        return self._project(
+        return self.projection(
             (aaa + abb + 1j * (aab + bbb)) / 2,
             with_a[0] + 1j * with_b[0],
             (with_a[1] + with_b[2] + 1j * (with_a[2] - with_b[1])) / 2,

@@ -17,9 +17,9 @@ from bifurc.systems.structure.faces import Mask
 
 KINK = "the branch turns at a kink in the equations"
 
-_OVER_ROUNDING = 1e3  # tolerances: a coefficient that is a smaller share of its terms is zero
+OVER_ROUNDING = 1e3  # tolerances: a coefficient that is a smaller share of its terms is zero
 _PLAINLY_NONZERO = 1e-3  # of an ordinary coefficient; a smaller one is computed again nearby
-_STEADY = 0.1  # and is believed if it then changes by less than this share
+STEADY = 0.1  # and is believed if it then changes by less than this share
 _LARGEST_ERROR = 1e-6  # in longest steps, of a point that has been located
 _OVER_ERRORS = 30  # two points are the same only within so many times their estimated errors
 _SAME_FREQUENCY = 1e-3  # and if their critical exponents differ by less than this share
@@ -115,7 +115,7 @@ def enters_domain(form: NormalForm) -> bool:
     return not form.mode.exponent and bool(scaled.min() > -1e-9 * scaled.max())
 
 
-def _nudged(form: NormalForm, error: float) -> NormalForm:
+def nudged(form: NormalForm, error: float) -> NormalForm:
     """The normal form at a solution moved by more than its likely error. Exact zeros stay."""
     solution = form.mode.solution
     problem, u = solution.problem, solution.u
@@ -140,18 +140,20 @@ def _is_nonzero(
     value, terms = coefficient(form)
     if (
         not abs(value.real)
-        > _OVER_ROUNDING * form.mode.solution.problem.tightened().tolerance * terms
+        > OVER_ROUNDING * form.mode.solution.problem.tightened().tolerance * terms
     ):
         return False
     if abs(value.real) > _PLAINLY_NONZERO * max(usual, terms):
         return True
-    nudged = coefficient(_nudged(form, error)).value.real
-    return abs(abs(nudged) - abs(value.real)) < _STEADY * abs(value.real)
+    again = coefficient(nudged(form, error)).value.real
+    return abs(abs(again) - abs(value.real)) < STEADY * abs(value.real)
 
 
-def _crosses_kink(form: NormalForm) -> bool:
+def crosses_kink(form: NormalForm) -> bool:
     """Whether second derivatives along a trajectory miss the impulse that a kink gives them."""
     solution, direction = form.mode.solution, form.vector.real
+    if solution.period is None or not solution.problem.system.has_kinks:
+        return False
     problem, step = solution.problem.tightened(), np.zeros(len(solution.u))
     step[: len(direction)] = 1e-3 * direction
     ahead, behind = (problem.linearize(solution.u + s).operator(0j) for s in (step, -step))
@@ -181,7 +183,7 @@ def _classify(point: BifurcationPoint, form: NormalForm) -> None:
     solution = point.solution
     usual = max(solution.stability.typical_rate, abs(point.speed))
     deciding = None
-    if solution.period is not None and solution.problem.system.has_kinks and _crosses_kink(form):
+    if crosses_kink(form):
         if point.kind == "fold":
             return
         raise NoSolution("the solution crosses a kink in the equations")

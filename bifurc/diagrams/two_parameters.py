@@ -11,6 +11,7 @@ from bifurc.bifurcations.minimal_augmentation import start_curve
 from bifurc.bifurcations.points import KINK, BifurcationPoint
 from bifurc.continuation import NoSolution
 from bifurc.diagrams.branch_set import BranchSet, TracedBranch
+from bifurc.diagrams.departures import still_missing, trace_departures
 from bifurc.diagrams.one_parameter import OneParameterDiagram, places
 from bifurc.diagrams.search.finder import LOOKING, SolutionFinder
 from bifurc.diagrams.tracing.ending import Ending
@@ -34,7 +35,7 @@ _EFFORT = 0.6  # of the search at each place, since a plane has many more places
 _MOST_CURVES = 120  # more than any figure can show
 _MOST_FURTHER_SLICES = 6  # through cells that none crosses, and across borders without a curve
 
-# The curves that leave from each of these are found by short slices on either side of it.
+# Short slices on either side of each of these find the curves that no normal form has started.
 _JUNCTIONS = {
     "bogdanov_takens", "branch_point", "generalized_flip", "generalized_hopf", "resonance_1_1",
     "resonance_1_2", "fold_flip", "zero_hopf", "double_hopf",
@@ -223,6 +224,15 @@ class TwoParameterDiagram(BranchSet):
             return None
 
     def _surround(self, point: BifurcationPoint) -> None:
+        """Start the curves that leave a junction from its normal form, and look for others."""
+        self._link_ends()
+        has_room = len(self.traces) < _MOST_CURVES
+        failed = trace_departures(self, point, self.max_period) if has_room else []
+        self._slice_beside(point)
+        self._link_ends()
+        self.warnings += still_missing(self, point, failed)
+
+    def _slice_beside(self, point: BifurcationPoint) -> None:
         """Cross the curve through a junction a little before and after it."""
         if point.kind not in _JUNCTIONS or sample_at(point).unstable:
             return

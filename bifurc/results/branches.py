@@ -47,7 +47,8 @@ class Point(Record, shown="label kind type on period_multiple winding parameters
         The argument of the critical multiplier at a torus point; the imaginary part of the
         critical eigenvalue at a Hopf point.
     coefficients
-        The normal-form coefficients that decided `type`: ``"quadratic"`` and ``"cubic"``.
+        The normal-form coefficients that decided `type`: ``"quadratic"`` and ``"cubic"``; at a
+        point of codimension 2, those that MatCont gives.
     nodes
         For an orbit or cycle, rows ``[t, state...]`` from which it can be integrated piece by
         piece, however unstable it is.
@@ -115,7 +116,8 @@ class Branch(Record, shown="kind on period_multiple winding absent origin parame
         ``"regular"`` in one parameter. In two, the bifurcation that the curve follows.
     origin
         ``"start"`` (from the model's own guess or a boundary), ``"search"`` (disconnected, found
-        by the search), or the label of the point from which the branch was started.
+        by the search), or the label of the point from which the branch was started. For a curve,
+        ``"slice"`` or ``"normal form"``.
     labels
         The label of each solution that is a special point; otherwise an empty string.
     unstable

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from bifurc.continuation import NoSolution
-from bifurc.numerics.ode.field import Array
+from bifurc.numerics.ode.field import Array, Field
 from bifurc.numerics.ode.segments import Segments, integrate
 from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS
 from bifurc.systems.structure.faces import Mask
@@ -76,6 +76,7 @@ class Flow:
         free: Array,
         form: Form = "plain",
         *,
+        field: Field | None = None,
         jets: Array | None = None,
         stretches: Array | None = None,
         controlled: int | None = None,
@@ -86,6 +87,8 @@ class Flow:
 
         Parameters
         ----------
+        field
+            Code to run in place of the form's. It sets the number and meaning of the next two.
         jets, stretches
             For each segment, the first three derivatives of a curve of starts, and the first two of
             the logarithm of its duration.
@@ -95,7 +98,8 @@ class Flow:
             False if the segments are one trajectory, which SIMD does not speed up.
         """
         system, floors = self._system, self._floors
-        reduction, constants, field = system.reduction, system.constants(free), system.field(form)
+        reduction, constants = system.reduction, system.constants(free)
+        field = field or system.field(form)
         if not reduction.is_identity:
             starts = reduction.expand(starts, free)
             floors = floors + _SUBTRACTION_FLOOR * self._determined * np.abs(starts[0])
@@ -103,8 +107,7 @@ class Flow:
         if jets is not None:
             starts = np.concatenate((starts, jets.reshape(len(starts), -1)), 1)
         if stretches is not None:
-            constants = constants.repeat(len(starts), 0)
-            constants[:, -2:] = stretches
+            constants = np.hstack([constants[:, :-2].repeat(len(starts), 0), stretches])
         return integrate(
             field if controlled is None else field._replace(controlled=controlled),
             system.timetable(free), constants, starts, times,

@@ -33,6 +33,7 @@ def report(result: Diagram, *, everything: bool = False) -> list[Table | str]:
     blocks: list[Table | str] = [f"{result.model.name or 'Model'}: {ranges}"]
     nothing = f"No {'special' if len(result.vary) == 1 else 'codimension-2'} point was found."
     blocks.append(_points_table(result, special) if special else nothing)
+    blocks += _normal_forms(special) if len(result.vary) == 2 else []
     blocks += _regions(result, len(result.regions) if everything else _MOST_REGIONS)
     blocks += [_marks_table(result, marks)] if marks else []
     blocks += [_branches_table(result, branches)] if branches else []
@@ -68,6 +69,18 @@ def _points_table(result: Diagram, special: Sequence[Point]) -> Table:
     ]
     header = ["label", "kind", "type", "on", *result.vary, "error"]
     return Table(title="Special points", header=header, rows=rows)
+
+
+def _normal_forms(special: Sequence[Point]) -> list[Table]:
+    """A table of their own, as the points' has no room for up to five coefficients."""
+    rows = [
+        [point.label, ", ".join(f"{k} = {number(x, 4)}" for k, x in point.coefficients.items())]
+        for point in special
+        if point.coefficients
+    ]
+    return (
+        [Table(title="Normal forms", header=["label", "coefficients"], rows=rows)] if rows else []
+    )
 
 
 def _regions(result: Diagram, most: int) -> list[Table | str]:
