@@ -38,10 +38,8 @@ class _Numbers(Protocol):
 _Invasion = TypeVar("_Invasion", bound=_Numbers)
 
 
-def resolved_invasion(
-    history: History, invasion_of: Callable[[Model], _Invasion]
-) -> tuple[int, _Invasion]:
-    """The number of nodes at which R0 and the growth rate stop changing, and that invasion."""
+def resolved_invasion(history: History, invasion_of: Callable[[Model], _Invasion]) -> _Invasion:
+    """The invasion with so many nodes that R0 and the growth rate have stopped changing."""
     lags = [float(history.model.evaluate(delay.lag)) for delay in history.delays]
     r0 = growth = math.nan
     for nodes in history.resolutions():
@@ -51,7 +49,7 @@ def resolved_invasion(
         if math.isclose(r0, before[0], rel_tol=_SETTLED) and math.isclose(
             growth, before[1], rel_tol=_SETTLED, abs_tol=slow
         ):
-            return nodes, invasion
+            return invasion
     raise ComputationError(
         f"R0 does not settle as the history is resolved: it goes from {before[0]:.10g} to "
         f"{r0:.10g} with {nodes} nodes, and the growth rate from {before[1]:.6g} to {growth:.6g}."

@@ -205,15 +205,9 @@ class Invasion:
     @cached_property
     def has_negative_infection(self) -> bool:
         infection = self._along.infection
-        if (history := history_mask(self.model.states)[self._infected]).any():
-            # A stage of fixed length gains infections and loses earlier ones, so has both signs.
-            infection = infection[
-                :,
-                ~(
-                    infection[:, :, ~history].any(axis=(0, 2))
-                    & infection[:, :, history].any(axis=(0, 2))
-                ),
-            ]
+        # A stage of fixed length gains infections and loses earlier ones, so it has both signs.
+        history, acts = history_mask(self.model.states)[self._infected], infection.any(axis=0)
+        infection = infection[:, ~(acts[:, history].any(axis=1) & acts[:, ~history].any(axis=1))]
         return bool(infection.min(initial=0.0) < -_ROUNDING * np.abs(infection).max(initial=0.0))
 
     @cached_property
@@ -398,7 +392,7 @@ def _with_susceptibles(model: Model, rest: DiseaseFree) -> DiseaseFree:
 def invasion_of(model: Model) -> Invasion:
     """The model's `Invasion`, remembered for a while. With delays, that of a chained model."""
     if model.symbolic.lags:
-        return resolved_invasion(History(model, {}), Invasion)[1]
+        return resolved_invasion(History(model, {}), Invasion)
     return Invasion(model)
 
 

@@ -104,6 +104,8 @@ def threshold(model: Model, name: str, *, averaged: bool = False) -> float | Non
     The search steps outwards in both directions, down to zero and up by a factor of ten million,
     and stops where R0 is not defined. None if it meets no crossing.
     """
+    if model.symbolic.lags:
+        return _threshold_with_delays(model, name, averaged)
 
     @cache
     def excess(value: float) -> float:
@@ -127,6 +129,17 @@ def threshold(model: Model, name: str, *, averaged: bool = False) -> float | Non
         if roots:
             return min(roots, key=lambda root: abs(root - start))
     return None
+
+
+def _threshold_with_delays(model: Model, name: str, averaged: bool) -> float | None:
+    """In one chained model, and in a finer one if R0 needs that at the threshold."""
+    chained = invasion_of(model).model
+    while value := threshold(chained, name, averaged=averaged):
+        there = invasion_of(model.with_parameters(**{name: value})).model
+        if len(there.states) <= len(chained.states):
+            break
+        chained = there.with_parameters(**{name: model.parameters[name]})
+    return value
 
 
 def _root(excess: Callable[[float], float], one: float, other: float) -> float | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from bifurc.epidemic import sensitivity
 from bifurc.epidemic.algebra import formula_text
-from bifurc.epidemic.delayed import resolved_invasion, with_named_ends
+from bifurc.epidemic.delayed import with_named_ends
 from bifurc.epidemic.derived_models import frozen
 from bifurc.epidemic.formula import r0_formula
 from bifurc.epidemic.invasion import Invasion, invasion_of
@@ -148,18 +148,15 @@ def r0(
 
 
 def _with_delays(history: History, names: list[str], progress: Progress | None) -> Reproduction:
-    """With as many nodes as R0 needs, at the model's values and at each threshold."""
-    model, nodes = history.model, 0
+    """That of the chained model with as many nodes as R0 needs."""
+    model = history.model
     _check_settles(history.one_stage_model)
-    needed = resolved_invasion(history, invasion_of)[0]
-    while needed > nodes:
-        nodes, found = needed, r0(history.chained(needed), threshold=names, progress=progress)
-        there = (model.with_parameters(**{k: x}) for k, x in found.thresholds.items() if x)
-        needed = max((resolved_invasion(History(m, {}), invasion_of)[0] for m in there), default=0)
+    chained = invasion_of(model).model
+    found = r0(chained, threshold=names, progress=progress)
+    found = replace(found, thresholds={name: sensitivity.threshold(model, name) for name in names})
     formula = r0_formula(Invasion(history.chained(1)))
     text = None if formula is None else formula_text(formula)
     found = history.hidden(replace(found, formula=None if HISTORY in (text or "") else text))
-    chained = history.chained(nodes)
     terms = {
         name: history.hidden(written(chained, with_named_ends(chained, term)))
         for name, term in split_of(chained).counted.items()

@@ -452,7 +452,7 @@ class Model:
         return f"<Model{title}: states {listed(self.states)}; {values or 'no parameters'}>"
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)  # a delay equation has a model for each resolution
 def from_json(text: str) -> Model:
     return Model.from_dict(json.loads(text))
 

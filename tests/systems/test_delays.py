@@ -157,6 +157,18 @@ def test_r0_with_an_exposed_class_of_fixed_length():
     assert result.growth_rate == pytest.approx(lambertw(2 * math.e).real - 1.1, 1e-9)
 
 
+def test_sbml_delays_are_read(tmp_path):
+    libsbml = pytest.importorskip("libsbml")
+    document = libsbml.SBMLDocument(3, 2)
+    network = document.createModel()
+    x, rule = network.createParameter(), network.createRateRule()
+    x.setId("x"), x.setValue(1), x.setConstant(False)
+    rule.setVariable("x"), rule.setMath(libsbml.parseL3Formula("-delay(x, 1)"))
+    libsbml.writeSBMLToFile(document, str(tmp_path / "lag.xml"))
+    run = bifurc.simulate(bifurc.load(tmp_path / "lag.xml"), until=2, samples=3)
+    assert run.states["x"] == pytest.approx([1, 0, -0.5])
+
+
 def test_a_total_that_includes_the_history_is_conserved():
     model = Model(
         equations={"S": "g*delay(I, tau) - 3*S*I", "I": "3*S*I - g*I"},

@@ -244,6 +244,8 @@ class Inequality(_Judging):
 
 def _misprints(case: Case, quantity: Expr, printed: Printed) -> list[str]:
     """The single slips of a decimal point among the parameters that would give the number."""
+    if case.model.symbolic.lags:  # for which so many far parameter values would take minutes
+        return []
     parameters = case.model.parameters
     is_telling = printed.slack.real * 10 ** (_FEWEST_DIGITS - 1) <= abs(printed.value)
     if not is_telling or len(parameters) > _MOST_PARAMETERS_SHIFTED:

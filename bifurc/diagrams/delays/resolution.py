@@ -31,7 +31,9 @@ _ADEQUATE = 2e-3  # the relative change of a branch that no figure shows
 _NEUTRAL = 0.01  # an exponent, over one period or delay, whose sign that change leaves open
 _DROWNING = 10.0  # beside an exponent so large, the others of a traced solution cannot be counted
 _CHECKED = 4  # solutions of each branch
+_SINGULAR_ENDS = ("homoclinic", "unbounded", "period_limit")  # where any change is magnified
 _REFINED = 1e-6  # a point that still changes by more gets a warning
+_MOST_SEARCHES = 3  # each is a whole diagram, and dearer than the last
 _MOST_FAILURES = 3  # resolutions at which nothing at all is found, before that is believed
 
 _Result = Diagram | Solutions
@@ -63,11 +65,9 @@ def resolved(
         if isinstance(result, Diagram) and not result.complete:
             return cast(_Found, result)
         report(f"Checking the history with {finer} nodes")
-        change, searches = (
-            max(_changes(refiner, result, finer), default=0.0),
-            searches + is_searching,
-        )
-        if change > _ADEQUATE and len(ladder) > 2 and searches < 3:
+        change = max(_changes(refiner, result, finer), default=0.0)
+        searches += is_searching
+        if change > _ADEQUATE and len(ladder) > 2 and searches < _MOST_SEARCHES:
             ladder.pop(0)
         elif search and not is_searching:
             is_searching = True
@@ -100,16 +100,24 @@ def _changes(refiner: Refiner, result: _Result, nodes: int) -> Iterator[float]:
             yield _change(refiner, point, 0 if point.stable else max(growing, 1), nodes)
         return
     for branch in result.branches:
-        rows = [i for i in range(len(branch)) if not any(branch.labels[max(i - 1, 0) : i + 2])]
-        if branch.on != "equilibrium" or branch.kind != "regular":
-            rows = sorted(
-                {rows[i * (len(rows) - 1) // (_CHECKED - 1)] for i in range(_CHECKED) if rows}
-            )
+        rows = _checked_rows(branch)
         changes = [_change(refiner, branch[i], branch.unstable[i], nodes) for i in rows]
         # Beside a fold, or the end of a branch, one solution may be lost by a small change.
         if sum(np.isnan(changes)) > 1:
             yield np.inf
         yield from (change for change in changes if not np.isnan(change))
+
+
+def _checked_rows(branch: Branch) -> list[int]:
+    """All of a branch of equilibria, and a few of any other. None is beside a singular point."""
+    if branch.kind == "homoclinic":  # it has no test function by which to be found again
+        return []
+    first, last = (len(branch) // 3 * (end.reason in _SINGULAR_ENDS) for end in branch.ends)
+    inner = range(first, len(branch) - last)
+    rows = [i for i in inner if not any(branch.labels[max(i - 1, 0) : i + 2])]
+    if not rows or (branch.on, branch.kind) == ("equilibrium", "regular"):
+        return rows
+    return sorted({rows[i * (len(rows) - 1) // (_CHECKED - 1)] for i in range(_CHECKED)})
 
 
 def _change(refiner: Refiner, point: Point, unstable: int, nodes: int) -> float:
@@ -158,7 +166,7 @@ def _refined(refiner: Refiner, nodes: int, result: _Result, report: Progress) ->
     warnings = list(result.warnings)
 
     def converged(point: Point, curve: Branch | None = None) -> Point:
-        name = point.label or f"A solution of period {point.period}"
+        name = point.label or f"A solution of period {point.period or 0:.6g}"
         report(f"Refining {point.label or 'the solutions'}")
         found, change = refiner.converged(point, nodes, curve)
         if change == np.inf:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bifurc.results.branches import Point
     from bifurc.simulation.time_series import Trajectory
 
+_MOST_JOINED = 1000  # steps of a map; lines between more would fill the figure
 _MOST_STATES = 8
 
 
@@ -99,6 +100,10 @@ def _finish(
 ) -> None:
     for line in lines:
         ax.add_line(line)
+        if model.time == "discrete":  # nothing lies between the steps, so lines only guide the eye
+            is_few = np.size(line.get_xdata()) <= _MOST_JOINED
+            line.set(marker="o", markersize=2.5 if is_few else 0.8, linewidth=0.5)
+            line.set_linestyle(line.get_linestyle() if x is None and is_few else "none")
     across, upward = ([np.asarray(line.get_data()[axis]) for line in lines] for axis in (0, 1))
     set_y_scale(ax, scales.series_scale(upward, log=log))
     if x is None:
