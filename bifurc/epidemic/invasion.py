@@ -206,7 +206,8 @@ class Invasion:
     def has_negative_infection(self) -> bool:
         infection = self._along.infection
         # A stage of fixed length gains infections and loses earlier ones, so it has both signs.
-        history, acts = history_mask(self.model.states)[self._infected], infection.any(axis=0)
+        history = history_mask(self.model.states)[self._infected]
+        acts = np.abs(infection).max(axis=0) > 0
         infection = infection[:, ~(acts[:, history].any(axis=1) & acts[:, ~history].any(axis=1))]
         return bool(infection.min(initial=0.0) < -_ROUNDING * np.abs(infection).max(initial=0.0))
 
