@@ -53,6 +53,8 @@ class Case:
         The words of the check's own formulas.
     convention
         What the name R0 stands for.
+    effort
+        The share of its usual draws, edges and steps that a hunt around this case may take.
     """
 
     model: Model
@@ -65,6 +67,7 @@ class Case:
     fixed: frozenset[str]
     named: frozenset[str] = frozenset()
     convention: Convention = NEXT_GENERATION
+    effort: float = 1.0
 
     def at(self, values: Mapping[str, float]) -> Case:
         """The case at other parameter values."""

@@ -25,6 +25,10 @@ _HOST_TO_HOST = Convention(
 _INITIAL = Convention(
     "the number with the coefficients frozen at t = 0", lambda model: Invasion(frozen(model)).r0
 )
+_IN_NUMBERS = Convention(
+    "the number that decides whether the infected grow in number, rather than as a proportion",
+    lambda model: Invasion(model, in_numbers=True).r0,
+)
 
 
 def conventions_for(model: Model) -> Iterator[Convention]:
@@ -33,3 +37,5 @@ def conventions_for(model: Model) -> Iterator[Convention]:
         yield _INITIAL
     if invasion_of(model).alternates:
         yield _HOST_TO_HOST
+    if invasion_of(model).rest.in_proportions:
+        yield _IN_NUMBERS

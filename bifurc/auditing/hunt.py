@@ -155,9 +155,14 @@ class _Hunter:
         self._margin, self._confirm, self._stated_when = margin, confirm, when
         self._when = when if when is None else _with_r0_written_out(cases[0], when)
         self._random = np.random.default_rng(0)
+        self._effort = cases[0].effort
+        self._sets = max(self._share(_SETS), 2 * _FEWEST)
         self._judged = 0
         self._entries: list[_Site] = []  # steps of a descent from outside that met the condition
         self._close_calls: list[tuple[float, _Site]] = []
+
+    def _share(self, usual: int) -> int:
+        return math.ceil(usual * self._effort)
 
     def search(self, steps: int, suspects: Sequence[Mapping[str, float]]) -> str:
         """Raise `_Caught`, or return the words for how far the search went."""
@@ -170,7 +175,7 @@ class _Hunter:
         for site in _sites(self._domains, self._random) if is_free else ():
             sites.append(site)
             self._visit(site)
-            if self._judged >= _SETS:
+            if self._judged >= self._sets:
                 break
         if self._judged < _FEWEST:
             sites += self._entered(sites)
@@ -183,7 +188,7 @@ class _Hunter:
                 "[ranges] in which it applies."
             )
         aims = ["towards the edge of the condition"] * (self._judged > inside)
-        if self._optimise(sites[:_SETS], steps):
+        if self._optimise(sites[: self._sets], self._share(steps)):
             aims.append("towards failure")
         moved = f". Some were optimised {' and '.join(aims)}" if aims else ""
         sets = f"{self._judged} seeded parameter sets" if is_free else "the stated values"
@@ -213,8 +218,9 @@ class _Hunter:
     def _optimise(self, sites: list[_Site], steps: int) -> bool:
         """Share the steps among descents from both sides of the condition. False if none began."""
         outside = [(x, site) for site in sites if (x := self._remoteness(site)) < math.inf]
+        most = self._share(_DESCENTS)
         inner, outer = (
-            sorted(calls, key=itemgetter(0))[:_DESCENTS] for calls in (self._close_calls, outside)
+            sorted(calls, key=itemgetter(0))[:most] for calls in (self._close_calls, outside)
         )
         steps //= max(len(inner) + len(outer), 1)
         for value, site in inner:
@@ -269,7 +275,7 @@ class _Hunter:
         """Sites on both sides of where a comparison of the condition is an equality."""
         differences = [] if self._when is None else comparisons(self._when)
         for difference in differences:
-            for site, way in islice(_crossings(difference, sites), _EDGES):
+            for site, way in islice(_crossings(difference, sites), self._share(_EDGES)):
                 for offset in (side * depth for depth in _DEPTHS for side in (1, -1)):
                     yield site._replace(place=site.place + offset * way)
 

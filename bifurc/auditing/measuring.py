@@ -10,13 +10,41 @@ from symengine import Expr
 
 from bifurc.auditing import wording
 from bifurc.auditing.cases import Case
+from bifurc.errors import ComputationError
+from bifurc.model import Model
 from bifurc.numerics.ode.field import Array
 from bifurc.results.branches import Point
 from bifurc.simulation.time_series import trajectory_of
+from bifurc.systems.proportions import stationary_system
 
 MEASURES = ("mean", "max", "min", "range", "start")
 _SAMPLES_IN_A_PERIOD = 2048
 _ROUNDING = 1e-13  # what is left of the range of a constant
+_SCALES = (2.0**-60, 2.0**60)  # of a population: beyond any number in a claim, and free of rounding
+_SAME_TOTAL = 0.01  # initial values within this share of their proportions are meant as such
+
+
+def is_rescaled(model: Model) -> bool:
+    """Whether the model counts persons, while its solutions are proportions of a moving total."""
+    system = stationary_system(model, {})
+    if not system.rewritings or system.held_totals:
+        return False
+    return not all(
+        math.isclose(model.initial.get(name, 0.0), share, rel_tol=_SAME_TOTAL)
+        for name, share in system.model.initial.items()
+    )
+
+
+def check_settles(case: Case, expression: Expr, point: Point) -> None:
+    """Raise `ComputationError` if a quantity needs the size of a population that has none."""
+    for scale in _SCALES if is_rescaled(case.model) else ():
+        scaled = {name: scale * x for name, x in point.state.items()}
+        values = (case.value_on(expression, state) for state in (scaled, point.state))
+        if not math.isclose(*values):
+            raise ComputationError(
+                f"At {case.where} the population grows or declines for ever, so a number of "
+                "persons settles on no value. State the claim for a proportion of the total."
+            )
 
 
 def course(case: Case, expression: Expr, point: Point) -> tuple[Array, Array]:

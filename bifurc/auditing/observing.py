@@ -21,6 +21,7 @@ from bifurc.results.infection import is_disease_free
 from bifurc.settings import Settings
 from bifurc.systems.validation import Ranges
 
+BRIEF_SEARCH = 0.2  # the effort at each of a hunt's many sets; the study's own get a full search
 _NEUTRAL = 1e-9
 
 

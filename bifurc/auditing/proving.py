@@ -5,6 +5,7 @@ from __future__ import annotations
 import pkgutil
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,7 @@ from bifurc.model import Model, forcing_of, name_of, text_of
 from bifurc.progress import Progress, silent
 
 _BEYOND = 2.0  # the factor by which the second set's transmission is past its threshold
+_EFFORT = 0.5  # of a study's hunt, for the first theorem that is not proved
 _LONGEST_FORMULA = 200  # characters; a longer one is shown in the proof alone
 
 
@@ -162,12 +164,15 @@ class _StandardAnalysis:
         check("settles", f"{state} attracts every infected state", "global_stability", when=when)
 
     def _check(self, name: str, clause: str, kind: str, **keys: Any) -> None:
-        """A claim that a study could state too."""
+        """A claim that a study could state too.
+
+        Its hunt shrinks with the number of theorems left open so far, which bounds the whole.
+        """
         self._report(f"claim {name}")
+        left_open = sum(c.basis != "proved" and c.verdict != "refuted" for c in self.claims)
+        cases = [replace(case, effort=_EFFORT / (1 + left_open)) for case in self._cases]
         try:
-            finding = CHECKS[kind](
-                Keys(keys | {"kind": kind}, [*keys, "kind"]), self._cases
-            ).guarded()
+            finding = CHECKS[kind](Keys(keys | {"kind": kind}, [*keys, "kind"]), cases).guarded()
         except InputError as error:  # the claim was chosen here, so the user has made no mistake
             finding = Finding(verdict="undecided", evidence=[f"This was not decided. {error}"])
         self._add(name, f"{clause} if {keys['when']}." if "when" in keys else f"{clause}.", finding)

@@ -153,7 +153,7 @@ def _claim_markdown(claim: ClaimResult, target: Callable[[str, Figure], str]) ->
         link = target(f"{claim.id}-{place}", figure)
         parts += [f"![Figure {place} of {_plain(claim.id)}]{link}", _plain(figure.caption)]
     commands = textwrap.indent(printable("\n".join(claim.commands)), "    ")
-    return [*parts, "To reproduce:", commands]
+    return [*parts, "To reproduce:", commands] if commands else parts
 
 
 def _model_html(used: StudyModel) -> str:
@@ -189,7 +189,7 @@ def _claim_html(anchor: str, claim: ClaimResult) -> str:
         for figure in claim.figures
     )
     commands = "\n".join(claim.commands)
-    return "\n".join([*parts, f"<pre>{text(commands)}</pre></section>"])
+    return "\n".join([*parts, f"<pre>{text(commands)}</pre>" * bool(commands) + "</section>"])
 
 
 def _sections(claim: ClaimResult) -> Iterator[tuple[str, CheckResult | None, Sequence[str]]]:

@@ -30,18 +30,21 @@ class EquilibriumCount(TheoremCheck):
             return unsupported("only endemic equilibria are counted exactly")
         return proofs.count(scope, self._count)
 
-    def _found(self, case: Case) -> list[Point]:
-        points = self._selector.among(case, observing.solutions(case.model))
+    def _found(self, case: Case, effort: float = 1.0) -> list[Point]:
+        points = self._selector.among(case, observing.solutions(case.model, effort=effort))
         return [p for p in points if p.on != "cycle" and (p.period_multiple or 1) == 1]
 
     def margin(self, case: Case) -> bool:
-        return len(self._found(case)) == self._count
+        effort = 1.0 if case in self.cases else observing.BRIEF_SEARCH
+        return len(self._found(case, effort)) == self._count
 
     def confirm(self, case: Case) -> bool:
         """A search that finds too few may have missed some, unless another solution is stable."""
         if (status := self.prove(exactly_at(case)).status) != "open":
             return status == "refuted"
-        if len(found := self._found(case)) > self._count:
+        if len(found := self._found(case)) == self._count:
+            return False
+        if len(found) > self._count:
             return all(recheck.agrees(case.model, point) for point in found)
         return any(
             p.stable and recheck.agrees(case.model, p) for p in observing.solutions(case.model)

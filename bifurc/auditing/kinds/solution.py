@@ -173,6 +173,8 @@ class SolutionFormula(Check):
         courses = {}
         for state, formula in self._formulas.items():
             if name_of(state) in point.state:
+                if not case.moving(formula):
+                    measuring.check_settles(case, state, point)
                 times, true = measuring.course(case, state, point)
                 given = {x: point.state.get(name_of(x), np.nan) for x in case.model.symbolic.states}
                 printed = evaluate(formula, {**given, **case.constants(formula), TIME: times})

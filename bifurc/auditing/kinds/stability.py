@@ -26,7 +26,6 @@ from bifurc.model import Model, forcing_of
 from bifurc.results.branches import Point
 
 _NEUTRAL = 1e-9  # of log R0
-_BRIEF_SEARCH = 0.2  # the effort at each of a hunt's many sets; the study's own get a full search
 _MOST_DESCRIBED = 3
 
 
@@ -135,7 +134,7 @@ class Stability(Check):
             return max(map(_damping, meant), default=False)
         if all(not point.stable and _damping(point) == -1 for point in meant):
             # None was found, or only saddles, and a saddle is born with a partner.
-            points = observing.solutions(case.model, effort=_BRIEF_SEARCH)
+            points = observing.solutions(case.model, effort=observing.BRIEF_SEARCH)
             meant = self._meant(case, points)
         margins = (-_isolation(p, points) if p.stable else -_damping(p) for p in meant)
         return min(margins, default=True)

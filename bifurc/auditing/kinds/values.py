@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -50,13 +50,15 @@ class Measuring(Check):
         return {text: self.case.formula(text, f"The quantity {text!r}") for text in texts}
 
     def solution(
-        self, case: Case, quantities: Iterable[Expr], points: Iterable[Point] | None = None
+        self, case: Case, quantities: Collection[Expr], points: Iterable[Point] | None = None
     ) -> Point | None:
         """The solution to measure on; None if the quantities need none."""
         if not any(map(case.moving, quantities)):
             return None
         if (point := self.selector.one(case, points)) is None:
             raise NoSuchSolution(f"At {case.where} no {self.selector} was found.")
+        for quantity in quantities:
+            measuring.check_settles(case, quantity, point)
         return point
 
     def value(self, case: Case, quantity: Expr, point: Point | None) -> Measured:
@@ -85,6 +87,7 @@ class Measuring(Check):
             for text, quantity in quantities.items()
         ]
         on = f", on the {describing.family(case.model, point)}" if point else ""
+        on += " and in proportions" * bool(point and measuring.is_rescaled(case.model))
         uses_r0 = mentions_r0(quantities.values())
         return Finding(
             evidence=[f"At {case.where}{on}, {joined(clauses)}."] if clauses else [],
@@ -226,6 +229,7 @@ class Inequality(_Judging):
         """Of the time, in which the condition holds."""
         if point is None:
             return float(case.value(self._condition))
+        measuring.check_settles(case, self._condition, point)
         return float(measuring.course(case, self._condition, point)[1].mean())
 
     def judge(self, case: Case) -> Finding:

@@ -113,15 +113,17 @@ class Narrator(AttractionSteps):
 
     def steps(self) -> tuple[Step, ...]:
         proof, found = self._proof, []
-        said = set[Step]()
+        said, last = set[Step](), ""
         for name, data in proof.notes:
             if name != "certified":
                 method = getattr(self, f"on_{name.replace(' ', '_')}", None)
                 text, *rows = method(**data) if method else [_SENTENCES[name]]
                 step = Step(text, *displayed(rows), name) if rows else Step(text)
                 if text and (step not in said or (self.cases > 1 and not rows)):
-                    found.append(step)
+                    is_echo = rows and text == last
+                    found.append(Step("Likewise:", *displayed(rows), name) if is_echo else step)
                     said.add(step)
+                    last = text
         return (Step(f"The proof is for {extent(proof)}."), *found, Step(self._closing()))
 
     def _closing(self) -> str:
