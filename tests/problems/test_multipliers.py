@@ -139,3 +139,28 @@ def test_the_boundary_of_mathieus_first_tongue_as_a_curve(c):
         q = curve.parameters["q"]
         assert (q.min(), q.max()) == approx((0.2, 1.5))
         assert curve.parameters["a"] == approx(edge(1, q), abs=1e-6 + 15 * c**2)
+
+
+@pytest.mark.parametrize("leading", [[0.1, -0.01], [40.0, 15.0, 1e-6, -0.3], [-60.0, -60.5]])
+def test_dominant_eigenvalues_are_sharp_above_a_ladder_of_tiny_ones(leading):
+    random, count = np.random.default_rng(1), 12
+    exact = np.append(leading, leading[-1] - 1 - 1.5 * np.arange(28))
+    bases = np.linalg.qr(random.standard_normal((count, len(exact), len(exact))))[0]
+    factors = np.roll(bases, -1, axis=0) * np.exp(exact / count) @ bases.transpose(0, 2, 1)
+    found = np.sort(log_eigenvalues(factors, dominant=True).real)[::-1]
+    assert found[: len(leading) + 3] == approx(exact[: len(leading) + 3], abs=1e-9)
+    assert np.sort(log_eigenvalues(factors).real)[::-1] == approx(exact, abs=1e-9)
+
+
+def test_a_large_product_with_wide_gaps_keeps_signs_and_angles():
+    random, count = np.random.default_rng(2), 20
+    growths = np.concatenate([top - 1.1 * np.arange(12) for top in (3.0, -40.0, -110.0)])
+    triangles = np.triu(0.01 * random.normal(size=(count, 36, 36)), 1) + np.eye(36)
+    triangles[:, 20:22, 20:22], growths[21] = np.eye(2), growths[20]
+    triangles[0, 20:22, 20:22], triangles[0, 30, 30] = [[0.6, -0.8], [0.8, 0.6]], -1
+    triangles *= np.exp(growths / count)[:, None]
+    exact = growths.astype(complex)
+    exact.imag[[20, 21, 30]] = np.arctan2(0.8, 0.6), -np.arctan2(0.8, 0.6), np.pi
+    bases = np.linalg.qr(random.standard_normal((count, 36, 36)))[0]
+    factors = np.roll(bases, -1, axis=0) @ triangles @ bases.transpose(0, 2, 1)
+    assert in_order(log_eigenvalues(factors)) == approx(in_order(exact), abs=1e-9)

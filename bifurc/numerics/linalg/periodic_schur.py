@@ -4,12 +4,14 @@ Orthogonal iteration around the cycle, A_s Q_(s-1) = Q_s R_s, leaves the product
 (Q_0' Q_m) R_m ... R_1. The R_s are triangular, and the rotation Q_0' Q_m tends to triangular form
 but for small diagonal blocks: this is the periodic Schur form (Bojanczyk, Golub and Van Dooren,
 Proc. SPIE 1770, 1992). Each block gathers eigenvalues of like modulus, so its product can be formed
-safely, with its scale kept apart as a logarithm.
+safely, with its scale kept apart as a logarithm. A large product is deflated: once it has split at
+the wide gaps between its moduli, the iteration goes on within each block alone.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +24,9 @@ from bifurc.numerics.ode.field import Array
 _DECOUPLED = 1e-13  # an entry of the rotation below this is rounding, and splits two blocks
 _WIDEST_BLOCK = math.log(1e4)  # the spread of moduli in one block, which costs four digits
 _MOST_SWEEPS = 60  # a bound only: a sweep shrinks a coupling by the ratio of the two moduli
+_FEW = 8  # eigenvalues; to resolve all of so few costs little beside finding the factors
+_DEFLATING_SHARE = 0.75  # of the size; once no block is larger, starting each afresh pays
+_DEFLATED = -1
 # Gram-Schmidt is repeated until a pass keeps about 1/sqrt(2) of a unit vector, or more.
 _MOST_PASSES, _LEAST_KEPT, _MOST_KEPT = 6, 0.7, 1.1
 _SHORTEST_ROW = 1e-150  # its square must not underflow
@@ -76,8 +81,11 @@ def _sweep(factors: Array, basis: Array, triangles: Array, scratch: Array) -> No
 
 
 @subroutine
-def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> bool:
-    """Find where each index's block ends, and whether all blocks are narrow enough."""
+def _split(rotation: Array, triangles: Array, least: float, block_ends: NDArray[np.int64]) -> bool:
+    """Find where each index's block ends, and whether all blocks are narrow enough.
+
+    Moduli that are below both exp(`least`) and the first do not count towards a block's spread.
+    """
     n, narrow = len(rotation), True
     first, reach, low, high = 0, 0, math.inf, -math.inf
     for j in range(n):
@@ -87,13 +95,22 @@ def _split(rotation: Array, triangles: Array, block_ends: NDArray[np.int64]) -> 
         logarithm = 0.0
         for s in range(len(triangles)):
             logarithm += math.log(triangles[s, j, j])
-        low, high = min(low, logarithm), max(high, logarithm)
+        least = least if j else min(least, logarithm)
+        low, high = min(low, max(logarithm, least)), max(high, logarithm)
         if reach == j:
             narrow = narrow and high - low < _WIDEST_BLOCK
             for i in range(first, j + 1):
                 block_ends[i] = j + 1
             first, low, high = j + 1, math.inf, -math.inf
     return narrow
+
+
+@subroutine
+def _largest_block(block_ends: NDArray[np.int64]) -> int:
+    largest = 0
+    for i in range(len(block_ends)):
+        largest = max(largest, block_ends[i] - i)
+    return largest
 
 
 @subroutine
@@ -116,12 +133,14 @@ def _pair(a: float, b: float, c: float, d: float) -> tuple[complex, complex]:
 
 @small_kernel
 def _diagonal_blocks(
-    factors: Array, storage: Array, block_ends: NDArray[np.int64], values: NDArray[np.complex128]
-) -> int:
+    factors: Array, least: float, storage: Array, block_ends: NDArray[np.int64],
+    values: NDArray[np.complex128],
+) -> int:  # fmt: skip
     """Leave the blocks in `storage[0]`, and return the size of the largest; 0 if any is not finite.
 
     For a block of one or two, `values` gets the logarithms of its eigenvalues. For a larger one it
-    gets the logarithm of its scale.
+    gets the logarithm of its scale. `_DEFLATED` says instead that the blocks are best finished
+    apart, from the rotation in `storage[0]` and the triangles in `storage[4:]`.
     """
     count, n = len(factors), factors.shape[1]
     rotation, basis, scratch, start, triangles = (
@@ -146,9 +165,11 @@ def _diagonal_blocks(
                 for c in range(n):
                     total += start[i, c] * basis[j, c]
                 rotation[i, j] = total
-        if _split(rotation, triangles, block_ends) and sweep > 0:
+        if _split(rotation, triangles, least, block_ends) and sweep > 0:
             break
-    column, first, widest = scratch[0], 0, 1
+        if least < 0 and n > _FEW and _largest_block(block_ends) <= _DEFLATING_SHARE * n:
+            return _DEFLATED
+    column, first = scratch[0], 0
     while first < n:  # multiply each block of the rotation by those of the triangles, in place
         last, logarithm = block_ends[first], 0.0
         for s in range(count - 1, -1, -1):
@@ -175,24 +196,33 @@ def _diagonal_blocks(
             upper, lower = rotation[first, first:], rotation[first + 1, first:]
             one, other = _pair(upper[0], upper[1], lower[0], lower[1])
             values[first], values[first + 1] = logarithm + one, logarithm + other
-        first, widest = last, max(widest, last - first)
-    return widest
+        first = last
+    return _largest_block(block_ends)
 
 
-def log_eigenvalues(factors: Array) -> NDArray[np.complex128]:
+def log_eigenvalues(factors: Array, *, dominant: bool = False) -> NDArray[np.complex128]:
     """Complex logarithms of the eigenvalues of ``factors[-1] @ ... @ factors[0]``, unsorted.
 
     `factors` has the shape (m, n, n), and the result (n,). The imaginary part is exactly 0 for a
     positive eigenvalue and exactly pi for a negative one.
+
+    With `dominant`, an eigenvalue inside the unit circle may have the absolute error of one on it
+    (or of the largest, if that is inside too), so the tiny ones are only rounding. That takes two
+    or three sweeps, where sorting a long ladder of tiny eigenvalues takes dozens.
     """
     if not factors.size:
         return np.empty(0, complex)
     count, n, _ = factors.shape
     storage, values = np.zeros((count + 4, n, n)), np.empty(n, complex)
     block_ends = np.zeros(n, np.int64)
-    widest = _diagonal_blocks(np.ascontiguousarray(factors), storage, block_ends, values)
+    least = 0.0 if dominant and n > _FEW else -math.inf
+    widest = _diagonal_blocks(np.ascontiguousarray(factors), least, storage, block_ends, values)
     if not widest:
         raise SingularError
+    if widest == _DEFLATED:
+        form = np.concatenate((storage[4:], storage[:1]))
+        edges = pairwise([0, *np.unique(block_ends).tolist()])
+        return np.concatenate([log_eigenvalues(form[:, a:b, a:b]) for a, b in edges])
     first = 0
     while widest > 2 and first < n:
         last = block_ends[first]

@@ -71,11 +71,16 @@ def _diagonal_blocks(flow: Segments, face: Face, autonomous: bool) -> list[Array
     return blocks
 
 
-def exponents(flow: Segments, face: Face, autonomous: bool) -> tuple[Exponents, Exponents]:
-    """The logarithms of the nontrivial multipliers of the present and of the absent states."""
+def exponents(
+    flow: Segments, face: Face, autonomous: bool, *, dominant: bool = True
+) -> tuple[Exponents, Exponents]:
+    """The logarithms of the nontrivial multipliers of the present and of the absent states.
+
+    With `dominant`, those far inside the unit circle and far below the largest may be rounding.
+    """
     try:
         within, *across = (
-            log_eigenvalues(block) if block.size else np.empty(0, complex)
+            log_eigenvalues(block, dominant=dominant) if block.size else np.empty(0, complex)
             for block in _diagonal_blocks(flow, face, autonomous)
         )
     except SingularError:
@@ -137,6 +142,7 @@ def sharp_exponents(
             break
         pieces = finer
         flow = integrate(*subdivided(starts, spans, pieces))
-    result = by_falling_real_part(np.concatenate(exponents(flow, face, autonomous)))
+    parts = exponents(flow, face, autonomous, dominant=False)
+    result = by_falling_real_part(np.concatenate(parts))
     result[result.real < min(_UNRESOLVED * sum(pieces), -745.0)] = -np.inf
     return result
