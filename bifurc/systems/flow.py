@@ -11,6 +11,7 @@ import numpy as np
 
 from bifurc.continuation import NoSolution
 from bifurc.numerics.ode.field import Array, Field
+from bifurc.numerics.ode.parts import integrate_in_parts
 from bifurc.numerics.ode.segments import Segments, integrate
 from bifurc.numerics.ode.stepping import DONE, TOO_MANY_STEPS
 from bifurc.systems.structure.faces import Mask
@@ -108,7 +109,7 @@ class Flow:
             starts = np.concatenate((starts, jets.reshape(len(starts), -1)), 1)
         if stretches is not None:
             constants = np.hstack([constants[:, :-2].repeat(len(starts), 0), stretches])
-        return integrate(
+        return integrate_in_parts(
             field if controlled is None else field._replace(controlled=controlled),
             system.timetable(free), constants, starts, times,
             floors=floors, roles=self._roles, tolerance=self._tolerance, most_steps=most_steps,

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from bifurc.numerics.jit.decorators import subroutine
+from bifurc.numerics.jit.decorators import source_inlined, subroutine
 from bifurc.numerics.jit.simd_types import (
     any_positive,
     choose,
@@ -22,7 +22,7 @@ from bifurc.numerics.jit.simd_types import (
     multiply_add,
     root,
 )
-from bifurc.numerics.ode.field import Field, evaluate, set_tolerances
+from bifurc.numerics.ode.field import Array, Field, evaluate, set_tolerances
 from bifurc.numerics.ode.tableaus import (
     ERROR_OF_ORDER_3,
     ERROR_OF_ORDER_5,
@@ -36,28 +36,31 @@ _THIRD_ORDER_WEIGHT = 0.01  # as in the formula above
 _TINY = 1e-300  # added to a divisor, so that 0/0 is 0
 
 
+@source_inlined
+def _write_stage(work: Workspace, s: int, first: int, last: int, step: float, stage: Array) -> None:
+    """The argument of stage s, from the slopes 0 and 3, and those from `first` up to `last`."""
+    weights, slopes = EXPLICIT_MATRIX[s], work.slopes
+    for i in range(len(stage)):
+        total = multiply_add(weights[3], slopes[3, i], weights[0] * slopes[0, i])
+        for j in range(first, last):
+            total = multiply_add(weights[j], slopes[j, i], total)
+        stage[i] = multiply_add(step, total, work.state[i])
+
+
 @subroutine
 def dop853_step(field: Field, work: Workspace, time: float, step: float, tolerance: float) -> float:
     """Fill `work.trial` and its slope. Return the error estimate in units of the tolerance."""
-    state, slopes = work.state, work.slopes
-    length = len(state)
+    slopes, length = work.slopes, len(work.state)
     stage = work.inputs[len(work.inputs) - length :]
     for s in range(1, EXPLICIT_STAGES + 1):
         work.inputs[0] = time + EXPLICIT_NODES[s] * step
         # Sums of fixed length unroll. Late stages give no weight to the second and third slopes.
-        weights = EXPLICIT_MATRIX[s]
-        for i in range(length):
-            total = multiply_add(weights[3], slopes[3, i], weights[0] * slopes[0, i])
-            if s > 4:
-                for j in range(4, 8):
-                    total = multiply_add(weights[j], slopes[j, i], total)
-            else:
-                for j in range(1, 3):
-                    total = multiply_add(weights[j], slopes[j, i], total)
-            if s > 8:
-                for j in range(8, EXPLICIT_STAGES):
-                    total = multiply_add(weights[j], slopes[j, i], total)
-            stage[i] = multiply_add(step, total, state[i])
+        if s <= 4:
+            _write_stage(work, s, 1, 3, step, stage)
+        elif s <= 8:
+            _write_stage(work, s, 4, 8, step, stage)
+        else:
+            _write_stage(work, s, 4, EXPLICIT_STAGES, step, stage)
         evaluate(field, 0, work, s)
     for i in range(length):
         work.trial[i] = stage[i]

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.numerics.jit.decorators import call, inlined, small_kernel, subroutine
-from bifurc.numerics.jit.simd_types import larger, magnitude, multiply_add
+from bifurc.numerics.jit.row_sums import sum_rows
+from bifurc.numerics.jit.simd_types import larger, magnitude
 from bifurc.numerics.ode.workspace import Workspace
 
 Array = NDArray[np.float64]
@@ -50,7 +51,8 @@ class Field(NamedTuple):
         result for the state, followed by its NONZEROS derivatives, which are described by the rows
         of `pattern` from FIRST_NONZERO on. Each address is followed by that of the code's data.
     pattern : (nonzeros, 2)
-        Row and column of each nonzero derivative. Columns from `size` on are parameters.
+        Row and column of each nonzero derivative, in rising order for each function. Columns from
+        `size` on are parameters.
     size, columns
         n and k.
     controlled
@@ -84,24 +86,25 @@ def _differentiate(field: Field, function: int, work: Workspace) -> None:
 
 @subroutine
 def _evaluate_by_product(field: Field, function: int, work: Workspace, row: int) -> None:
-    """Form f_x X + [0, f_p] from the sparse derivatives."""
+    """Form f_x X + [0, f_p] from the sparse derivatives. The SIMD driver never needs this."""
     n, k = field.size, field.columns
     _differentiate(field, function, work)
     result = work.slopes[row]
     columns = work.inputs[len(work.inputs) - n * k :]
-    for i in range(len(result)):
-        result[i] = work.derivatives[i] if i < n else 0.0
     first = field.functions[function, FIRST_NONZERO]
-    for entry in range(field.functions[function, NONZEROS] if k else 0):
-        i, j = field.pattern[first + entry, 0], field.pattern[first + entry, 1]
-        value = work.derivatives[n + entry]
-        target = result[n + i * k : n + (i + 1) * k]
-        if j >= n:
-            target[j] += value
-        else:
-            source = columns[j * k : (j + 1) * k]
-            for c in range(k):
-                target[c] = multiply_add(value, source[c], target[c])
+    pattern = field.pattern[first : first + field.functions[function, NONZEROS]]
+    values, end = work.derivatives[n:], 0
+    for i in range(n):
+        result[i], begin = work.derivatives[i], end
+        while end < len(pattern) and pattern[np.uintp(end), 0] == i:
+            end += 1
+        middle = end  # where the derivatives by parameters begin
+        while middle > begin and pattern[middle - 1, 1] >= n:
+            middle -= 1
+        rows, target = pattern[begin:middle, 1], result[n + i * k : n + (i + 1) * k]
+        sum_rows(columns.ctypes.data, k, rows, values[begin:].ctypes.data, target.ctypes.data)
+        for entry in range(middle, end if k else middle):
+            target[pattern[entry, 1]] += values[entry]
 
 
 @subroutine

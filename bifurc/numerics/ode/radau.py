@@ -18,7 +18,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bifurc.numerics.jit.decorators import source_inlined, subroutine
+from bifurc.numerics.jit.decorators import inlined, source_inlined, subroutine
 from bifurc.numerics.ode.field import Field, evaluate, set_inputs, set_tolerances, update_jacobian
 from bifurc.numerics.ode.tableaus import (
     EXPLICIT_STAGES,
@@ -70,6 +70,14 @@ def _factor(work: Workspace, index: int, shift: complex) -> None:
                     lu[i, c] -= lu[i, j] * lu[j, c]
 
 
+@inlined
+def _subtract_row(block: NDArray[np.complex128], k: int, i: int, j: int, factor: complex) -> None:
+    """From row i, a multiple of row j. With unsigned indices the loop vectorises."""
+    target, source = np.uintp(i * k), np.uintp(j * k)
+    for c in range(k if factor != 0 else 0):
+        block[target + np.uintp(c)] -= factor * block[source + np.uintp(c)]
+
+
 @subroutine
 def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: int) -> None:
     """Solve in place for an n by k block, stored row by row."""
@@ -80,12 +88,10 @@ def _substitute(work: Workspace, index: int, block: NDArray[np.complex128], k: i
             block[i * k + c], block[other * k + c] = block[other * k + c], block[i * k + c]
     for i in range(n):
         for j in range(i):
-            for c in range(k if lu[i, j] != 0 else 0):
-                block[i * k + c] -= lu[i, j] * block[j * k + c]
+            _subtract_row(block, k, i, j, lu[i, j])
     for i in range(n - 1, -1, -1):
         for j in range(i + 1, n):
-            for c in range(k if lu[i, j] != 0 else 0):
-                block[i * k + c] -= lu[i, j] * block[j * k + c]
+            _subtract_row(block, k, i, j, lu[i, j])
         for c in range(k):
             block[i * k + c] *= lu[i, i]
 

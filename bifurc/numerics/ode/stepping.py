@@ -154,8 +154,9 @@ def scalar_workspace(field: Field, constants: Array, floors: Array, roles: Integ
     inputs, derivatives = np.zeros(1 + len(constants) + m), np.zeros(n + nonzeros)
     work = workspace_on(np.zeros((VECTORS, m)), inputs, derivatives, constants, floors, roles, True)
     work.control[STEP] = math.inf
-    work.control[UNTIL_STIFFNESS_TEST] = first_stiffness_interval(n)
-    work.control[STIFFNESS_INTERVAL] = first_stiffness_interval(n)
+    # Columns make a step dearer, but not the test.
+    interval = first_stiffness_interval(n // (1 + field.columns))
+    work.control[UNTIL_STIFFNESS_TEST] = work.control[STIFFNESS_INTERVAL] = interval
     return work
 
 
