@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bifurc.continuation.broyden import improved, quick_residual
 from bifurc.continuation.problem import ContinuationPoint, Linearization, NoSolution, Problem
 from bifurc.numerics.linalg.lu import Factors, factored, newton_step
 from bifurc.numerics.linalg.matrices import SingularError, last_unit_vector, norm
@@ -32,6 +33,7 @@ _TRUSTED_GROWTH = (
 )
 _LONGEST_DAMPED_STEP = 30  # a few times the size of the states
 _MOST_DAMPINGS = 4  # of one step, each to a third
+_CLEAR_OF_NOISE = 10  # precisions; nearer, a quick residual may disagree with the linearization's
 
 _SINGULAR = "the equations are singular"
 _DIVERGES = "Newton's method does not converge"
@@ -84,15 +86,20 @@ def correct(
     *,
     reach: float = 1.0,
     precision: float | None = None,
+    nearby: Linearization | None = None,
 ) -> ContinuationPoint:
     """Solve F(u) = 0 and border . (u - guess) = 0, or raise `NoSolution`.
 
     No correction may be longer than `reach`. The tangent has a positive product with `border`.
+    Where Jacobians are costly, that of a `nearby` point first serves to improve the guess.
     """
-    precision = precision or problem.precision
+    precision, quick = precision or problem.precision, quick_residual(problem)
     # Newton's method also stalls at a kink, which short steps must not mistake for noise.
     noise = min(_NOISE, max(100 * precision, 0.01 * reach))
     u, previous = guess, math.inf
+    if quick and nearby:
+        with suppress(NoSolution):
+            u = improved(quick, _factor(nearby, scale, border), u, scale, precision, reach)
     for iteration in range(_MOST_ITERATIONS):
         linearization = problem.linearize(u)
         try:
@@ -154,7 +161,7 @@ def converge(
     one. That is Deuflhard's natural monotonicity test.
     """
     linearization = problem.linearize(guess) if isinstance(guess, np.ndarray) else guess
-    u, damping, trials = linearization.u, 1.0, 0
+    u, damping, trials, quick = linearization.u, 1.0, 0, quick_residual(problem)
     while True:
         scale = problem.scale(u)
         factors = _factor(linearization, scale)
@@ -174,8 +181,14 @@ def converge(
                     return u, linearization
                 raise NoSolution(_DIVERGES)
             with suppress(NoSolution):
-                trial = problem.linearize(u - damping * correction)
+                moved = u - damping * correction
+                if quick and length > _CLEAR_OF_NOISE * problem.precision:
+                    if not norm(factors.solve(quick(moved)), scale) < length:
+                        raise NoSolution(_DIVERGES)
+                    if damping == 1:
+                        moved = improved(quick, factors, moved, scale, problem.precision, length)
+                trial = problem.linearize(moved)
                 if norm(factors.solve(trial.residual), scale) < length:
                     break
             damping /= 3
-        u, linearization = u - damping * correction, trial
+        u, linearization = moved, trial

@@ -28,7 +28,10 @@ class Linearization(Protocol):
 
 
 class Problem(Protocol):
-    """Equations F(u) = 0 with one more unknown than equations. The parameters are last in u."""
+    """Equations F(u) = 0 with one more unknown than equations. The parameters are last in u.
+
+    A problem may also have a `quick_residual`: see `broyden.py`.
+    """
 
     @property
     def precision(self) -> float:

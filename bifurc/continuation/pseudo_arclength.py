@@ -237,7 +237,8 @@ def _take_step(
             step *= (bound - here.u[index]) / (guess[index] - here.u[index])
             guess, border = _predict(here, trail, step), np.zeros(len(guess))
             guess[index], border[index], pinned = bound, np.sign(here.tangent[index]), index
-    there = correct(here.problem, guess, border, here.scale, reach=_REACH * step + 1e-5)
+    reach = _REACH * step + 1e-5
+    there = correct(here.problem, guess, border, here.scale, reach=reach, nearby=here.linearization)
     if pinned is not None:
         there.u[pinned] = guess[pinned]
     interval = StepInterval(here, there)

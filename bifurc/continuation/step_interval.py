@@ -98,7 +98,11 @@ class StepInterval:
             problem, guess, self.normal, self.scale,
             reach=0.5 * self.length + 1e-4,
             precision=min(problem.precision, 0.01 * self.length, precision),
+            nearby=(near.point if near else self._nearer_end(s)).linearization,
         )  # fmt: skip
+
+    def _nearer_end(self, s: float) -> ContinuationPoint:
+        return self.start if s < 0.5 else self.end
 
     def where(self, index: int, value: float, *, tight: bool = False) -> Located:
         """The solution at which one unknown, monotonic in the interval, has exactly this value."""
@@ -118,11 +122,13 @@ class StepInterval:
         guess, border = guess.copy(), np.zeros(len(guess))
         guess[index], border[index] = value, np.sign(self.chord[index])
         problem, reach = self.start.problem, 0.2 * self.length + 1e-4
-        loose = point = correct(problem, guess, border, self.scale, reach=reach)
+        nearby = self._nearer_end(s).linearization
+        loose = point = correct(problem, guess, border, self.scale, reach=reach, nearby=nearby)
         if point.tangent @ self.normal <= 0:
             raise NoSolution("Newton's method lands beyond a turning point")
         if tight:
-            point = correct(problem.tightened(), loose.u, border, self.scale, reach=reach)
+            problem, nearby = problem.tightened(), loose.linearization
+            point = correct(problem, loose.u, border, self.scale, reach=reach, nearby=nearby)
         point.u[index] = value
         error = _TIGHT_OVER_LOOSE * np.abs(point.u - loose.u) + _ROUNDING * np.abs(point.u)
         return Located(s, point, error)

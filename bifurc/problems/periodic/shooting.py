@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self
@@ -28,6 +29,7 @@ from bifurc.lazy import lazy
 from bifurc.numerics.jit.decorators import small_kernel
 from bifurc.numerics.linalg.matrices import CooMatrix, Vector
 from bifurc.numerics.ode.field import Array, Integers
+from bifurc.numerics.ode.parts import is_costly
 from bifurc.numerics.ode.segments import Segments
 from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.base import PeriodicProblem, PeriodicSolution
@@ -39,6 +41,8 @@ from bifurc.systems.structure.faces import Mask
 
 FINE_PIECES = 100  # of a segment, where extremes or distances must be sharp
 _MOST_JET_STEPS = 2000  # in a segment; more means that error control is chasing noise
+# Error control of the variational columns makes the states more accurate than their own would.
+_PLAIN_TOLERANCE_SHARE, _LEAST_TOLERANCE = 0.01, 1e-13
 _CLEAR_OF_ZERO = 2e4  # neutral bands; twice the distance within which steps must be tight
 
 
@@ -217,6 +221,10 @@ class ShootingProblem(PeriodicProblem):
         """The entries of the equations that fix each node's phase."""
         return np.empty(0)
 
+    def phases(self, u: Array) -> Array:
+        """The residual of those equations."""
+        return np.empty(0)
+
     @lazy
     def flows(self) -> Flow:
         return Flow(self.system, self.coords.floors, self.coords.face.absent, self.tolerance)
@@ -224,6 +232,24 @@ class ShootingProblem(PeriodicProblem):
     def run(self, starts: Array, times: Array, free: Array, **options: Any) -> Segments:
         """Integrate, with the options of `Flow.attempt`, or raise `NoSolution`."""
         return finished(self.flows.attempt(starts, times, free, **options))
+
+    @lazy
+    def quick_residual(self) -> Callable[[Array], Array] | None:
+        """The residual from the states alone, if the variational equations are most of the cost."""
+        return self._residual if is_costly(self.system.field("variational")) else None
+
+    @lazy
+    def _plain_flows(self) -> Flow:
+        tolerance = max(_PLAIN_TOLERANCE_SHARE * self.tolerance, _LEAST_TOLERANCE)
+        return Flow(self.system, self.coords.floors, self.coords.face.absent, tolerance)
+
+    def _residual(self, u: Array) -> Array:
+        run = finished(self._plain_flows.attempt(self.states(u), self.spans(u), self.parameters(u)))
+        ends = self.coords.of_states(self.system.reduction.select(run.ends))
+        mismatch = ends - self.coordinates(u)[self.successors]
+        if self.winding:
+            mismatch[-1] -= self.advance
+        return np.append(mismatch, self.phases(u))
 
     def shoot(self, u: Array) -> tuple[Array, CooMatrix, Segments, Array]:
         """The residual, the Jacobian, and the flow with its blocks.

@@ -90,14 +90,16 @@ class CycleShooting(CycleProblem, ShootingProblem):
         scale[self.normals.size : self.size] = self.state_step * np.sqrt(slack)
         return scale
 
+    def phases(self, u: Array) -> Array:
+        return (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
+
     def linearize(self, u: Array) -> ShootingCycle:
         residual, jacobian, flow, blocks = self.shoot(u)
         # Past a tangency with its section a node would turn back, and the branch would seem to.
         arriving = self.normals[self.successors] * flow.slopes / self.coords.stretch(flow.ends)
         if self.accuracy != "rough" and not arriving.sum(axis=1).min() > 0:
             raise NoSolution("the cycle no longer crosses one of its sections")
-        phases = (self.normals * self.coordinates(u)).sum(axis=1) - self.offsets
-        residual[self.normals.size :] = phases
+        residual[self.normals.size :] = self.phases(u)
         return ShootingCycle(self, u, residual, jacobian, flow, blocks)
 
     def through(self, states: Array, velocities: Array, durations: Array) -> Self:
