@@ -47,6 +47,7 @@ from bifurc.problems.setup import pose
 from bifurc.problems.solution import Solution, SolutionProblem, solution_at
 from bifurc.problems.taylor import expandable
 
+_KINDS = ("generalized_hopf", "zero_hopf", "double_hopf", "bogdanov_takens", "generalized_flip")
 _SHARES = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3)  # of the first amplitude: ever nearer, until one holds
 _FIRST_AMPLITUDE = 0.2  # of the radius within which the centre manifold's series is of use
 _LARGEST_AMPLITUDE = 1.0  # in longest steps
@@ -112,7 +113,7 @@ class Departure(NamedTuple):
 def departures(point: BifurcationPoint) -> list[Departure]:
     """The curves at a point, apart from homoclinic ones. None are known at a degenerate point."""
     kind, solution = point.kind, point.solution
-    if not point.coefficients or point.type == "degenerate":
+    if kind not in _KINDS or point.type == "degenerate":
         return []
     exponents = critical_exponents(kind, solution)
     forms = [NormalForm(critical_mode(solution, exponent)) for exponent in exponents]
@@ -133,7 +134,7 @@ def departures(point: BifurcationPoint) -> list[Departure]:
                 at_rest("hopf", visits=2, solve=partial(_passing, "hopf", solution, exponent)),
                 cycling("torus", visits=2, solve=partial(_torus_of_two, manifold, mode)),
             ]
-    elif kind in ("bogdanov_takens", "zero_hopf") and _unfolds(forms[0]):
+    elif _unfolds(forms[0]):
         found.append(at_rest("fold", solve=partial(_passing, "fold", solution, 0j)))
         if kind == "bogdanov_takens":
             found.append(at_rest("hopf", solve=partial(_slow_hopf, forms[0])))

@@ -14,7 +14,7 @@ from bifurc.continuation import NoSolution
 from bifurc.numerics.ode.field import Array, Field
 from bifurc.problems.equilibrium import Equilibrium
 from bifurc.problems.periodic.shooting import ShootingSolution
-from bifurc.problems.setup import pose, settle, sharpened
+from bifurc.problems.setup import pose, sharpened
 from bifurc.problems.solution import Solution
 from bifurc.systems.codegen.taylor import taylor_code
 
@@ -59,7 +59,7 @@ def expandable(solution: Solution) -> Solution:
         old.system, old.coords, solution.parameters, solution.states, solution.starts,
         multiple=old.multiple or 1,
     )  # fmt: skip
-    return sharpened(settle(problem, u))
+    return sharpened(problem.linearize(u))
 
 
 def nonlinear_terms(solution: Solution, curves: Array, degree: int) -> Array:
@@ -80,6 +80,7 @@ def nonlinear_terms(solution: Solution, curves: Array, degree: int) -> Array:
         series = series / stretch(ends)[..., None]
         series = np.where(logarithmic, _log1p(series), series)
     else:  # the rate of a logarithm is f exp(-u), where f itself is zero
+        assert isinstance(solution, Equilibrium)
         series = _rates(solution, series) / stretch(starts)[..., None]
         series = series + logarithmic * _product(series, _expm1(-changes))
     result = np.zeros(curves.shape[:2])

@@ -13,6 +13,8 @@ from bifurc.bifurcations import codim2_forms, codim2_switching
 from bifurc.continuation import NoSolution
 from bifurc.diagrams import two_parameters
 from bifurc.diagrams.to_results import problem_for
+from bifurc.problems.periodic.collocation.problem import collocated
+from bifurc.problems.taylor import expandable
 from bifurc.systems.system import system_of
 from bifurc.views import report
 from bifurc.views.text.tables import terminal_text
@@ -22,10 +24,11 @@ WINDOW = {"p": (P - 0.087, P + 0.1), "q": (Q - 0.17, Q + 0.21)}
 BAUTIN = spiral(f"m + n*{R} - 0.7*{R}^2", f"1.13 + 0.3*{R}")
 
 
-def curve_of(model, kind, vary=WINDOW, **values):
+def curve_of(model, kind, vary=WINDOW, on=None, **values):
     """The curve through the first such point on a line in the first parameter."""
     model, name = model.with_parameters(**values), next(iter(vary))
-    start = next(s for s in bifurc.solve(model, search=False).solutions if not s.absent)
+    solutions = bifurc.solve(model, search=on == "cycle").solutions
+    start = next(s for s in solutions if not s.absent and on in (None, s.on))
     points = bifurc.follow_branch(model, start, vary={name: vary[name]}).points
     point = next(point for point in points if point.kind == kind)
     return bifurc.follow_curve(model, point, vary=vary)
@@ -83,18 +86,19 @@ def test_chenciner_point_of_a_cycle_whose_pace_depends_on_the_state():
         },
         parameters={"m": -0.05, "n": -0.05}, initial={"x": 1.01, "y": 0, "v": 0}, nonnegative=[],
     )  # fmt: skip
-    start = only(bifurc.solve(model).solutions, on="cycle", stable=True)
     vary = {"m": (-0.06, 0.02), "n": (-0.1, 0.1)}
-    [torus] = bifurc.follow_branch(model, start, vary={"m": vary["m"]}).points
-    [point] = bifurc.follow_curve(model, torus, vary=vary).points
+    [point] = curve_of(model, "torus", vary, "cycle").points
     assert (point.kind, point.type) == ("chenciner", "supercritical")
     # The eigenvector's length depends on the section, so the value is compared for its own.
     problem, u = problem_for(system_of(model, vary), point)
-    manifold = codim2_forms.centre_manifold("chenciner", problem.tightened().linearize(u))
-    vector, state = problem.coordinates(manifold.modes[0].vector)[0], problem.states(u)[0]
-    size = 2 * (abs(vector[:2] @ state[:2]) ** 2 + abs(vector[2]) ** 2)
-    found = manifold.coefficient(0, 3, 2).value.real
-    assert found == pytest.approx(-0.7 * 2 * np.pi * size**2, rel=1e-5)
+    shot = problem.tightened().linearize(u)
+    problem, u, _ = collocated(shot, np.zeros(len(u)))
+    for cycle in (shot, expandable(problem.linearize(u))):
+        manifold = codim2_forms.centre_manifold("chenciner", cycle)
+        vector, state = cycle.problem.coordinates(manifold.modes[0].vector)[0], cycle.states[0]
+        size = 2 * (abs(vector[:2] @ state[:2]) ** 2 + abs(vector[2]) ** 2)
+        found = manifold.coefficient(0, 3, 2).value.real
+        assert found == pytest.approx(-0.7 * 2 * np.pi * size**2, rel=1e-5)
 
 
 def zero_hopf_form(s, theta, e):
@@ -224,6 +228,30 @@ def test_curves_are_started_from_the_normal_form(no_slices, form, way, seed, cur
         assert np.abs(residual(*unfolding(**branch.parameters))).max() < 1e-6
         assert result.points[0].label in branch.labels
     assert not result.warnings
+
+
+def test_a_cycle_s_generalized_flip_starts_the_fold_of_the_doubled_cycle(no_slices):
+    """The critical direction turns by half the angle, as on a Möbius strip. u2 is its square."""
+    model = bifurc.Model(
+        equations={"x": "pace*(da*x/r - y)", "y": "pace*(da*y/r + x)", "b": "pace*db"},
+        definitions={
+            "r": "sqrt(x^2 + y^2)", "a": "r - 1", "pace": "exp(0.4*b + 0.3*x*y)",
+            "ua": "(a + (x*a + y*b)/r)/2", "ub": "(b + (y*a - x*b)/r)/2", "u2": "ua^2 + ub^2",
+            "gain": "0.5 + m + n*u2 - 3*u2^2",
+            "da": "gain*ua - a/2 - b/2", "db": "gain*ub - b/2 + a/2",
+        },
+        parameters={"m": -0.01, "n": -0.1}, initial={"x": 1.01, "y": 0, "b": 0}, nonnegative=[],
+    )  # fmt: skip
+    vary = {"m": (-0.02, 0.01), "n": (-0.2, 0.3)}
+    result = no_slices(model, "period_doubling", vary, on="cycle")
+    [point], [fold] = result.points, started(result)
+    assert (point.kind, point.type, fold.period_multiple) == (
+        "generalized_flip",
+        "supercritical",
+        2,
+    )
+    m, n = fold.parameters.values()
+    assert np.abs(m + n**2 / 12).max() < 1e-6 and point.label in fold.labels
 
 
 @pytest.mark.parametrize(("s", "e"), [(1, 0.4), (-1, 0.4)])
