@@ -28,6 +28,9 @@ _SMALL_AMPLITUDE = 0.05  # of the states' sizes
 
 # Beyond these, for each loop of a small model's cycle, collocation is the cheaper.
 _SMALL_MODEL, _MOST_SEGMENTS, _MOST_STEPS = 12, 16, 1000
+# A cycle that needs fewer steps has many segments only for being small. Collocation's nodes would
+# slide so fast round it that a step could pass through the equilibrium unnoticed.
+_SMOOTH_STEPS = 150
 _IMPLICIT_COST = 10  # in explicit steps
 
 
@@ -176,9 +179,9 @@ class CycleShooting(CycleProblem, ShootingProblem):
         loops, flow = self.multiple or 1, cycle.flow
         steps = flow.explicit_steps + _IMPLICIT_COST * flow.implicit_steps
         is_costly = self.accuracy == "tracing" and steps > _MOST_STEPS * loops
-        return self.system.size <= _SMALL_MODEL and (
-            is_costly or self.node_count > _MOST_SEGMENTS + NODES_IN_A_CYCLE * (loops - 1)
-        )
+        is_crowded = self.node_count > _MOST_SEGMENTS + NODES_IN_A_CYCLE * (loops - 1)
+        is_smooth = steps < _SMOOTH_STEPS * loops
+        return self.system.size <= _SMALL_MODEL and (is_costly or (is_crowded and not is_smooth))
 
     def restarted(self, stalled: ContinuationPoint) -> ContinuationPoint:
         """The same cycle of a branch by collocation, or else on fresh nodes, heading the same way.
