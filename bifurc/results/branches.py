@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifurc.results.record import Record
+from bifurc.results.transients import transient_times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,10 @@ class Point(Record, shown="label kind type on period_multiple winding parameters
     angle, frequency
         The argument of the critical multiplier at a torus point; the imaginary part of the
         critical eigenvalue at a Hopf point.
+    transient_period, decay_time
+        Of a stable solution whose slowest complex eigenvalue is λ: 2π/Im λ and -1/Re λ. For an
+        orbit or cycle, λ is the principal logarithm of a multiplier over the period. They always
+        follow from the spectrum, so a result that was saved without them has them too.
     coefficients
         The normal-form coefficients that decided `type`: ``"quadratic"`` and ``"cubic"``; at a
         point of codimension 2, those that MatCont gives.
@@ -76,9 +81,20 @@ class Point(Record, shown="label kind type on period_multiple winding parameters
     log_multipliers: tuple[complex, ...] | None = None
     angle: float | None = None
     frequency: float | None = None
+    transient_period: float | None = None
+    decay_time: float | None = None
     coefficients: dict[str, float] = field(default_factory=dict)
     nodes: tuple[tuple[float, ...], ...] = ()
     branch: int | None = None
+
+    def __post_init__(self) -> None:
+        period = decay = np.nan
+        if self.stable and self.kind != "homoclinic":
+            spectrum = self.eigenvalues or self.log_multipliers or ()
+            period, decay = map(float, transient_times(spectrum, self.period))
+        known = not np.isnan(period)
+        object.__setattr__(self, "transient_period", period if known else None)
+        object.__setattr__(self, "decay_time", decay if known else None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +142,9 @@ class Branch(Record, shown="kind on period_multiple winding absent origin parame
     spectrum
         One row for each solution: eigenvalues, or the complex logarithms of the nontrivial
         multipliers. Along a branch only those near the stability boundary are sharp.
+    transient_period, decay_time
+        As for a `Point`, with NaN for a solution that has none, and None if no solution has. Where
+        the oscillation itself turns unstable, the decay time is infinite.
     types
         On a curve in two parameters, the type of the bifurcation at each solution, or an empty
         string. In one parameter the tuple is empty.
@@ -148,10 +167,18 @@ class Branch(Record, shown="kind on period_multiple winding absent origin parame
     period: NDArray[np.float64] | None = None
     unstable: NDArray[np.int64]
     spectrum: NDArray[np.complex128]
+    transient_period: NDArray[np.float64] | None = None
+    decay_time: NDArray[np.float64] | None = None
     labels: tuple[str, ...]
     types: tuple[str, ...] = ()
     nodes: tuple[NDArray[np.float64], ...] = ()
     ends: tuple[End, End]
+
+    def __post_init__(self) -> None:
+        is_stable = (self.unstable == 0) & (self.kind != "homoclinic")
+        times = np.where(is_stable, transient_times(self.spectrum, self.period), np.nan)
+        for name, column in zip(("transient_period", "decay_time"), times, strict=True):
+            object.__setattr__(self, name, None if np.isnan(column).all() else column)
 
     def __len__(self) -> int:
         return len(self.unstable)

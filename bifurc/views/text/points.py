@@ -65,7 +65,10 @@ def point_columns(points: Sequence[Point], first: Sequence[dict[str, Any]]) -> d
             row[name] = figure
         rows.append(row)
     names = dict.fromkeys(name for row in rows for name in row) or ["label", "kind", "on"]
-    return {name: [row.get(name) for row in rows] for name in names}
+    table = {name: [row.get(name) for row in rows] for name in names}
+    for time in ("transient_period", "decay_time"):
+        table[time + "_" * (time in table)] = [getattr(point, time) for point in points]
+    return table
 
 
 def check_view(view: str, known: Sequence[str]) -> None:
