@@ -14,6 +14,7 @@ from bifurc.errors import InputError
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.results.branches import Branch, Point
+from bifurc.simulation.observables import interpolated_states
 from bifurc.systems.delays.chains import History, radau
 from bifurc.systems.delays.names import chains_among
 from bifurc.systems.delays.roots import characteristic_roots
@@ -79,13 +80,13 @@ def lifted(history: History, nodes: int, point: Point) -> Point:
     if period is not None:
         count = _SHOOTING_NODES[point.on] * (point.period_multiple or 1)
         times = np.arange(count) * period / count
-    columns = _states_at(history, point, times)
+    columns = interpolated_states(model, point, times)
     for delay, chain in zip(history.delays, chains_among(states).values(), strict=True):
         lag = model.evaluate(delay.lag, parameters=point.parameters)
         for index, place in zip(chain, radau(nodes)[0], strict=True):
             then = times - place * lag
             columns[states[index]] = lag * model.evaluate(
-                delay.expression, t=then, states=_states_at(history, point, then),
+                delay.expression, t=then, states=interpolated_states(model, point, then),
                 parameters=point.parameters,
             )  # fmt: skip
     added = {name: x for name, x in columns.items() if name not in model.states}
@@ -96,19 +97,3 @@ def lifted(history: History, nodes: int, point: Point) -> Point:
         maximum=point.maximum | {name: float(x.max()) for name, x in added.items()},
         nodes=tuple(map(tuple, rows)) if period else (),
     )  # fmt: skip
-
-
-def _states_at(history: History, point: Point, times: Array) -> dict[str, Array]:
-    """By periodic splines; of the logarithm for a positive state, whose troughs may be deep."""
-    from scipy.interpolate import CubicSpline
-
-    names = history.model.states
-    if point.period is None:
-        return {name: np.full(len(times), point.state.get(name, 0.0)) for name in names}
-    rows = np.array([*point.nodes, (point.period, *point.nodes[0][1:])])
-    values, is_positive = rows[:, 1:], (rows[:, 1:] > 0).all(axis=0)
-    spline = CubicSpline(
-        rows[:, 0], np.where(is_positive, np.log(values), values), bc_type="periodic"
-    )
-    found = spline(times)
-    return dict(zip(names, np.where(is_positive, np.exp(found), found).T, strict=True))

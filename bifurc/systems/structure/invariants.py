@@ -60,11 +60,7 @@ class Structure:
     @cached_property
     def accumulators(self) -> tuple[int, ...]:
         """The states that only add up a flow, such as cumulative cases, and so never settle."""
-        graph, found = self._graph.copy(), []
-        while sinks := [state for state in graph if graph.out_degree(state) == 0]:
-            found += sinks
-            graph.remove_nodes_from(sinks)
-        return tuple(sorted(found))
+        return accumulators_in(self._graph)
 
     def _lattice(self, totals: dict[int, Floats]) -> Lattice:
         model = self._model
@@ -152,6 +148,15 @@ def influences(model: Model, rhs: Sequence[Expr]) -> nx.DiGraph:
         used = set().union(*(change.free_symbols for change in changes))
         graph.add_edges_from((j, i) for j in sorted(index[s] for s in used if s in index))
     return graph
+
+
+def accumulators_in(influence: nx.DiGraph) -> tuple[int, ...]:
+    """The states of a graph of `influences` that act on none but other such states."""
+    graph, found = influence.copy(), []
+    while sinks := [state for state in graph if graph.out_degree(state) == 0]:
+        found += sinks
+        graph.remove_nodes_from(sinks)
+    return tuple(sorted(found))
 
 
 def conserved_totals(
