@@ -47,8 +47,9 @@ search_option = click.option(
 )
 measure_option = click.option(
     "--measure",
-    type=click.Choice(["max", "min", "both", "start"]),
-    help="What to draw of an oscillation. [default: max of orbits, both for cycles]",
+    type=click.Choice(["max", "min", "both", "start", "mean", "total", "strobe"]),
+    help="What to draw of an oscillation: total is over a forcing period, and strobe at the start "
+    "of each. [default: max of orbits, both for cycles, total of a counter]",
 )
 # For each field of `Settings`: the type of its flag, a name for the value, and the help.
 _SETTINGS = {
@@ -104,26 +105,14 @@ def model_options(function: Command) -> Command:
 
 
 def axis_options(function: Command) -> Command:
-    """Add ``--x``, ``--y`` and ``--log``, which the command passes on to ``output.deliver``.
-
-    Put this below `model_options`, so that a misspelt axis is refused before the work is done.
-    """
-
-    @click.option("--x", metavar="NAME", help="The horizontal axis: a name or an expression.")
-    @click.option("--y", metavar="NAME", help="The vertical axis: a name or an expression.")
-    @click.option(
-        "--log/--linear", default=None, help="The scale of y, instead of the data's choice."
-    )
-    @functools.wraps(function)
-    def command(**arguments: Any) -> None:
-        from bifurc.views.quantities import moves
-
-        for text in filter(None, (arguments["x"], arguments["y"])):
-            if "model" in arguments:
-                moves(arguments["model"], text)
-        function(**arguments)
-
-    return command
+    """Add ``--x``, ``--y`` and ``--log``, which the command passes on to ``output.deliver``."""
+    log = "The scale of y, instead of the data's choice."
+    click.option("--log/--linear", default=None, help=log)(function)
+    for name, axis in (("--y", "vertical"), ("--x", "horizontal")):
+        click.option(name, metavar="NAME", help=f"The {axis} axis: a name or an expression.")(
+            function
+        )
+    return function
 
 
 def names(text: str | None) -> list[str] | None:

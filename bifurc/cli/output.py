@@ -121,6 +121,8 @@ def output_options(
 ) -> Callable[[Command], Command]:
     """Add ``--json`` and ``--out``. The command gets an ``output`` whose paths are checked.
 
+    So are its axes, if it has any: a wrong one is refused before the work is done.
+
     Parameters
     ----------
     result_type
@@ -138,6 +140,11 @@ def output_options(
             context = click.get_current_context()
             source = context.meta.get(SOURCE, "")
             varied = [text.partition("=")[0] for text in others.get("vary", ())]
+            axes = [text for name in "xy" if (text := others.get(name))]
+            if axes or others.get("measure"):
+                from bifurc.views import check_axes
+
+                check_axes(result_type, others["model"], axes, others.get("measure"))
             paths = destinations(
                 out or ([os.curdir] if usual and not as_json else []),
                 words=[Path(source).stem, context.command.name, *varied],

@@ -18,11 +18,14 @@ from bifurc.cli.output import Output, check_writable, destinations, out_option
 @click.argument("source", metavar="RESULT")
 @options.axis_options
 @options.measure_option
-@click.option("--view", metavar="NAME", help="branches, series, eigenvalues or multipliers.")
+@click.option(
+    "--view", metavar="NAME", help="branches, periods, series, eigenvalues or multipliers."
+)
 @click.option("--point", metavar="LABEL", help="Look at one point, such as PD1, or one solution.")
 @click.option("--branch", type=int, metavar="N", help="Look at the spectrum along one branch.")
 @click.option("--under", metavar="RESULT", help="A saved sweep to draw beneath a diagram.")
 @click.option("--labels/--no-labels", default=None, help="Whether to label special points.")
+@click.option("--legend/--no-legend", default=None, help="Whether to draw the legend.")
 @click.option("--regions/--no-regions", default=None, help="Whether to shade what attracts where.")
 @click.option(
     "--all", "everything", is_flag=True, default=None, help="Do not fade what is never stable."

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 @click.option("--log/--linear", default=None, help="The scale of y, instead of the data's choice.")
 @click.option(
     "--measure",
-    type=click.Choice(["max", "min", "both", "start"]),
+    type=click.Choice(["max", "min", "both", "start", "strobe"]),
     help="What to draw of each period. [default: max]",
 )
 @click.option("--view", type=click.Choice(["attractors", "lyapunov"]), help="What to draw.")

@@ -8,6 +8,9 @@ Each type of result has one module, named in `VIEWS`, with those of these functi
     Its numbers by column, for CSV and pandas.
 ``draw(result, ax, *, ...) -> None``
     Its figure. The keyword-only arguments are the options of ``result.plot``.
+``check(model, axes, measure) -> None``
+    Refuses, before the computation, what ``draw`` would refuse after it. Without it, any
+    expression in the model's names passes.
 ``page(result, *, ...) -> str``
     A self-contained HTML page.
 ``markdown(result) -> str``
@@ -21,7 +24,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+    from bifurc.model import Model
     from bifurc.views.text.tables import Table
 
 VIEWS = {
@@ -59,7 +63,11 @@ FORMATS = {
 
 
 def plot(
-    result: Result | str | os.PathLike[str], *, ax: Axes | None = None, **options: Any
+    result: Result | str | os.PathLike[str],
+    *,
+    ax: Axes | None = None,
+    legend: bool = True,
+    **options: Any,
 ) -> Axes:
     """Draw a result, or a saved one, and return the Matplotlib axes.
 
@@ -69,6 +77,8 @@ def plot(
         A result, or the path of its JSON file.
     ax
         The axes to draw on; by default those of a new pyplot figure.
+    legend
+        Whether to draw a legend. It lies beside the axes, which shrink to make room for it.
     **options
         They depend on the result. Most take ``y``: a state, definition or expression.
 
@@ -84,13 +94,15 @@ def plot(
     >>> bifurc.plot(result.save("epidemic.json"), y="I").lines[0].get_xdata().tolist()
     [0.0, 5.0, 10.0]
     """
+    from bifurc.views.figures import legends
     from bifurc.views.figures import style as figures
 
     drawn: Result = result if isinstance(result, Result) else read(result)
     draw = _function(drawn, "draw", options)
     with figures.style():
         ax = figures.pyplot_axes() if ax is None else ax
-        draw(drawn, ax, **options)
+        with legends.placing(ax, shown=legend):
+            draw(drawn, ax, **options)
     return ax
 
 
@@ -110,6 +122,15 @@ def render(result: Result, suffix: str, **options: Any) -> str | bytes:
     if FORMATS[suffix] == "page":
         return _function(result, "page", options)(result, **options)
     return _function(result, "markdown")(result)
+
+
+def check_axes(name: str, model: Model, axes: Sequence[str], measure: str | None) -> None:
+    """Raise `InputError` if no result of the type with this name could be drawn so."""
+    if check := getattr(importlib.import_module(VIEWS[name]), "check", None):
+        check(model, axes, measure)
+    else:
+        for text in axes:
+            model.symbolic.marked(text)
 
 
 def suffixes(name: str) -> list[str]:

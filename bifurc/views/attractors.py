@@ -23,7 +23,7 @@ _OTHER_COLOURS = {
     "torus": vocabulary.COLOURS[8],
     "chaotic": vocabulary.INK,
     "diverged": "#661100",
-    "unresolved": "#C4C4C4",
+    "unresolved": vocabulary.UNRESOLVED,
 }
 
 
@@ -82,8 +82,22 @@ def point_scale(values: Array, log: bool | None) -> scales.Scale:
     values = values[np.isfinite(values)]
     curves = [(np.arange(len(values), dtype=float), values)]
     if len(values) and (log or (log is None and len(values) > 1 and scales.needs_log(curves))):
-        return scales.log_scale(curves, np.zeros(0))
+        return scales.log_scale(curves, np.zeros(0), scales.deepest_shown(curves))
     return scales.linear_scale(values)
+
+
+def sweep_measure(model: Model, text: str, measure: str | None) -> str:
+    """What a sweep draws of a quantity: ``"max"``, ``"min"``, ``"both"`` or ``"start"``."""
+    is_state = text in model.states
+    if measure not in (None, "max", "min", "both", "start", "strobe"):
+        raise InputError(f"a sweep's measure is max, min, both, start or strobe, not {measure!r}")
+    if measure in ("start", "strobe") or not (is_state or measure):
+        return "start"
+    if not is_state:
+        raise InputError(
+            f"a sweep keeps the extremes of states only; draw {text} with the measure start"
+        )
+    return measure or "max"
 
 
 def check_view(view: str | None, known: tuple[str, ...]) -> str:

@@ -87,13 +87,14 @@ def draw(result: Basins, ax: Axes) -> None:
     from matplotlib.patches import Patch
 
     from bifurc.views.figures.axes import axis_label
+    from bifurc.views.figures.legends import add_legend
     from bifurc.views.figures.regime_map import tint
-    from bifurc.views.figures.style import add_legend, literal
+    from bifurc.views.figures.style import literal
 
     (x, across), *second = result.axes.items()
     y, upward = second[0] if second else (None, np.array([0.0, 1.0]))
     colours = _colours(result)
-    others = {OUTSIDE: "white", DIVERGED: "#661100", UNRESOLVED: vocabulary.INK}
+    others = {OUTSIDE: "white", DIVERGED: "#661100", UNRESOLVED: vocabulary.UNRESOLVED}
     palette = np.array([*map(tint, colours), *map(to_rgb, others.values())])
     cells = palette[result.basin.reshape(len(across), -1).T]
     ax.pcolormesh(_edges(across), _edges(upward) if y else upward, cells, rasterized=True)

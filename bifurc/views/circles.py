@@ -87,8 +87,9 @@ def draw(
     from matplotlib.lines import Line2D
 
     from bifurc.views.figures.axes import axis_label, set_y_scale
+    from bifurc.views.figures.legends import add_legend
     from bifurc.views.figures.scales import linear_scale
-    from bifurc.views.figures.style import DASHES, add_legend
+    from bifurc.views.figures.style import DASHES
 
     [name], model = result.vary, result.model
     if attractors.check_view(view, ("circles", "rotation")) == "rotation" or not result.families:

@@ -109,7 +109,7 @@ def draw(result: Crosscheck, ax: Axes, *, y: str | None = None, log: bool | None
     from matplotlib.lines import Line2D
 
     from bifurc.views.diagram import draw as draw_diagram
-    from bifurc.views.figures.style import add_legend
+    from bifurc.views.figures.legends import add_legend
 
     diagram = result.diagram
     y = (

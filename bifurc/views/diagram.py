@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
 from bifurc.results.storage import Result
-from bifurc.views import plot, vocabulary
+from bifurc.views import plot, quantities, vocabulary
 from bifurc.views.figures.scene import scene_of
 from bifurc.views.text import points
 from bifurc.views.text.diagram import report as report
@@ -17,6 +18,7 @@ from bifurc.views.text.tables import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bifurc.model import Model
     from bifurc.results.branches import Point
     from bifurc.results.diagrams import Diagram
 
@@ -30,6 +32,13 @@ def columns(result: Diagram) -> dict[str, list[Any]]:
             solutions.append(replace(branch[at], kind=kinds.get(label, branch.kind)))
             first.append({"branch": index, "unstable": int(branch.unstable[at])})
     return points.point_columns(solutions, first)
+
+
+def check(model: Model, axes: Sequence[str], measure: str | None) -> None:
+    """Refuse axes that no diagram of this model could show."""
+    quantities.chosen_measure(model, axes, measure)
+    for text in axes:
+        quantities.check_computable(model, text)
 
 
 def draw(
@@ -53,9 +62,12 @@ def draw(
     Parameters
     ----------
     x, y
-        A parameter, state, definition or expression for each axis.
+        A parameter, state, definition or expression for each axis; or ``"R0"``, ``"period"``,
+        ``"transient_period"`` or ``"decay_time"``.
     measure
-        Of an oscillation: ``"max"``, ``"min"``, ``"both"``, or ``"start"`` for t = 0.
+        Of an oscillation: ``"max"``, ``"min"``, ``"both"``; ``"start"`` for t = 0, and
+        ``"strobe"`` for the start of each forcing period; ``"mean"`` for the time average, and
+        ``"total"`` for the integral over a forcing period, or the growth of a counter in one.
     log
         Whether y is logarithmic; by default the data decide.
     labels
@@ -67,19 +79,26 @@ def draw(
     under
         A result to draw beneath the branches, such as a sweep over the same parameters.
     view
-        ``"branches"``; or ``"series"``, ``"eigenvalues"`` or ``"multipliers"``.
+        ``"branches"``; ``"periods"`` for the attractors' periods beside their transient periods
+        and decay times; or ``"series"``, ``"eigenvalues"`` or ``"multipliers"``.
     point, branch
         For those other views: the label of a point or a mark, or the index of a branch.
     """
     view = view or ("series" if point else "branches")
-    points.check_view(view, ("branches", *points.POINT_VIEWS))
-    if view == "branches":
+    points.check_view(view, ("branches", "periods", *points.POINT_VIEWS))
+    if view in ("branches", "periods") and (point is not None or branch is not None):
+        raise InputError("point and branch need the view series, eigenvalues or multipliers")
+    if view == "periods":
+        from bifurc.views.figures.periods import draw_periods
+
+        if y or measure or under:
+            raise InputError("the view periods takes no y, measure or under")
+        draw_periods(result, ax, x=x, log=log, everything=everything)
+    elif view == "branches":
         from bifurc.views.figures.diagram import draw_scene
 
-        if point is not None or branch is not None:
-            raise InputError("point and branch need the view series, eigenvalues or multipliers")
         if under is not None:
-            shared = {"y": y, "measure": measure} if len(result.vary) == 1 else {}
+            shared: dict[str, Any] = {"y": y, "measure": measure} if len(result.vary) == 1 else {}
             plot(under, ax=ax, **{name: value for name, value in shared.items() if value})
         shaded = regions and under is None
         scene = scene_of(

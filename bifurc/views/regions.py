@@ -12,6 +12,7 @@ import numpy as np
 from bifurc.model import forcing_of
 from bifurc.results.regions import ABOVE_THE_LIMIT
 from bifurc.systems.structure.sampling import period_of
+from bifurc.views.vocabulary import UNRESOLVED
 
 if TYPE_CHECKING:
     from bifurc.model import Model
@@ -27,7 +28,7 @@ _UNTRACED = {
     "chaotic": ("chaos", "#D9D2E9"),
     "torus": ("quasiperiodic", "#F4EBB5"),
     "diverged": ("divergence", "#F3CFC6"),
-    "unresolved": ("unresolved", "#E4E4E4"),
+    "unresolved": ("unresolved", UNRESOLVED),
 }
 _LONG_PERIOD_SHADE = "#D3E8D3"
 # Paul Tol's light and pale schemes, thinned with white.
@@ -149,7 +150,7 @@ def _band(namer: Namer, region: Region) -> Shade | None:
     untraced = [found for found in region.attractors if found.branch is None]
     for kind, (name, colour) in _UNTRACED.items():
         # Starts that escape beside a stable solution are the rule in many models, and no news.
-        is_news = kind != "diverged" or len(untraced) == len(region.attractors)
+        is_news = kind != "diverged" or all(found.attractor == kind for found in region.attractors)
         if is_news and any(found.attractor == kind for found in untraced):
             return Shade(name, colour, region)
     regular = [found for found in untraced if found.attractor not in _UNTRACED]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from bifurc.errors import InputError
@@ -14,6 +15,7 @@ from bifurc.views.text.tables import Table, counted, number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bifurc.model import Model
     from bifurc.results.branches import Point
     from bifurc.results.diagrams import Solutions
 
@@ -65,6 +67,16 @@ def columns(result: Solutions) -> dict[str, list[Any]]:
     """One row for each solution."""
     numbers = [{"solution": place} for place in range(1, len(result.solutions) + 1)]
     return points.point_columns(result.solutions, numbers)
+
+
+def check(model: Model, axes: Sequence[str], measure: str | None) -> None:
+    """Refuse axes that no solution of this model could show."""
+    for text in axes:
+        quantities.check_computable(model, text)
+        if quantities.is_time_scale(model, text):
+            raise InputError(f"{text} is an axis of a diagram; here it is in the JSON and the CSV")
+        if counters := quantities.counters_in(model, text):
+            raise InputError(f"{counters[0]} only accumulates, so a solution has no value of it")
 
 
 def draw(

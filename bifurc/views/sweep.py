@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from bifurc.attractors.sweep import Sweep
+    from bifurc.model import Model
 
 
 def report(result: Sweep) -> list[Table | str]:
@@ -62,6 +64,13 @@ def columns(result: Sweep) -> dict[str, Any]:
     return table
 
 
+def check(model: Model, axes: Sequence[str], measure: str | None) -> None:
+    """Refuse an axis that no sweep of this model could show."""
+    for text in axes:
+        model.symbolic.marked(text)
+        attractors.sweep_measure(model, text, measure)
+
+
 def draw(
     result: Sweep,
     ax: Axes,
@@ -77,10 +86,10 @@ def draw(
     Parameters
     ----------
     y
-        A state; with the measure ``"start"``, also a definition or an expression.
+        A state; with the measure ``"strobe"``, also a definition or an expression.
     measure
         Of each period: ``"max"`` (the default, as in a diagram), ``"min"``, ``"both"``, or
-        ``"start"`` for the stroboscopic section.
+        ``"strobe"`` (or ``"start"``) for the stroboscopic section.
     view
         ``"attractors"``, or ``"lyapunov"`` for the largest exponent.
     labels

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from bifurc.model import forcing_of
 from bifurc.results.infection import is_disease_free
+from bifurc.views import quantities
 
 if TYPE_CHECKING:
     from bifurc.model import Model
@@ -30,15 +34,37 @@ COLOURS = (
 )
 INK = "#1A1A1A"
 GREY = "#777777"
+UNRESOLVED = "#F0E442"  # in every figure: Okabe and Ito's yellow, which no solution has
 
 
 class Kind(NamedTuple):
-    """How a kind of bifurcation is named and drawn. `marker` is Matplotlib's code."""
+    """How a kind of bifurcation is named and drawn. No two kinds share a `marker`.
+
+    That is Matplotlib's code, or a key of `SHAPES`.
+    """
 
     words: str
     marker: str
     colour: str = INK
 
+
+def _star(tips: int, degrees: float = 90.0) -> list[tuple[float, float]]:
+    """The corners of a star that has a tip in this direction."""
+    angles = [math.radians(degrees + 180 * corner / tips) for corner in range(2 * tips + 1)]
+    radii = itertools.cycle([1.0, 0.1 * tips])
+    return [(r * math.cos(a), r * math.sin(a)) for a, r in zip(angles, radii, strict=False)]
+
+
+# The outlines of symbols that Matplotlib lacks, under Plotly's names for them.
+SHAPES = {
+    "star-diamond": _star(4),
+    "star-square": _star(4, 45),
+    "star-triangle-up": _star(3),
+    "star-triangle-down": _star(3, 270),
+    "hexagram": _star(6),
+    "hourglass": [(-0.8, -0.8), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)],
+    "bowtie": [(-0.8, -0.8), (0.8, 0.8), (0.8, -0.8), (-0.8, 0.8), (-0.8, -0.8)],
+}
 
 _KINDS = {
     "regular": Kind("marked value", "+"),
@@ -48,30 +74,30 @@ _KINDS = {
     "period_doubling": Kind("period doubling", "v", COLOURS[3]),
     "torus": Kind("torus", "*", COLOURS[4]),
     "cusp": Kind("cusp", "^"),
-    "bogdanov_takens": Kind("Bogdanov–Takens", "o"),
-    "generalized_hopf": Kind("generalized Hopf", "D"),
+    "bogdanov_takens": Kind("Bogdanov–Takens", "star-diamond"),
+    "generalized_hopf": Kind("generalized Hopf", "hexagram"),
     "zero_hopf": Kind("zero–Hopf", "p"),
     "double_hopf": Kind("double Hopf", "h"),
     "generalized_flip": Kind("generalized flip", "d"),
     "fold_flip": Kind("fold–flip", "P"),
-    "fold_torus": Kind("fold–torus", "p"),
-    "flip_torus": Kind("flip–torus", "h"),
+    "fold_torus": Kind("fold–torus", "bowtie"),
+    "flip_torus": Kind("flip–torus", "hourglass"),
     "double_torus": Kind("double torus", "8"),
-    "chenciner": Kind("Chenciner", "*"),
-    "resonance_1_1": Kind("1:1 resonance", "<"),
+    "chenciner": Kind("Chenciner", "star-triangle-up"),
+    "resonance_1_1": Kind("1:1 resonance", "star-square"),
     "resonance_1_2": Kind("1:2 resonance", ">"),
-    "resonance_1_3": Kind("1:3 resonance", "H"),
+    "resonance_1_3": Kind("1:3 resonance", "star-triangle-down"),
     "resonance_1_4": Kind("1:4 resonance", "X"),
     # Ends of a branch that a reader must not mistake for the whole story.
     "homoclinic": Kind("homoclinic end", "<"),
     "failure": Kind("continuation failed", "x"),
-    "interrupted": Kind("interrupted", "x"),
+    "interrupted": Kind("interrupted", "1"),
 }
 
 
 def kind(name: str) -> Kind:
     """The words and symbol for a kind of point, also one that a later release added."""
-    return _KINDS.get(name, Kind(name.replace("_", " "), "o"))
+    return _KINDS.get(name, Kind(name.replace("_", " "), "H"))
 
 
 def period_colour(multiple: int) -> str:
@@ -108,10 +134,12 @@ def family(model: Model, solution: Branch | Point, *, among: Sequence[Branch | P
         noun = f"disease-free {noun}"
     elif model.infected and noun == "equilibrium" and not absent:
         noun = f"endemic {noun}"
-    if absent:
-        shown = absent if len(absent) <= 4 else (*absent[:3], "...")
-        return f"{noun}, {' = '.join(shown)} = 0"
-    return noun
+    return f"{noun}, {zero(absent)}" if absent else noun
+
+
+def zero(states: Sequence[str]) -> str:
+    """``"E = I = 0"``."""
+    return " = ".join([*(states if len(states) <= 4 else (*states[:3], "...")), "0"])
 
 
 def turns(winding: Mapping[str, int]) -> str:
@@ -126,14 +154,30 @@ def per_time(model: Model) -> str:
     return f"per {unit or 'unit time'}"
 
 
-def measured(quantity: str, measure: str | None) -> str:
-    """An axis title that says what is shown of an oscillation."""
+def axis_title(model: Model, text: str, measure: str | None) -> str:
+    """A title that says what is shown of an oscillation, with ``{}`` in place of the quantity."""
+    if quantities.is_time_scale(model, text):
+        return with_time_unit(model, quantities.TIME_SCALES[text])
+    if measure == "total":
+        word = "growth" if quantities.counters_in(model, text) else "total"
+        return f"{word} of {{}} {_per_period(model)}"
     return {
-        "max": f"maximum of {quantity}",
-        "min": f"minimum of {quantity}",
-        "both": f"{quantity} (minimum and maximum)",
-        "start": f"{quantity} at t = 0",
-    }.get(measure or "", quantity)
+        "max": "maximum of {}",
+        "min": "minimum of {}",
+        "both": "{} (minimum and maximum)",
+        "start": "{} at t = 0",
+        "mean": "time average of {}",
+        "strobe": "{} at the start of each period",
+    }.get(measure or "", "{}")
+
+
+def with_time_unit(model: Model, words: str) -> str:
+    return f"{words} ({model.time_unit})" if model.time_unit else words
+
+
+def _per_period(model: Model) -> str:
+    forcing = forcing_of(model)
+    return per_time(model) if forcing.period in (None, 1) else "per forcing period"
 
 
 def family_order(solution: Branch | Point) -> tuple[bool, int, bool]:

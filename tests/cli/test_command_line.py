@@ -165,6 +165,7 @@ def test_plot_redraws_a_saved_result():
         ("diagram sis.toml --vary beta=0:1 --set gamma=1,I=0.2", "repeat --set"),
         ("diagram sis.toml --vary beta=0:1 --mark beta=0.2,0.4", "repeat --mark"),
         ("diagram sis.toml --vary beta=0:1 --y J", "J"),
+        ("diagram sis.toml --vary beta=0:1 --measure strobe", "forcing period"),
         ("diagram sis.toml --vary beta=0:1 --out a.docx", "only .json, .png"),
         ("diagram sis.toml --vary beta=0:1 --out sis.toml/a.png", "cannot write"),
         ("diagram sis.toml --vary beta=0:1 --effort nan", "effort must be a number from"),

@@ -195,7 +195,7 @@ def test_the_spectrum_of_a_point_and_along_a_branch():
     [
         ({"y": "enrgy"}, "energy"),
         ({"colour": "red"}, "'colour' does not apply"),
-        ({"measure": "mean"}, "max, min"),
+        ({"measure": "median"}, "max, min"),
         ({"view": "cobweb"}, "choose branches"),
         ({"point": "H2"}, "has H1"),
         ({"point": "H1", "view": "multipliers"}, "equilibria have eigenvalues"),

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure as Canvas
 from bifurc.views import plot
 from bifurc.views.figures import style as figures
 from bifurc.views.figures.axes import axis_label
+from bifurc.views.figures.legends import add_legend
 from bifurc.views.vocabulary import COLOURS, GREY, INK
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def _draw(ax: Axes, panel: Panel, *, legend: bool) -> None:
     ax.set_title(", ".join(map(_label, panel.title.split(", "))), loc="left", fontsize=9)
     if legend and (len(keys) > 1 or panel.diagram is not None):
         named = zip(keys, panel.curves, strict=False)
-        figures.add_legend(ax, [key for key, curve in named if curve.label])
+        add_legend(ax, [key for key, curve in named if curve.label])
 
 
 def _widen_hidden_curves(ax: Axes) -> None:

@@ -13,22 +13,25 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from bifurc.model.latex import name_latex
 from bifurc.views.figures.scales import Scale
 from bifurc.views.figures.style import literal
-from bifurc.views.vocabulary import measured
+from bifurc.views.vocabulary import with_time_unit
 
 if TYPE_CHECKING:
     from bifurc.model import Model
 
 
-def axis_label(text: str, measure: str | None = None) -> str:
-    """A name as a symbol, so that ``beta1`` is β₁, or an expression as it was typed."""
+def axis_label(text: str, title: str = "{}") -> str:
+    """A name as a symbol, so that ``beta1`` is β₁, or an expression as it was typed.
+
+    It takes the place of ``{}`` in the `title`.
+    """
     is_name = re.fullmatch(r"[A-Za-zΑ-ω][A-Za-z0-9]*(_[A-Za-z0-9]+)*", text)
     shown = f"${name_latex(text)}$" if is_name else literal(text)
-    return measured(shown, measure)
+    return literal(title).replace("{}", shown, 1)
 
 
 def time_label(model: Model) -> str:
     """``time``, with the model's unit if it states one."""
-    return literal(f"time ({model.time_unit})") if model.time_unit else "time"
+    return literal(with_time_unit(model, "time"))
 
 
 def set_y_scale(ax: Axes, scale: Scale) -> None:

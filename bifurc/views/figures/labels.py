@@ -1,4 +1,7 @@
-"""Labels that overlap neither each other nor the points, and cross as few lines as they can."""
+"""Labels that overlap neither each other nor the points, and cross as few lines as they can.
+
+No two leader lines cross.
+"""
 
 from __future__ import annotations
 
@@ -100,6 +103,7 @@ def place(
     directions = np.tile(_DIRECTIONS, (len(_GAPS), 1))
     taken = np.zeros((0, 4))  # the centre and half the size of each label so far
     solid = anchors  # points that no label may cover: the dots and the leader lines
+    lines = np.zeros((0, 2, 2))  # both ends of each leader line so far
     placed: list[tuple[Array, bool] | None] = []
     for number, (anchor, size) in enumerate(zip(anchors, sizes, strict=True)):
         half = size / 2 + _PADDING
@@ -111,6 +115,7 @@ def place(
             & ~_inside(centres, taken[:, :2], half + taken[:, 2:]).any(axis=1)
             & ~_inside(centres, solid, size / 2 + _DOT_RADIUS).any(axis=1)
             & ~_inside(leaders, taken[:, :2], taken[:, 2:]).any(axis=(1, 2))
+            & ~_crosses(anchor, centres, lines)
         )
         # Without a leader line, a label near two points could belong to either.
         others = np.delete(anchors, number, axis=0)
@@ -128,7 +133,9 @@ def place(
         best = int(np.argmin(np.where(free, cost, np.inf)))
         led = bool(gaps[best] > _GAPS[0])
         taken = np.vstack([taken, [*centres[best], *half]])
-        solid = np.vstack([solid, leaders[best]]) if led else solid
+        if led:
+            solid = np.vstack([solid, leaders[best]])
+            lines = np.vstack([lines, [[anchor, centres[best]]]])
         placed.append((centres[best], led))
     return placed
 
@@ -136,6 +143,18 @@ def place(
 def _inside(points: Array, centres: Array, halves: Array) -> NDArray[np.bool_]:
     """For each point and each box, whether the box holds the point."""
     return np.all(np.abs(points[..., None, :] - centres) < halves, axis=-1)
+
+
+def _crosses(start: Array, ends: Array, lines: Array) -> NDArray[np.bool_]:
+    """For each of the ends, whether the line to it from `start` crosses any of the `lines`."""
+
+    def side(a: Array, b: Array, point: Array) -> Array:
+        along, away = b - a, point - a
+        return along[..., 0] * away[..., 1] - along[..., 1] * away[..., 0]
+
+    end, first, last = ends[:, None], lines[:, 0], lines[:, 1]
+    parts_them = side(start, end, first) * side(start, end, last) < 0
+    return np.any(parts_them & (side(first, last, start) * side(first, last, end) < 0), axis=1)
 
 
 def _along(path: Array, frame: Array) -> Array:

@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bifurc.errors import InputError
+from bifurc.model import forcing_of
 from bifurc.views import attractors, diagram, quantities
 from bifurc.views.figures import scales
 from bifurc.views.figures.axes import axis_label, set_y_scale
-from bifurc.views.figures.style import add_legend, literal
+from bifurc.views.figures.legends import add_legend
+from bifurc.views.figures.style import literal
 from bifurc.views.quantities import Array
 from bifurc.views.vocabulary import per_time
 
@@ -48,18 +49,9 @@ def draw_points(
     """A dot for each period on each attractor."""
     model, run = result.model, result.point_run
     y = y or quantities.default_state(model)
-    is_state = y in model.states
-    measure = measure or ("max" if is_state else "start")
+    measure = attractors.sweep_measure(model, y, measure)
     tables = {"max": [result.maximum], "min": [result.minimum], "start": [result.points]}
     tables["both"] = tables["max"] + tables["min"]
-    if measure not in tables:
-        raise InputError(
-            f"measure must be one of {', '.join(quantities.MEASURES)}, not {measure!r}"
-        )
-    if not is_state and measure != "start":
-        raise InputError(
-            f"a sweep keeps the extremes of states only; draw {y} with the measure start"
-        )
     parameters = {name: values[run] for name, values in result.parameters.items()}
     values = np.concatenate([attractors.quantity(model, y, t, parameters) for t in tables[measure]])
     scale = attractors.point_scale(values, log)
@@ -67,7 +59,9 @@ def draw_points(
         result, ax, np.tile(run, len(tables[measure])), values, pale=result.diagram is not None
     )
     if result.diagram:
-        diagram.draw(result.diagram, ax, y=y, measure=measure, log=scale.log, labels=labels)
+        is_strobe = measure == "start" and forcing_of(model).period is not None
+        traced = "strobe" if is_strobe else measure
+        diagram.draw(result.diagram, ax, y=y, measure=traced, log=scale.log, labels=labels)
         if scale.floor is None and ax.get_yscale() != "symlog":
             low, high = ax.get_ylim()
             ax.set_ylim(min(low, scale.limits[0]), max(high, scale.limits[1]))

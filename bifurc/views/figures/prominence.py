@@ -6,6 +6,7 @@ room for stable pieces that are too narrow to see.
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # Up to these numbers there is room to give everything its full weight.
 _FEW_BRANCHES = 8
 _FEW_POINTS = 14
+_MOST_LABELS = 16  # of special points in a crowded figure
 
 # The least share of the range over which a branch must be stable to stand out in a crowded figure.
 VISIBLE_SHARE = 0.01
@@ -55,7 +57,7 @@ def prominent_branches(
 def prominent_points(
     diagram: Diagram, *, everything: bool = False, least_share: float = 0.0
 ) -> list[Point]:
-    """The special points at the edge of a stable piece, the shortest periods first."""
+    """The special points at the edge of a stable piece, and the landmarks; short periods first."""
     bounding = {
         branch.labels[index + side]
         for branch in diagram.branches
@@ -63,11 +65,58 @@ def prominent_points(
         for index in np.flatnonzero(stable_intervals(branch))
         for side in (0, 1)
     }
-    chosen = [point for point in diagram.points if point.label in bounding]
+    chosen = [p for p in diagram.points if p.label in bounding or _is_landmark(diagram, p)]
     if everything or len(diagram.points) <= _FEW_POINTS or not chosen:
         chosen = list(diagram.points)
     horizontal = next(iter(diagram.vary))
     return sorted(chosen, key=lambda p: (family_order(p)[:2], p.parameters[horizontal]))
+
+
+def labelled_points(diagram: Diagram, points: list[Point], *, everything: bool) -> list[Point]:
+    """Those of the prominent `points` that a figure labels, the most important first.
+
+    Landmarks come first, and then the points of the shortest periods. In a crowd, a point that
+    bounds only a sliver, such as one wiggle of a branch or the end of a cascade, gets no label.
+    """
+    widths = _stable_widths(diagram)
+
+    def rank(point: Point) -> tuple[bool, bool, tuple[bool, int], float]:
+        width, is_minor = widths.get(point.label, 0.0), not _is_landmark(diagram, point)
+        is_sliver = is_minor and width < VISIBLE_SHARE
+        return is_sliver, is_minor, family_order(point)[:2], -width
+
+    ranked = sorted(points, key=rank)
+    if everything or len(diagram.points) <= _FEW_POINTS:
+        return ranked
+    return ([point for point in ranked if not rank(point)[0]] or ranked)[:_MOST_LABELS]
+
+
+def _is_landmark(diagram: Diagram, point: Point) -> bool:
+    """Whether a point organises the diagram even if it bounds nothing stable.
+
+    Such are those of equilibria, and in a plane also those of the shortest orbits and cycles,
+    except for the kinds that any wiggle has.
+    """
+    is_simple = point.on == "equilibrium" or (len(diagram.vary) == 2 and point.period_multiple == 1)
+    return is_simple and point.kind not in ("fold", "cusp")
+
+
+def _stable_widths(diagram: Diagram) -> dict[str, float]:
+    """For each label, the largest share of a range that is stable between it and the next."""
+    widths: dict[str, float] = {}
+    for branch in diagram.branches:
+        if len(branch) < 2:
+            continue
+        first, last = (end.point or "" for end in branch.ends)
+        labels = (branch.labels[0] or first, *branch.labels[1:-1], branch.labels[-1] or last)
+        stable = stable_intervals(branch)
+        shares = [branch.parameters[k] / (high - low) for k, (low, high) in diagram.vary.items()]
+        cuts = sorted({0, len(branch) - 1, *(at for at, label in enumerate(labels) if label)})
+        for start, stop in itertools.pairwise(cuts):
+            width = float(np.ptp(np.array(shares)[:, start : stop + 1], axis=1).max())
+            for label in (labels[start], labels[stop]) if stable[start:stop].any() else ():
+                widths[label] = max(width, widths.get(label, 0.0))
+    return widths
 
 
 def _is_stable_over(diagram: Diagram, branch: Branch, share: float) -> bool:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from bifurc.views import attractors
 from bifurc.views.figures.axes import axis_label
-from bifurc.views.figures.style import add_legend
+from bifurc.views.figures.legends import add_legend
 from bifurc.views.quantities import Array
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def draw_regimes(result: Sweep, ax: Axes) -> None:
     regimes = [*map(attractors.regime, result.attractor, result.period_multiple.tolist())]
     shades = {regime: tint(regime[2]) for regime in set(regimes)}
     shades |= {regime: tint(regime[2], 0.25) for regime in shades if regime[1] == "equilibrium"}
-    shades |= {regime: (1.0, 1.0, 1.0) for regime in shades if regime[1] == "unresolved"}
+    shades |= {regime: to_rgb(regime[2]) for regime in shades if regime[1] == "unresolved"}
     colours = np.array([shades[regime] for regime in regimes]).reshape(-1, 3)
     keys: list[Artist] = [
         Patch(facecolor=shade, edgecolor="#999999", linewidth=0.4, label=regime[1])

@@ -15,6 +15,9 @@ Array = NDArray[np.float64]
 
 _MARGIN = 0.05
 _ROUNDOFF = 1e-12
+_LEAST_LOG_SPAN = 30  # the ratio of values below which a logarithmic axis has hardly two ticks
+_DEPTH = 1e-9  # of the largest value: an axis that went deeper would flatten all the rest
+_BELOW_MEDIAN = 1e-3  # but where most values are that deep, it goes this far below their median
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +34,21 @@ def needs_log(curves: Sequence[tuple[Array, Array]]) -> bool:
     y, weights = _pooled(curves)
     if not _nonnegative(y):
         return False
-    return bool(_quantile(y[y > 0], weights[y > 0], 1 / 3) < y[-1] / 10)
+    third, least = (_quantile(y[y > 0], weights[y > 0], share) for share in (1 / 3, 0.01))
+    return third < y[-1] / 10 and least < y[-1] / _LEAST_LOG_SPAN
+
+
+def quantile_of(curves: Sequence[tuple[Array, Array]], share: float) -> float:
+    """The height below which the (x, y) curves lie over this share of their width."""
+    return _quantile(*_pooled(curves), share)
+
+
+def deepest_shown(curves: Sequence[tuple[Array, Array]]) -> float:
+    """The value below which a logarithmic axis for these (x, y) curves should not go."""
+    y, weights = _pooled(curves)
+    if not (y > 0).any():
+        return 0.0
+    return min(_DEPTH * y[-1], _BELOW_MEDIAN * _quantile(y[y > 0], weights[y > 0], 0.5))
 
 
 def range_needs_log(low: float, high: float, points: Array) -> bool:
@@ -48,17 +65,20 @@ def linear_scale(values: Array) -> Scale:
     return Scale(limits=(low - margin, high + margin))
 
 
-def log_scale(curves: Sequence[tuple[Array, Array]], points: Array) -> Scale:
-    """Limits that hold the curves and the points, but not a curve's last plunge to zero."""
+def log_scale(curves: Sequence[tuple[Array, Array]], points: Array, deepest: float = 0.0) -> Scale:
+    """Limits that hold the curves and the points, but not a curve's last plunge to zero.
+
+    Nor do they hold what is below `deepest`.
+    """
     y, weights = _pooled([*curves, *((np.zeros(1), np.array([value])) for value in points)])
     if not _nonnegative(y):
         raise InputError("a logarithmic axis needs values that are positive, or zero in places")
-    low, high = math.log10(y[y > 0][0]), math.log10(y[-1])
+    low, high = math.log10(max(y[y > 0][0], deepest)), math.log10(y[-1])
     if y[0] > 0:
         margin = _MARGIN * max(high - low, 0.1)
         return Scale(limits=(10 ** (low - margin), 10 ** (high + margin)), log=True)
     lowest = min([_quantile(y[y > 0], weights[y > 0], 0.01), *points[points > _ROUNDOFF * y[-1]]])
-    low = math.floor(math.log10(lowest))
+    low = math.floor(math.log10(max(lowest, deepest)))
     floor = 10.0**low
     return Scale(
         limits=(-0.25 * floor, 10 ** (high + _MARGIN * (high - low))), log=True, floor=floor
@@ -69,7 +89,7 @@ def series_scale(series: Sequence[Array], *, log: bool | None) -> Scale:
     """A scale for time series: logarithmic for peaks of unlike size or for deep troughs.
 
     A trough is a value from which the series recovers. A decay for good has no lowest point,
-    so it may leave the axes.
+    so it may leave the axes. So may a trough so deep that it would flatten other series.
     """
     everything = np.concatenate([np.zeros(0), *series])
     series = [values[np.isfinite(values)] for values in series]
@@ -81,6 +101,8 @@ def series_scale(series: Sequence[Array], *, log: bool | None) -> Scale:
     if log is None and peaks.max() < 50 * peaks.min() and np.all(troughs > peaks / 300):
         return linear_scale(everything)
     lowest = min([*troughs, *peaks * 1e-4], default=0.0)
+    if len(peaks) > 1:
+        lowest = max(lowest, _DEPTH * peaks.min())
     shown = [np.where(v > 0, np.maximum(v, lowest), v) if (v > 0).any() else v for v in series]
     # A series that merely starts from zero needs no place for zero on the axis.
     shown = [values[values != 0] if values.any() else values for values in shown]

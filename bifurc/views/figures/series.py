@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures import scales
 from bifurc.views.figures.axes import axis_label, set_y_scale, time_label
-from bifurc.views.figures.style import DASHES, add_legend, literal
+from bifurc.views.figures.legends import add_legend
+from bifurc.views.figures.style import DASHES, literal
 from bifurc.views.quantities import Array
 
 if TYPE_CHECKING:

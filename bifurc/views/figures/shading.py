@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bifurc.results.diagrams import Diagram
 
 _NARROWEST_KEYED = 0.002  # the share of the diagram below which a shade cannot be seen
+_THINNEST_BAND = 0.9  # points
 _GRID = 90  # points along each side, among which a name is placed
 _CHARACTER = 0.011, 0.036  # the width and height of a character, as shares of the axes
 _ROOM = 1.2  # times the ellipse within a text's box: nearly the one through its corners
@@ -42,12 +43,16 @@ def draw_shades(ax: Axes, diagram: Diagram, shades: list[Shade], *, named: bool)
     letters = {
         key: letter
         for letter, key in zip(ascii_uppercase, keyed, strict=False)
-        if covered[key] > _NARROWEST_KEYED
+        if covered[key] > _NARROWEST_KEYED or len(diagram.vary) == 1
     }
     areas: dict[tuple[str, str], list[Path]] = {}
     for name, colour, region in shades:
         if region.outline is None:
-            ax.axvspan(region.from_ or 0.0, region.to or 0.0, color=colour, linewidth=0, zorder=0.5)
+            # The narrowest bands lie on top, and have an edge so that they can be seen at all.
+            share = share_of(diagram, region)
+            edge = _THINNEST_BAND if share < _NARROWEST_KEYED else 0.0
+            ends = region.from_ or 0.0, region.to or 0.0
+            ax.axvspan(*ends, color=colour, linewidth=edge, zorder=0.5 - share / 10)
             continue
         rings = [Path(ring, closed=True) for ring in (region.outline, *(region.holes or ()))]
         areas.setdefault((name, colour), []).extend(rings)

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 
 from bifurc.errors import InputError
 from bifurc.views.figures.axes import axis_label
-from bifurc.views.figures.style import add_legend, literal
+from bifurc.views.figures.legends import add_legend
+from bifurc.views.figures.style import literal
 from bifurc.views.vocabulary import COLOURS, GREY
 
 if TYPE_CHECKING:

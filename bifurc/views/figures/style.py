@@ -1,19 +1,16 @@
-"""What all figures share: the style, new axes, legends and file formats."""
+"""What all figures share: the style, new axes and file formats."""
 
 from __future__ import annotations
 
 import io
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
-from matplotlib.transforms import ScaledTranslation
 
 SIZE = (7.0, 4.4)  # inches: the text width of a two-column journal
 DOTS_PER_INCH = 200
@@ -90,30 +87,3 @@ def rehearse() -> None:
 def literal(text: str) -> str:
     """`text` such that Matplotlib shows it as it is and does not read it as mathematics."""
     return text.replace("$", r"\$")
-
-
-def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
-    """Put a legend beside the axes, where it hides no data. Entries already there stay."""
-    earlier = ax.get_legend()
-    kept = [handle for handle in earlier.legend_handles if handle] if earlier else []
-    entries = [*handles, *kept]
-    if entries:
-        ax.legend(
-            entries,
-            [str(entry.get_label()) for entry in entries],
-            loc="upper left",
-            bbox_to_anchor=(1.03, 1),
-            borderaxespad=0,
-            handlelength=2.4,
-        )
-
-
-def add_legend_below(ax: Axes, handles: Sequence[Artist]) -> None:
-    """Put a second legend, in two columns, beneath the axes and their title."""
-    below = ax.transAxes + ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans)
-    labels = [str(handle.get_label()) for handle in handles]
-    legend = Legend(
-        ax, handles, labels, loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below,
-        ncols=2, borderaxespad=0, borderpad=0, labelspacing=0.25, handlelength=1.6, fontsize=7,
-    )  # fmt: skip
-    ax.add_artist(legend).set_clip_on(False)

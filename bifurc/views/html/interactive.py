@@ -15,7 +15,7 @@ from bifurc.errors import ComputationError, InputError
 from bifurc.results.encoding import encode
 from bifurc.views import quantities, vocabulary
 from bifurc.views.figures.scales import Scale
-from bifurc.views.figures.scene import Dot, Scene, Stroke
+from bifurc.views.figures.scene import SPAN_OPACITY, Dot, Scene, Span, Stroke
 from bifurc.views.figures.smoothing import STEPS
 from bifurc.views.text import points
 from bifurc.views.text.diagram import report
@@ -45,6 +45,8 @@ _SYMBOLS = {
     "X": "x",
     "+": "cross-thin",
     "x": "x-thin",
+    "1": "y-down",
+    **{name: name for name in vocabulary.SHAPES},
 }
 
 
@@ -65,16 +67,16 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
     model = diagram.model
     shown = (
         scene.y
-        if quantities.moves(model, scene.y)
+        if quantities.moves(model, scene.y) and not quantities.counters_in(model, scene.y)
         else quantities.default_state(model, diagram.branches)
     )
     data = {
-        "x": _axis(scene.x, scene.x_measure, scene.x_scale),
-        "y": _axis(scene.y, scene.y_measure, scene.y_scale),
+        "x": _axis(scene.x, scene.x_title, scene.x_scale),
+        "y": _axis(scene.y, scene.y_title, scene.y_scale),
         "shown": shown,
         "steps": STEPS,
         "strokes": [_stroke(diagram, stroke) for stroke in scene.strokes],
-        "shades": [_shade(shade) for shade in scene.shades],
+        "shades": [*map(_shade, scene.shades), *map(_span, scene.spans)],
         "dots": [_dot(diagram, dot, shown) for dot in scene.dots],
         "solutions": [
             [_solution(diagram, branch[at], shown) for at in range(len(branch))]
@@ -93,8 +95,8 @@ def diagram_page(diagram: Diagram, scene: Scene) -> str:
     )
 
 
-def _axis(text: str, measure: str | None, scale: Scale) -> dict[str, Any]:
-    return {"title": vocabulary.measured(text, measure), **encode(scale)}
+def _axis(text: str, title: str, scale: Scale) -> dict[str, Any]:
+    return {"title": title.replace("{}", text, 1), **encode(scale)}
 
 
 def _shade(shade: Shade) -> dict[str, Any]:
@@ -104,6 +106,11 @@ def _shade(shade: Shade) -> dict[str, Any]:
         return look | {"ends": [region.from_, region.to]}
     rings = (region.outline, *(region.holes or ()))
     return look | {"corners": [corner for ring in rings for corner in (*ring, region.outline[0])]}
+
+
+def _span(span: Span) -> dict[str, Any]:
+    colour = f"{span.colour}{round(255 * SPAN_OPACITY):02x}"
+    return {"name": span.name, "colour": colour, "corners": np.column_stack([span.x, span.y])}
 
 
 def _stroke(diagram: Diagram, stroke: Stroke) -> dict[str, Any]:
