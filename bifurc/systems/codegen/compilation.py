@@ -31,6 +31,10 @@ from bifurc.systems.codegen.simd import VectorCode, is_small
 _MOST_WRITTEN_PRODUCTS = 700
 # Beyond this many outputs, LLVM's second level of optimisation costs more time than it saves.
 _MOST_OPTIMIZED_OUTPUTS = 400
+# From this many variational columns on, even unoptimised derivatives cost little beside them.
+_MANY_COLUMNS = 100
+# With more nonzero derivatives, optimising the jets takes seconds; they serve only special points.
+_MOST_OPTIMIZED_JETS = 2000
 # Added to x in the derivative of x^p by p, x^p log x, so that it takes its limit 0 at x = 0.
 _LOGARITHM_OFFSET = 1e-300
 # llvmlite releases the interpreter's lock, so two threads could compile the same function at once.
@@ -192,6 +196,10 @@ class Compiled:
         """Like `maps`, with the nonzero derivatives after the values."""
         return self._with_derivatives(seldom=False)
 
+    @cached_property
+    def _unoptimized_sparse(self) -> list[Any]:
+        return self._with_derivatives(seldom=True)
+
     def _with_derivatives(self, *, seldom: bool) -> list[Any]:
         return [
             compile_expressions(self._inputs, outputs + [e[2] for e in entries], seldom=seldom)
@@ -248,7 +256,8 @@ class Compiled:
                 for _ in range(3):
                     moved = moved.diff(e)
                     derivatives.append(moved.xreplace({e: 0}))
-            functions.append(self._full(inputs, outputs + derivatives))
+            seldom = len(self._derivatives[0]) > _MOST_OPTIMIZED_JETS
+            functions.append(self._full(inputs, outputs + derivatives, seldom=seldom))
         return functions
 
     @cached_property
@@ -282,15 +291,16 @@ class Compiled:
     def _scalar(self, inputs: Sequence[Symbol], outputs: Sequence[Expr]) -> tuple[int, int]:
         return self._address(compile_expressions(inputs, outputs))
 
-    def _full(self, inputs: list[Symbol], outputs: list[Expr]) -> Any:
-        function = compile_expressions(inputs, outputs)
+    def _full(self, inputs: list[Symbol], outputs: list[Expr], *, seldom: bool = False) -> Any:
+        function = compile_expressions(inputs, outputs, seldom=seldom)
         self._sources[self._address(function)[1]] = inputs, outputs
         return function
 
     def _program(self, full: list[Any], columns: int, controlled: int) -> Program:
-        # Without columns, each Jacobian is followed by a factorisation, which costs far more.
+        # Each Jacobian is followed by a factorisation or by a wide product, which costs far more.
+        is_outweighed = full[0] is not None or columns >= _MANY_COLUMNS
         is_large = len(self._states) + len(self._derivatives[0]) > _MOST_OPTIMIZED_OUTPUTS
-        jacobians = self._with_derivatives(seldom=True) if is_large and not columns else self.sparse
+        jacobians = self._unoptimized_sparse if is_large and is_outweighed else self.sparse
         table, first = [], 0
         for direct, sparse, entries in zip(full, jacobians, self._derivatives, strict=True):
             table.append([*self._address(direct), *self._address(sparse), first, len(entries)])
