@@ -52,7 +52,8 @@ def diagram_of(case: Case, ranges: Ranges, **options: Any) -> Diagram:
 
 def has_gaps(found: Diagram) -> bool:
     """Whether a branch was lost, so that what is absent from the diagram may yet exist."""
-    return any(end.reason == "failure" for branch in found.branches for end in branch.ends)
+    ends = (end for branch in found.branches for end in branch.ends)
+    return any(end.reason in ("failure", "stopped") for end in ends)
 
 
 class Selector:

@@ -27,6 +27,7 @@ _VERTICAL = 1e-5  # below this scaled speed, the direction in which the paramete
 _CUT = 0.47  # where an interval is cut; not in the middle, where symmetry may put a singular point
 _LONGEST_HALF = 0.8  # of the interval; any longer, and the middle is not between the ends
 _SHORT = 1e-3  # where Newton's method fails within so short an interval, a shorter step will too
+_CROWDED = 0.02  # an interval across which a fold and a crossing can both be interpolated
 _FIRST_OFFSET, _NEARER = 0.02, 10  # of a step, to either side of a turn; and how it shrinks
 _NOISE = 10  # neutral bands, within which exponents cannot be told apart
 _CRITICAL = 100  # neutral bands, within which a located exponent is on the axis
@@ -72,10 +73,12 @@ def _has_heading(point: ContinuationPoint) -> bool:
     return abs(point.speeds[-1]) >= point.linearization.speed_noise
 
 
-def _events(interval: StepInterval, vertical: bool) -> list[Event]:
+def _events(interval: StepInterval, vertical: bool, within_turn: bool = False) -> list[Event]:
+    """`within_turn`: it is part of a step that surely turns, so even a slow heading counts."""
     first, last = stability_at(interval.start), stability_at(interval.end)
     before, after = first.counts, last.counts
-    if not vertical and not (_has_heading(interval.start) and _has_heading(interval.end)):
+    has_headings = _has_heading(interval.start) and _has_heading(interval.end)
+    if not (vertical or within_turn or has_headings):
         # At the foot of a canard. Only where both ends agree can a fold be told from a crossing.
         if after.change_from(before)[1] and not _is_vertical(interval):
             return _in_halves(interval, False, False)
@@ -89,6 +92,7 @@ def _events(interval: StepInterval, vertical: bool) -> list[Event]:
                 return []
         case (0, False, False, True):
             found = _pitchfork_from_its_side(interval)
+            return found or _fold_beside_a_crossing(interval)
         case (1, True, False, True):
             located = interval.sharpen(parameter_speed, interval.bracket(parameter_speed))
             # Noise beside a pitchfork can mimic a fold.
@@ -163,6 +167,20 @@ def _determinant_test(
     return lambda point: float(np.exp(logarithm(point) - largest).real)
 
 
+def _multiplier_product(interval: StepInterval) -> Callable[[ContinuationPoint], float]:
+    """The product of all 1 - mu, over its size at the start."""
+
+    def logarithm(point: ContinuationPoint) -> complex:
+        exponents = stability_at(point).exponents
+        growths = np.maximum(exponents.real, 0.0)
+        return np.sum(growths + np.log(np.exp(-growths) - np.exp(exponents - growths)))
+
+    def test(point: ContinuationPoint) -> float:
+        return float(np.exp(logarithm(point) - logarithm(interval.start).real).real)
+
+    return test
+
+
 def _fold_with_flip(interval: StepInterval) -> list[Event]:
     """Where a huge multiplier changes sign, it passes 1 and -1 too close together to tell apart.
 
@@ -173,14 +191,7 @@ def _fold_with_flip(interval: StepInterval) -> list[Event]:
     if np.logaddexp(first[index].real, last[index].real) < math.log(interval.length / _SLIVER):
         return []
 
-    def logarithm(point: ContinuationPoint) -> complex:
-        exponents = stability_at(point).exponents
-        growths = np.maximum(exponents.real, 0.0)
-        return np.sum(growths + np.log(np.exp(-growths) - np.exp(exponents - growths)))
-
-    def test(point: ContinuationPoint) -> float:
-        return float(np.exp(logarithm(point) - logarithm(interval.start).real).real)
-
+    test = _multiplier_product(interval)
     located = interval.sharpen(test, interval.bracket(test))
     if not abs(test(located.point)) < _SWEPT * (1 + abs(test(interval.end))):
         return []
@@ -267,6 +278,29 @@ def _pitchfork_from_its_side(interval: StepInterval) -> list[Event]:
     return _events_at(interval, located, critical, turns=True)
 
 
+def _fold_beside_a_crossing(interval: StepInterval) -> list[Event]:
+    """A turn, and a crossing that undoes its change in the counts.
+
+    Where noise hides the gap between them, both are interpolated from further out. The product of
+    all 1 - mu is zero at both, so over the parameter's speed it is zero at the crossing alone.
+    """
+    try:
+        return _in_halves(interval, False, True)
+    except NoSolution:
+        if interval.start.linearization.period is None or not _SHORT < interval.length < _CROWDED:
+            raise
+    determinant = _multiplier_product(interval)
+    turn = interval.locate_singular(parameter_speed)
+    crossing = interval.locate_singular(lambda point: determinant(point) / parameter_speed(point))
+    if max(turn.error[-1], crossing.error[-1]) > _FOLD_ERROR * interval.scale[-1]:
+        raise StepTooLong("a fold cannot be located")
+    index = int(np.abs(stability_at(turn.point).exponents).argmin())
+    return [
+        _event("fold", interval, turn, index, turns=True),
+        _event("branch_point", interval, crossing, index),
+    ]
+
+
 def _is_crossed_at(interval: StepInterval, turn: Located) -> bool:
     """Whether a turn is a fold, whose crossing a branch point nearby undoes in the counts.
 
@@ -301,7 +335,7 @@ def _in_halves(interval: StepInterval, vertical: bool, turns: bool) -> list[Even
         if interval.length > _SHORT:
             raise
         return _inseparable(interval, turns)
-    early, late = (_events(half, vertical) for half in halves)
+    early, late = (_events(half, vertical, turns) for half in halves)
     return [e._replace(place=_CUT * e.place) for e in early] + [
         e._replace(place=_CUT + (1 - _CUT) * e.place) for e in late
     ]

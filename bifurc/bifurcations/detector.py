@@ -65,6 +65,10 @@ class Detector:
         """On a curve of bifurcations, the exponent that stays on the imaginary axis."""
         return 0j
 
+    def least_error(self, point: ContinuationPoint) -> float:
+        """Of a mark's parameters, besides what solving for it more accurately shows."""
+        return 0.0
+
     def longest_step(self, point: ContinuationPoint) -> float:
         return math.inf
 

@@ -101,7 +101,8 @@ def check_diagram(
             progress=progress,
         )
         points: list[Comparison] = []
-        comparisons = Matching(system, coordinates, survey).compare(ours.points)
+        local = [point for point in ours.points if point.kind != "homoclinic"]  # as AUTO's are
+        comparisons = Matching(system, coordinates, survey).compare(local)
         complete = run_to_interrupt(survey.explore) and run_to_interrupt(
             lambda: points.extend(comparisons)
         )

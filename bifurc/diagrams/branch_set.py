@@ -15,8 +15,10 @@ from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, passage, sample_at
 from bifurc.diagrams.tracing.tracer import Tracer
 from bifurc.diagrams.tracing.window import Window
+from bifurc.diagrams.tracing.work import Allowance
 from bifurc.errors import BifurcError
 from bifurc.lazy import lazy
+from bifurc.model.names import listed
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress, silent
 
@@ -29,10 +31,13 @@ class TracedBranch:
     ----------
     origin
         The point that it leaves from, or a word for how its start was found.
+    allowance
+        From which its work was paid.
     """
 
     kind: str
     origin: BifurcationPoint | str
+    allowance: Allowance | None = None
     paths: list[HalfBranch] = field(default_factory=list)
 
     @property
@@ -86,10 +91,13 @@ class BranchSet:
     ----------
     specials
         The distinct special points, in the order in which they were found.
+    allowance
+        The work for unstable solutions, or None if the caller chose the branches.
     """
 
     def __init__(self, window: Window, progress: Progress) -> None:
         self.window, self.progress = window, progress
+        self.allowance: Allowance | None = None
         self.traces: list[TracedBranch] = []
         self.specials: list[BifurcationPoint] = []
         self.warnings: list[str] = []
@@ -124,12 +132,14 @@ class BranchSet:
         origin: BifurcationPoint | str,
         *,
         step: float | None = None,
+        allowance: Allowance | None = None,
     ) -> TracedBranch | None:
         """Trace a branch: onwards with a first `step` if one is given, otherwise both ways.
 
-        Return None, and keep nothing, if it turns out to be known.
+        Return None, and keep nothing, if it turns out to be known. The work is charged to the
+        set's own `allowance` unless another is given.
         """
-        trace = TracedBranch(detector.kind, origin)
+        trace = TracedBranch(detector.kind, origin, allowance := allowance or self.allowance)
         try:
             for point in [start] if step else [start, start.reversed()]:
                 tracer = Tracer(
@@ -138,6 +148,7 @@ class BranchSet:
                     self.window,
                     self._tick,
                     origin if isinstance(origin, BifurcationPoint) else None,
+                    share=allowance.share() if allowance else None,
                 )
                 trace.paths.append(tracer.path)
                 if tracer.run(step or 0.2).ending.reason == "closed":
@@ -175,6 +186,8 @@ class BranchSet:
                     path.samples[position] = sample._replace(special=known)
                     if path.ending.special is sample.special:
                         path.ending.special = known
+            if path.ending.limit:
+                path.ending.limit = self._register(path.ending.limit)
         self.traces.append(trace)
 
     def _register(self, special: BifurcationPoint) -> BifurcationPoint:
@@ -212,6 +225,25 @@ class BranchSet:
             )
             ending.reason, ending.parameters = "joined", ending.special.solution.parameters
             ending.special.followed = True
+
+    def left_out(self, allowance: Allowance | None, unstarted: int) -> str:
+        """What an allowance did not pay for, in a sentence; or nothing."""
+        noun = "branches" if len(self.window.ranges) == 1 else "curves"
+        cut = [
+            str(number)
+            for number, trace in enumerate(self.traces)
+            if trace.allowance is allowance and any(end.is_cut for end in trace.endings())
+        ]
+        parts = [f"these {noun} were stopped before their ends: {listed(cut)}"] * bool(cut)
+        parts += [f"{unstarted} of the {noun} that were in sight were not started"] * bool(
+            unstarted
+        )
+        if not parts:
+            return ""
+        return (
+            f"To limit the work on unstable solutions, {'; and '.join(parts)}. A greater "
+            "work_limit in the settings follows more."
+        )
 
     def notes(self) -> list[str]:
         """What was left out on purpose."""

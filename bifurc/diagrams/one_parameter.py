@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections import Counter
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bifurc.diagrams.search.recurrences import Nodes
 from bifurc.diagrams.tracing.half_branch import HalfBranch, sample_at
 from bifurc.diagrams.tracing.junctions import depart, simpler_solutions
 from bifurc.diagrams.tracing.window import Window
+from bifurc.diagrams.tracing.work import SLICE_OF_A_PLANE, TANGLE, WHOLE_DIAGRAM, Allowance
 from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import last_unit_vector
 from bifurc.numerics.ode.field import Array
@@ -30,6 +32,7 @@ _PLACES = (0.0113, 0.1487, 0.2913, 0.4391, 0.5773, 0.7181, 0.8573, 0.9891)
 _LARGE = 20  # with more states than this, fewer of them are tried
 _WIDE_RATIO = 30  # of its ends, beyond which evenly spaced values would skip its lowest decade
 _MOST_BRANCHES = 200  # more than any figure can show, and reached mostly in chaos
+_VISIBLE = 1e-3  # of the range: a narrower stable piece gives its points no claim to work
 _SLIVER = 1e-6  # of the range: a stretch of a branch that no figure or simulation would show
 
 
@@ -71,6 +74,10 @@ class OneParameterDiagram(BranchSet):
         self.in_slivers: list[BifurcationPoint] = []
         self.slices, self.leaves_unstable = 0, True
         self._considered = self._completed = 0
+        self._waiting: list[BifurcationPoint] = []
+        self._tangle: Allowance | None = None  # once a homoclinic orbit that winds is located
+        self._bounding: dict[BifurcationPoint, bool] = {}
+        self._unswitched = Counter[Allowance | None]()
         self._finder: SolutionFinder | None = None  # once the search is on
 
     def new_finder(self) -> SolutionFinder:
@@ -86,6 +93,8 @@ class OneParameterDiagram(BranchSet):
         self, finder: SolutionFinder, *, search: bool, shares: tuple[float, ...] = _PLACES
     ) -> None:
         """Trace everything that can be reached from the solutions found at several values."""
+        total = SLICE_OF_A_PLANE if self.window.hasty else WHOLE_DIAGRAM
+        self.allowance = Allowance(total * self.system.settings.work_limit)
         low, high = self.window.ranges[self.index]
         own = self.system.model.parameters[self.system.free[self.index]]
         # The model's guess is best at its own value, which is moved a little off any round number.
@@ -160,15 +169,49 @@ class OneParameterDiagram(BranchSet):
 
     def _switch_everywhere(self) -> None:
         """Trace all that the new special points and the new branches lead to."""
-        while self._considered < len(self.specials) or self._completed < len(self.traces):
-            if self._considered < len(self.specials):
-                point, self._considered = self.specials[self._considered], self._considered + 1
+        while True:
+            self._waiting += self.specials[self._considered :]
+            self._considered = len(self.specials)
+            if self._waiting:
+                if self._tangle or (self.allowance and self.allowance.is_felt):
+                    self._waiting.sort(key=self._stable_and_short)
+                point = self._waiting.pop(0)
                 with self.guarded(f"Switching at {self.system.where(point.solution.parameters)}"):
                     self.switch_at(point)
-            else:
+            elif self._completed < len(self.traces):
                 trace, self._completed = self.traces[self._completed], self._completed + 1
                 with self.guarded(f"Completing branch {self._completed - 1}"):
                     self._complete(trace)
+            else:
+                return
+
+    def _stable_and_short(self, point: BifurcationPoint) -> tuple[bool, int]:
+        """A sort key: first the points that can bear a stable branch, and those by period."""
+        return not self._bounds_stability(point), point.solution.problem.multiple or 0
+
+    def _bounds_stability(self, point: BifurcationPoint) -> bool:
+        """Whether a point ends a stable piece that a figure would show."""
+        if point not in self._bounding:
+            pieces = (
+                list(piece)
+                for trace in self.traces
+                for unstable, piece in groupby(trace.samples(), lambda sample: sample.unstable > 0)
+                if not unstable
+            )
+            self._bounding[point] = any(
+                np.ptp([sample.solution.parameters[self.index] for sample in piece])
+                > _VISIBLE * self.system.widths[self.index]
+                for piece in pieces
+                if any(sample.special is point for sample in piece)
+            )
+        return self._bounding[point]
+
+    def _allowance_for(self, solution: Solution) -> Allowance | None:
+        """Beside a homoclinic orbit that winds there is no end of cycles, so they get less."""
+        winding = (end.winds for trace in self.traces for end in trace.endings())
+        if self.allowance and not self._tangle and any(winding):
+            self._tangle = Allowance(TANGLE * self.allowance.total)
+        return self._tangle if self._tangle and solution.problem.has_free_period else self.allowance
 
     def _complete(self, trace: TracedBranch) -> None:
         """Trace a branch's symmetric images, and any part of it that returns into the range."""
@@ -211,6 +254,10 @@ class OneParameterDiagram(BranchSet):
         """Trace the branch through a solution, and with `onward` any simpler one that it meets."""
         if self._is_full() or self.covers(solution, self.index):
             return
+        allowance = self._allowance_for(solution)
+        if allowance and allowance.is_spent and not solution.is_stable:
+            self._unswitched[allowance] += 1
+            return
         problem, u = solution.problem.freeing((self.index,), solution.u)
         border = last_unit_vector(len(u))
         try:
@@ -221,7 +268,7 @@ class OneParameterDiagram(BranchSet):
                 f"{failure}."
             )
             return
-        trace = self.trace(start, Codim1Detector(), origin)
+        trace = self.trace(start, Codim1Detector(), origin, allowance=allowance)
         if onward:
             self._meet(trace)
 
@@ -240,6 +287,10 @@ class OneParameterDiagram(BranchSet):
             return
         if not self.leaves_unstable and (problem.multiple or 1) > 1 and sample_at(point).unstable:
             return
+        allowance = self._allowance_for(point.solution)
+        if allowance and allowance.is_spent and not self._bounds_stability(point):
+            self._unswitched[allowance] += point.kind in ("branch_point", "hopf", "period_doubling")
+            return
         failures, ways = [], []
         try:
             ways = guessers(point)
@@ -255,7 +306,7 @@ class OneParameterDiagram(BranchSet):
             wanted = self.window.holds(solution.parameters) and solution.is_inside_domain()
             # Very near the point, the old branch could pass for the new one.
             if wanted and not (step > 0.01 and self.covers(solution, self.index)):
-                trace = self.trace(current, Codim1Detector(), point, step=step)
+                trace = self.trace(current, Codim1Detector(), point, step=step, allowance=allowance)
                 if onward:
                     self._meet(trace)
         if failures and (not point.multiple or len(failures) >= len(ways)):
@@ -319,7 +370,24 @@ class OneParameterDiagram(BranchSet):
                 "range from a fold. The branches born there were not followed; a narrower range "
                 "shows them."
             )
+        if any(end.winds for trace in self.traces for end in trace.endings()):
+            left = (
+                self.left_out(self._tangle, self._unswitched[self._tangle]) if self._tangle else ""
+            )
+            notes.append(
+                "Beside a connection to a saddle-focus the folds of cycles never end, and the "
+                f"narrowest were left out. {left}".strip()
+            )
         return notes
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether any work was left undone for want of an allowance."""
+        ends = (end for trace in self.traces for end in trace.endings())
+        return any(self._unswitched.values()) or any(end.is_cut for end in ends)
+
+    def shortfalls(self) -> list[str]:
+        return list(filter(None, [self.left_out(self.allowance, self._unswitched[self.allowance])]))
 
     def _is_full(self) -> bool:
         most = max(1, round(_MOST_BRANCHES * self.system.settings.work_limit))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bifurc.bifurcations.codim2 import KINDS_ON_CURVES
+from bifurc.bifurcations.homoclinic import relocated
 from bifurc.bifurcations.points import BifurcationPoint, classify
 from bifurc.continuation import NoSolution, norm
 from bifurc.diagrams.delays.projection import lifted
@@ -101,6 +102,10 @@ def _with_delays(
 
 def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoint:
     """The special point again, with what it takes to leave it or to follow it."""
+    if point.kind == "homoclinic" and point.period is None and point.nodes:
+        return _relocated_orbit(point, guess, window)
+    if point.kind == "homoclinic":
+        raise ComputationError("This homoclinic orbit is known too roughly to be followed.")
     if point.kind not in _BIFURCATIONS:
         raise InputError(f"A point of the kind {point.kind} is not a bifurcation in one parameter.")
     system = guess.problem.system
@@ -134,8 +139,26 @@ def _relocated(point: Point, guess: Solution, window: Window) -> BifurcationPoin
         for special in line.specials:
             if special.kind == point.kind and special.solution.is_same(guess, singular=True):
                 return special
-    raise ComputationError(
-        f"No {point.kind.replace('_', ' ')} was found at {system.where(guess.parameters)}. "
+    raise _not_found(point, guess)
+
+
+def _relocated_orbit(point: Point, guess: Solution, window: Window) -> BifurcationPoint:
+    """A homoclinic orbit again, from its nodes."""
+    system, nodes = guess.problem.system, np.array(point.nodes)
+    states = system.reduction.select(nodes[:, 1:])
+    for index in sorted(window.ranges, key=lambda i: system.free[i] not in point.parameters):
+        with suppress(NoSolution):
+            special = relocated(guess, index, states, nodes[:, 0], point.type)
+            shift = np.abs(special.solution.parameters - guess.parameters) / system.widths
+            if shift.max() < _SHORT_REACH:
+                return special
+    raise _not_found(point, guess)
+
+
+def _not_found(point: Point, guess: Solution) -> ComputationError:
+    return ComputationError(
+        f"No {point.kind.replace('_', ' ')} was found at "
+        f"{guess.problem.system.where(guess.parameters)}. "
         "Does the point come from this model, with these parameter values?"
     )
 

@@ -19,6 +19,7 @@ from bifurc.errors import InputError
 from bifurc.model.forcing.steps import step_at
 from bifurc.numerics.ode.field import Array
 from bifurc.problems.equilibrium import EquilibriumProblem
+from bifurc.problems.homoclinic.connection import Connection
 from bifurc.problems.periodic.base import PeriodicProblem
 from bifurc.problems.setup import coordinates_on, pose
 from bifurc.problems.solution import Solution, SolutionProblem
@@ -32,6 +33,7 @@ _PREFIXES = {
     "double_hopf": "HH", "generalized_flip": "GPD", "fold_flip": "LPPD", "chenciner": "CH",
     "fold_torus": "LPNS", "flip_torus": "PDNS", "double_torus": "NSNS",
     "resonance_1_1": "R1-", "resonance_1_2": "R2-", "resonance_1_3": "R3-", "resonance_1_4": "R4-",
+    "homoclinic": "HOM",
 }  # fmt: skip
 
 
@@ -54,6 +56,14 @@ def _at_steps(nodes: Array, period: float) -> Array:
     """The nodes of a map's orbit at the whole times whose states they have, each once."""
     steps, first = np.unique(step_at(nodes[:, 0]), return_index=True)
     return np.column_stack([steps, nodes[first, 1:]])[steps < period]
+
+
+def _state(solution: Solution, nodes: Array) -> Array:
+    """All the model's states at the first node, or at the equilibrium that a connection leaves."""
+    if isinstance(solution, Connection):
+        reduction = solution.problem.system.reduction
+        return reduction.expand(solution.rest_states, solution.parameters)[0]
+    return nodes[0, 1:]
 
 
 def _absent(problem: SolutionProblem) -> tuple[str, ...]:
@@ -84,6 +94,8 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
         exponents, (lows, highs) = solution.exponents, solution.extremes
     if not isinstance(problem, PeriodicProblem):
         details["eigenvalues"] = tuple(exponents.tolist())
+        if isinstance(solution, Connection):
+            details["nodes"] = tuple(map(tuple, nodes.tolist()))
     else:
         if problem.has_free_period:
             exponents = by_falling_real_part(np.append(exponents, 0))
@@ -96,7 +108,7 @@ def point_from(solution: Solution, *, stable: bool, **details: Any) -> Point:
     return Point(
         on=problem.on, period_multiple=problem.multiple, stable=stable, absent=_absent(problem),
         parameters=dict(zip(system.free, solution.parameters.tolist(), strict=True)),
-        state=_by_name(system, nodes[0, 1:]),
+        state=_by_name(system, _state(solution, nodes)),
         minimum=_by_name(system, lows), maximum=_by_name(system, highs),
         winding=_winding(problem), **details,
     )  # fmt: skip
@@ -163,7 +175,7 @@ def _branch(
     return Branch(
         kind=trace.kind, on=problem.on, period_multiple=problem.multiple, absent=_absent(problem),
         origin=origin, parameters=dict(zip(system.free, parameters.T.copy(), strict=True)),
-        state=_by_name(system, np.array([rows[0, 1:] for rows in nodes])),
+        state=_by_name(system, np.array(list(map(_state, solutions, nodes)))),
         minimum=_by_name(system, extremes[:, 0]),
         maximum=_by_name(system, extremes[:, 1]),
         period=np.array(periods, float) if periodic else None,
@@ -171,7 +183,8 @@ def _branch(
         spectrum=np.array([_exponents_on(problem, solution) for solution in solutions]),
         labels=tuple(labels[sample.special] if sample.special else "" for sample in samples),
         types=tuple(sample.type for sample in samples) if trace.kind != "regular" else (),
-        nodes=tuple(nodes) if periodic else (), ends=(first, last), winding=_winding(problem),
+        nodes=tuple(nodes) if periodic or trace.kind == "homoclinic" else (),
+        ends=(first, last), winding=_winding(problem),
     )  # fmt: skip
 
 
@@ -179,7 +192,7 @@ def _end(system: System, ending: Ending, labels: dict[BifurcationPoint, str]) ->
     return End(
         reason=ending.reason, message=ending.message,
         parameters=dict(zip(system.free, ending.parameters.tolist(), strict=True)),
-        point=labels[ending.special] if ending.special else None,
+        point=labels[point] if (point := ending.special or ending.limit) else None,
     )  # fmt: skip
 
 
@@ -197,6 +210,14 @@ def assemble(branch_set: BranchSet, system: System) -> dict[str, Any]:
                 points.append(special_point(special, label, number, stable=False))
                 if special.trouble:
                     warnings.append(f"The type of {label} is not decided: {special.trouble}.")
+    for number, trace in enumerate(branch_set.traces):
+        for limit in (ending.limit for ending in trace.endings()):
+            if limit and limit not in labels:
+                counts[limit.kind] += 1
+                labels[limit] = label = f"{_PREFIXES[limit.kind]}{counts[limit.kind]}"
+                points.append(special_point(limit, label, number, stable=False))
+                if limit.trouble:
+                    warnings.append(f"The type of {label} is not decided: {limit.trouble}.")
     seen: list[Sample] = []
     for number, trace in enumerate(branch_set.traces):
         for mark in (mark for path in trace.paths for mark in path.marks):

@@ -7,6 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from bifurc.bifurcations.codim2 import Codim2Detector
+from bifurc.bifurcations.homoclinic import HomoclinicDetector, start_homoclinic_curve
+from bifurc.bifurcations.homoclinic_predictor import AMPLITUDES, start_beside
 from bifurc.bifurcations.minimal_augmentation import start_curve
 from bifurc.bifurcations.points import KINK, BifurcationPoint
 from bifurc.continuation import NoSolution
@@ -17,9 +19,11 @@ from bifurc.diagrams.search.finder import LOOKING, SolutionFinder
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample, sample_at
 from bifurc.diagrams.tracing.window import Window
+from bifurc.diagrams.tracing.work import CURVES_OF_A_PLANE, Allowance
 from bifurc.diagrams.verification.cells import Cells
 from bifurc.diagrams.verification.intervals import regions_of
 from bifurc.diagrams.verification.range_survey import SLICE_OF_A_PLANE, RangeSurvey
+from bifurc.problems.homoclinic.connection import Connection
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress
 from bifurc.results.regions import Region
@@ -42,6 +46,13 @@ _JUNCTIONS = {
 }  # fmt: skip
 
 
+def _is_otherwise_unstable(point: BifurcationPoint) -> bool:
+    solution = point.solution
+    return bool(
+        solution.ways_out if isinstance(solution, Connection) else sample_at(point).unstable
+    )
+
+
 class TwoParameterDiagram(BranchSet):
     """The curves in a rectangle of two free parameters.
 
@@ -58,7 +69,8 @@ class TwoParameterDiagram(BranchSet):
         self.slices = self.passed_over = 0
         self._starts: list[Solution] = []
         self._unfinished: dict[Ending, None] = {}
-        self._surrounded = 0
+        self._surrounded = self._unstarted = 0
+        self._has_short_slices = False
         self._notes: list[str] = []
         self._surveys: list[RangeSurvey] = []
         self._crossed: dict[RangeSurvey, int] = {}  # how many curves each has been given
@@ -70,6 +82,7 @@ class TwoParameterDiagram(BranchSet):
 
     def explore(self, finder: SolutionFinder, *, search: bool) -> None:
         """Trace slices in both directions, the curves through their points, and those beside."""
+        self.allowance = Allowance(CURVES_OF_A_PLANE * self.system.settings.work_limit)
         for varied, fixed in ((0, 1), (1, 0)):
             for value in places(*self.window.ranges[fixed], _SLICES):
                 self._slice(varied, value, finder, search=search)
@@ -114,6 +127,8 @@ class TwoParameterDiagram(BranchSet):
         fixed = 1 - line.index
         position, value = self.window.position(fixed), line.values[fixed]
         for trace in self.traces[self._crossed.get(survey, 0) :]:
+            if trace.kind == "homoclinic":
+                continue  # no branch passes through its solutions
             for step in (step for path in trace.paths for step in path.intervals):
                 crosses = (step.start.u[position] - value) * (step.end.u[position] - value) < 0
                 if crosses and not step.end.linearization.stability.counts.unstable:
@@ -131,19 +146,24 @@ class TwoParameterDiagram(BranchSet):
     def _surround_junctions(self) -> None:
         while self._surrounded < len(self.specials):
             self._surrounded += 1
+            point = self.specials[self._surrounded - 1]
             with self.guarded("The search beside a point of codimension 2"):
-                self._surround(self.specials[self._surrounded - 1])
+                if point.kind == "bogdanov_takens":
+                    self.trace_homoclinic_from(point)
+                self._surround(point)
         self._link_ends()
 
     def shortfalls(self) -> list[str]:
-        """A warning, if branches in the slices ended in failure."""
+        """Warnings, if work ran short or branches in the slices ended in failure."""
+        left_out = list(filter(None, [self.left_out(self.allowance, self._unstarted)]))
         if not self._unfinished:
-            return []
+            return left_out
         first = next(iter(self._unfinished))
         return [
+            *left_out,
             f"In the slices, {len(self._unfinished)} branches stopped early, so curves that only "
             f"they would have met are missing. The first stopped at "
-            f"{self.system.where(first.parameters)}. {first.message}"
+            f"{self.system.where(first.parameters)}. {first.message}",
         ]
 
     def has_isolated_solutions(self, finder: SolutionFinder) -> bool:
@@ -157,13 +177,18 @@ class TwoParameterDiagram(BranchSet):
         )
 
     def notes(self) -> list[str]:
-        if not self.passed_over:
-            return self._notes
-        return [
-            *self._notes,
-            "Bifurcations of solutions with a period above 2 seeded no curve where the solution is "
-            "unstable on both sides.",
-        ]
+        notes = list(self._notes)
+        if self.passed_over:
+            notes.append(
+                "Bifurcations of solutions with a period above 2 seeded no curve where the "
+                "solution is unstable on both sides."
+            )
+        if self._has_short_slices:
+            notes.append(
+                "In some slices unstable branches were left unfinished to limit the work, so "
+                "curves that only they would have met are missing."
+            )
+        return notes
 
     def _link_ends(self) -> None:
         for trace in self.traces:
@@ -190,6 +215,7 @@ class TwoParameterDiagram(BranchSet):
         endings = [path.ending for trace in line.traces for path in trace.paths]
         self._unfinished |= {ending: None for ending in endings if ending.reason == "failure"}
         self.warnings += line.warnings
+        self._has_short_slices |= line.is_cut_short
         for point in [point for point in line.specials if point not in self._seeded]:
             self._seeded.add(point)
             if sample_at(point).unstable and (point.solution.problem.multiple or 1) > 2:
@@ -209,11 +235,16 @@ class TwoParameterDiagram(BranchSet):
             return None
         if self.covers(point.solution, 1 - varied, point.kind):
             return None
+        if self.allowance and self.allowance.is_spent and _is_otherwise_unstable(point):
+            self._unstarted += 1
+            return None
         try:
             if len(self.traces) >= _MOST_CURVES:
                 raise NoSolution(f"there are {_MOST_CURVES} curves already")
             if point.multiple:
                 raise NoSolution("several exponents cross there together")
+            if point.kind == "homoclinic":
+                return self.trace(start_homoclinic_curve(point), HomoclinicDetector(), "slice")
             return self.trace(start_curve(point), Codim2Detector(point), "slice")
         except NoSolution as failure:
             self.warnings.append(
@@ -222,6 +253,28 @@ class TwoParameterDiagram(BranchSet):
                 f"parameters: {failure}."
             )
             return None
+
+    def trace_homoclinic_from(self, point: BifurcationPoint) -> None:
+        """Trace the homoclinic curve that ends at a Bogdanov-Takens point, unless it is known."""
+        self._link_ends()
+        curves = [trace for trace in self.traces if trace.kind == "homoclinic"]
+        if any(end.special is point for trace in curves for end in trace.endings()):
+            return
+        trouble = "it lies outside the ranges"
+        for amplitude in AMPLITUDES:
+            try:
+                start = start_beside(point, amplitude)
+            except NoSolution as failure:
+                trouble = str(failure)
+                continue
+            if self.window.holds(solution_at(start).parameters):
+                self.trace(start, HomoclinicDetector(), point)
+                self._link_ends()
+                return
+        self.warnings.append(
+            "No homoclinic curve could be started at the Bogdanov-Takens point at "
+            f"{self.system.where(point.solution.parameters)}: {trouble}."
+        )
 
     def _surround(self, point: BifurcationPoint) -> None:
         """Start the curves that leave a junction from its normal form, and look for others."""

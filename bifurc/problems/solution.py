@@ -110,25 +110,26 @@ class Solution(ABC):
     def signature(self) -> tuple[Array, Array]:
         """Numbers that do not depend on the phase or turn, and how closely they should agree."""
 
-    @abstractmethod
     def operator(self, exponent: complex) -> CooMatrix:
         """The square linearization for a perturbation that grows with this exponent.
 
         It is singular exactly when the exponent is one of the solution's. Unlike `jacobian`, it
-        lets absent states be perturbed too.
+        lets absent states be perturbed too. This method and the next two serve normal forms, which
+        a connecting orbit has not.
         """
+        raise NotImplementedError
 
-    @abstractmethod
     def exponent_derivative(self, exponent: complex, vector: Vector) -> Vector:
         """Minus the derivative of `operator` by the exponent, applied to a vector."""
+        raise NotImplementedError
 
-    @abstractmethod
     def derivatives_along(self, curves: Array) -> Array:
         """The exact second and third derivatives of the residual along parabolas.
 
         Each of the `curves` is a first and a second derivative of the unknowns, and each of the two
         results has a row for it. The second derivative is valid only along a straight line.
         """
+        raise NotImplementedError
 
     @property
     def is_stable(self) -> bool:

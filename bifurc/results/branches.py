@@ -23,11 +23,13 @@ class Point(Record, shown="label kind type on period_multiple winding parameters
         ``"regular"``, or the bifurcation, such as ``"fold"`` or ``"bogdanov_takens"``.
     type
         ``"transcritical"``, ``"pitchfork"``, ``"supercritical"``, ``"subcritical"`` or
-        ``"degenerate"``, where the kind has types.
+        ``"degenerate"``, where the kind has types. Of a homoclinic orbit ``"saddle"``,
+        ``"saddle_focus"``, ``"saddle_node"`` or ``"heteroclinic"``.
     direction
         ``"forward"`` or ``"backward"`` at an epidemic threshold.
     on
-        ``"equilibrium"``, ``"orbit"`` or ``"cycle"``.
+        ``"equilibrium"``, ``"orbit"`` or ``"cycle"``. A homoclinic orbit is on its equilibrium,
+        whose `state` and `eigenvalues` it has; its extremes and `nodes` are those of the loop.
     period_multiple
         An orbit's least period in forcing periods. For a cycle, 2 to the number of doublings
         that lead to it.
@@ -53,7 +55,8 @@ class Point(Record, shown="label kind type on period_multiple winding parameters
         follow from the spectrum, so a result that was saved without them has them too.
     coefficients
         The normal-form coefficients that decided `type`: ``"quadratic"`` and ``"cubic"``; at a
-        point of codimension 2, those that MatCont gives.
+        point of codimension 2, those that MatCont gives. A homoclinic orbit has its
+        ``"saddle_quantity"``.
     nodes
         For an orbit or cycle, rows ``[t, state...]`` from which it can be integrated piece by
         piece, however unstable it is.
@@ -111,7 +114,7 @@ class End:
     parameters
         The varied parameters there.
     point
-        The label of the special point that the branch joins or stops at, if any.
+        The label of the special point that the branch joins, tends to or stops at, if any.
     """
 
     reason: str
@@ -196,6 +199,7 @@ class Branch(Record, shown="kind on period_multiple winding absent origin parame
         return Point(
             label=self.labels[index],
             kind=self.kind,
+            type=self.types[index] if self.kind == "homoclinic" else None,
             on=self.on,
             period_multiple=self.period_multiple,
             winding=dict(self.winding),
@@ -209,7 +213,7 @@ class Branch(Record, shown="kind on period_multiple winding absent origin parame
             eigenvalues=None if periodic else tuple(spectrum.tolist()),
             multipliers=multipliers_from(spectrum) if periodic else None,
             log_multipliers=tuple(spectrum.tolist()) if periodic else None,
-            nodes=tuple(map(tuple, self.nodes[index].tolist())) if periodic else (),
+            nodes=tuple(map(tuple, self.nodes[index].tolist())) if self.nodes else (),
         )
 
 

@@ -237,17 +237,20 @@ def _with_delays(model: Model, times: Array, progress: Progress | None) -> Traje
 def trajectory_of(model: Model, point: Point, *, samples: int = 200) -> Trajectory:
     """One period of a solution, integrated from node to node so that it need not be stable."""
     model = model.with_parameters(**point.parameters)
-    if point.period is None:
+    if not point.nodes:
         states = {name: np.full(2, value) for name, value in point.state.items()}
         return Trajectory(model=model, times=np.array([0.0, 1.0]), states=states)
     nodes = np.array(point.nodes)
     if model.symbolic.lags:  # a node has no history to integrate from, but there are many
-        times, *columns = np.vstack([nodes, [point.period, *nodes[0, 1:]]]).T
+        closing = [[point.period, *nodes[0, 1:]]] if point.period else []
+        times, *columns = np.vstack([nodes, *closing]).T
         states = {k: x for k, x in zip(model.states, columns, strict=True) if k in point.state}
         return Trajectory(model=model, times=times, states=states)
-    count = round(point.period) if model.symbolic.is_map else samples
-    times = _sample_times(model, 0.0, point.period, count + 1)
-    apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * point.period
+    period = point.period or nodes[-1, 0]  # a homoclinic orbit ends at its last node
+    nodes = nodes[nodes[:, 0] < period]
+    count = round(period) if model.symbolic.is_map else samples
+    times = _sample_times(model, 0.0, period, count + 1)
+    apart = np.abs(times[:, None] - nodes[:, 0]).min(axis=1) > 1e-12 * period
     times = np.union1d(times[apart], nodes[:, 0])
     starts = np.full((len(times) - 1, len(model.states)), np.nan)
     starts[np.searchsorted(times, nodes[:, 0])] = nodes[:, 1:]

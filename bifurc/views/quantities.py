@@ -121,9 +121,9 @@ def measures(solution: Branch | Point, measure: str | None) -> tuple[str, ...]:
     """What to draw of an oscillation: by default an orbit's maximum and a cycle's extremes."""
     if measure in ("mean", "total"):
         return (measure,)
-    if solution.on == "equilibrium":
+    if solution.on == "equilibrium" and solution.kind != "homoclinic":
         return ("start",)
-    if measure == "both" or (measure is None and solution.on == "cycle"):
+    if measure == "both" or (measure is None and solution.on != "orbit"):
         return ("max", "min")
     return (measure or "max",)
 

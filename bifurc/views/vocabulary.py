@@ -73,6 +73,7 @@ _KINDS = {
     "hopf": Kind("Hopf", "D", COLOURS[1]),
     "period_doubling": Kind("period doubling", "v", COLOURS[3]),
     "torus": Kind("torus", "*", COLOURS[4]),
+    "homoclinic": Kind("homoclinic", "<", COLOURS[6]),
     "cusp": Kind("cusp", "^"),
     "bogdanov_takens": Kind("Bogdanov–Takens", "star-diamond"),
     "generalized_hopf": Kind("generalized Hopf", "hexagram"),
@@ -89,7 +90,6 @@ _KINDS = {
     "resonance_1_3": Kind("1:3 resonance", "star-triangle-down"),
     "resonance_1_4": Kind("1:4 resonance", "X"),
     # Ends of a branch that a reader must not mistake for the whole story.
-    "homoclinic": Kind("homoclinic end", "<"),
     "failure": Kind("continuation failed", "x"),
     "interrupted": Kind("interrupted", "1"),
 }

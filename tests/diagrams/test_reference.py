@@ -50,6 +50,7 @@ def spurious(case, points):
         for point in points
         if (f"orbit:{point.period_multiple}" if point.on == "orbit" else point.on)
         in case.get("only", [])
+        and point.kind != "homoclinic"
         and not any(is_at(expected, point, 1e-6) for expected in case.get("points", []))
     ]
 

@@ -99,7 +99,7 @@ def _changes(refiner: Refiner, result: _Result, nodes: int) -> Iterator[float]:
             growing = sum(z.real > 0 for z in point.eigenvalues or point.log_multipliers or ())
             yield _change(refiner, point, 0 if point.stable else max(growing, 1), nodes)
         return
-    for branch in result.branches:
+    for branch in (branch for branch in result.branches if branch.kind != "homoclinic"):
         rows = _checked_rows(branch)
         changes = [_change(refiner, branch[i], branch.unstable[i], nodes) for i in rows]
         # Beside a fold, or the end of a branch, one solution may be lost by a small change.
@@ -168,10 +168,12 @@ def _refined(refiner: Refiner, nodes: int, result: _Result, report: Progress) ->
     def converged(point: Point, curve: Branch | None = None) -> Point:
         name = point.label or f"A solution of period {point.period or 0:.6g}"
         report(f"Refining {point.label or 'the solutions'}")
-        found, change = refiner.converged(point, nodes, curve)
+        is_sought = point.kind != "homoclinic"
+        found, change = refiner.converged(point, nodes, curve) if is_sought else (point, np.inf)
         if change == np.inf:
+            missed = "found" if is_sought else "sought"
             warnings.append(
-                f"{name} was not found again with more nodes in the history, so it is in doubt."
+                f"{name} was not {missed} again with more nodes in the history, so it is in doubt."
             )
             rough = _ADEQUATE * max((b - a for a, b in refiner.history.ranges.values()), default=0)
             return found if found.error is None else replace(found, error=found.error + rough)

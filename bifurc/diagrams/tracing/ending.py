@@ -26,6 +26,12 @@ class Ending:
         As in `Collapse`, if it is about to meet a simpler solution.
     special
         The point at which it joins another branch.
+    limit, winds
+        The homoclinic orbit that a branch of cycles tends to, and whether through endless folds.
+    uncertainty
+        Of `parameters` at such an end, as a share of the range, unless the orbit was solved for.
+    is_cut
+        Whether it goes on, but has had its share of the work.
     """
 
     reason: str
@@ -34,6 +40,10 @@ class Ending:
     vanishing: Mask | None = None
     divisor: int | None = None
     special: BifurcationPoint | None = None
+    limit: BifurcationPoint | None = None
+    winds: bool = False
+    uncertainty: float = 0.0
+    is_cut: bool = False
 
 
 def at_bound(point: ContinuationPoint, bounds: Bounds, slack: float = 0.0) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from operator import truediv
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import ContinuationPoint, NoSolution, Stalled, StepInterval, StepTooLong
 from bifurc.diagrams.tracing.ending import Ending, at_bound, end_of_range
 from bifurc.diagrams.tracing.half_branch import HalfBranch, monotonic_pieces
+from bifurc.diagrams.tracing.homoclinic_approach import HomoclinicApproach
 from bifurc.diagrams.tracing.stops import (
     Closure,
     Stop,
@@ -49,6 +51,7 @@ _ARRIVED, _ARRIVED_BEFORE_A_MARK = 3e-3, 1e-8
 _LONGEST_PERIOD = 1e5  # times the first
 _PERIOD_GROWTH = 1.2  # over which the shape and the parameters must have stood still
 _STANDING_PACE = 1e-4  # sizes in a period: so slow a cycle is at an equilibrium
+_SHIFTS_LEFT = 6  # like the last, if the parameter converges as slowly as 1 / period
 _SAME_SHAPE = 0.01  # of each state's swing
 _LARGE, _LARGE_FOR_PERIODIC = 1e4, 1e8  # growth that is unbounded, once the parameters stand still
 _HUGE = 1e30  # and even while they move
@@ -83,6 +86,9 @@ class SolutionTermination:
         self._vanishing_speed = math.nan
         self._nearly: Ending | None = None  # the end that is in sight, should the steps give out
         self.longest_step = math.inf
+        self._approach: HomoclinicApproach | None = None
+        if isinstance(first, Cycle) and len(window.ranges) == 1:
+            self._approach = HomoclinicApproach(first, window)
 
     def check(self, interval: StepInterval) -> None:
         """Refuse a step that went through a simpler solution."""
@@ -116,7 +122,8 @@ class SolutionTermination:
         if at_bound(interval.end, self._bounds):
             return end_of_range(solution)
         ending = (
-            self._collapsing(interval, solution, collapse)
+            (self._approach and self._approach.after(interval, cast(Cycle, solution)))
+            or self._collapsing(interval, solution, collapse)
             or self._vanishing(interval, solution)
             or self._slowing(solution)
             or self._growing(interval, solution)
@@ -127,15 +134,20 @@ class SolutionTermination:
         self._collapse = collapse
         if ending and ending.divisor is None and self._is_on_edge(ending.parameters):
             return end_of_range(solution, degenerate=True)
-        return ending
+        return ending and self._completed(ending)
 
     def after_stalling(self, failure: Stalled) -> Ending:
         last, nearly = self._history[-1], self._nearly
         if at_bound(failure.point, self._bounds, _SETTLED):
             return end_of_range(last, degenerate=True)
         if nearly and self._gap(nearly.parameters, last.parameters) < _NEARLY:
-            return nearly
-        return Ending("failure", f"It cannot be followed further: {failure}.", last.parameters)
+            return self._completed(nearly)
+        message = f"It cannot be followed further: {failure}."
+        return self._completed(Ending("failure", message, last.parameters))
+
+    def _completed(self, ending: Ending) -> Ending:
+        last = cast(Cycle, self._history[-1])
+        return self._approach.completed(ending, last) if self._approach else ending
 
     def restart(self, stalled: ContinuationPoint, path: HalfBranch) -> ContinuationPoint | None:
         problem = solution_at(stalled).problem
@@ -234,11 +246,13 @@ class SolutionTermination:
             return None
         if _slowest_pace(solution) > max(_STANDING_PACE, _slowest_pace(earlier)):
             return None  # it only goes further along a slow manifold, as a canard does
+        uncertainty = max(_SHIFTS_LEFT * shift, 1e-10)
         self._nearly = Ending(
             "homoclinic",
             "Its period grows without bound as it nears an orbit that connects equilibria. Its end "
-            f"is uncertain by about {max(3 * shift, 1e-10):.0e} of the range.",
+            f"is uncertain by about {uncertainty:.0e} of the range.",
             solution.parameters,
+            uncertainty=uncertainty,
         )
         return self._nearly if shift < _SETTLED * 1e3 ** (len(self._bounds) - 1) else None
 

@@ -11,15 +11,18 @@ from operator import attrgetter
 from typing import Protocol
 
 from bifurc.bifurcations.detector import Detector, Event
+from bifurc.bifurcations.homoclinic import HomoclinicDetector
 from bifurc.bifurcations.points import BifurcationPoint
 from bifurc.continuation import ContinuationPoint, NoSolution, Stalled, StepInterval, follow
 from bifurc.continuation.pseudo_arclength import MOST_STEPS
 from bifurc.diagrams.tracing.ending import Ending, at_bound, end_of_range
 from bifurc.diagrams.tracing.half_branch import HalfBranch, Sample, monotonic_pieces, sample_at
+from bifurc.diagrams.tracing.homoclinic_curve import HomoclinicTermination
 from bifurc.diagrams.tracing.step_checks import TestHistory, check_landing
 from bifurc.diagrams.tracing.stops import Stop
 from bifurc.diagrams.tracing.termination import SolutionTermination
 from bifurc.diagrams.tracing.window import Window
+from bifurc.diagrams.tracing.work import Share
 from bifurc.problems.equilibrium import Equilibrium
 from bifurc.problems.solution import Solution, solution_at
 
@@ -60,6 +63,8 @@ class Tracer:
         Called with the solution after each step.
     origin
         The special point that the branch leaves, to which it may come back.
+    share
+        The work that it may spend on unstable solutions.
     """
 
     def __init__(
@@ -70,10 +75,16 @@ class Tracer:
         tick: Callable[[Solution], None],
         origin: BifurcationPoint | None = None,
         termination: Termination | None = None,
+        share: Share | None = None,
     ) -> None:
         self._start, self._detector, self._window, self._tick = start, detector, window, tick
-        self._termination = termination or SolutionTermination(start, window, origin)
+        self._termination = termination or (
+            HomoclinicTermination(start, window)
+            if isinstance(detector, HomoclinicDetector)
+            else SolutionTermination(start, window, origin)
+        )
         self._history = TestHistory(detector.test_functions)
+        self._share = share
         self._is_branch = detector.kind == "regular"
         self.path = HalfBranch([self._sample(start)])
 
@@ -152,12 +163,20 @@ class Tracer:
             message = "It ends where its two critical exponents meet."
             ending = Ending("joined", message, terminus.solution.parameters, special=terminus)
         path.finish = ending or termination.after(interval, last.solution)
+        path.finish = path.finish or self._out_of_work(last, events)
         self._history.accept(interval, touched=touched)
         try:
             self._tick(last.solution)
         except Exception as error:
             raise _FromCaller(error) from error
         return path.finish is None
+
+    def _out_of_work(self, last: Sample, events: list[Event]) -> Ending | None:
+        nodes, points = last.solution.problem.node_count, sum(bool(e.special) for e in events)
+        if not (self._share and last.unstable) or self._share.pays_for(nodes, points):
+            return None
+        message = "It goes on, but is unstable and has had its share of the work."
+        return Ending("stopped", message, last.solution.parameters, is_cut=True)
 
     def _check(self, interval: StepInterval) -> None:
         # At a pitchfork met from its side an exponent does touch zero, and the parameter turns.
@@ -193,6 +212,7 @@ class Tracer:
         else:
             _, point, errors, _ = piece.where(position, value, tight=True)
             sample, error = self._sample(point), errors[-len(self._window.ranges) :].max()
+            error += self._detector.least_error(point)
         mark = BifurcationPoint(
             self._detector.kind, sample.solution, float(error), type=sample.type or None
         )

@@ -36,7 +36,7 @@ class Cycle(PeriodicSolution):
 
     @abstractmethod
     def outline(self) -> tuple[Array, Array, Array]:
-        """States closely spaced round the loop, their rates, and the time between them."""
+        """States closely spaced round the loop, their rates, and the time since the one before."""
 
     @lazy
     def period(self) -> float:

@@ -65,6 +65,13 @@ def prominent_points(
         for index in np.flatnonzero(stable_intervals(branch))
         for side in (0, 1)
     }
+    bounding |= {
+        end.point
+        for branch in diagram.branches
+        for end in branch.ends
+        if end.point and end.reason == "homoclinic"
+        if _is_stable_over(diagram, branch, least_share)
+    }
     chosen = [p for p in diagram.points if p.label in bounding or _is_landmark(diagram, p)]
     if everything or len(diagram.points) <= _FEW_POINTS or not chosen:
         chosen = list(diagram.points)

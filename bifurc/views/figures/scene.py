@@ -314,7 +314,7 @@ def _ends(
     for index, x, y in curves:
         branch = diagram.branches[index]
         for end, at in zip(branch.ends, (0, -1), strict=True):
-            if end.reason in _SHOWN_ENDS:
+            if end.reason in _SHOWN_ENDS and not end.point:
                 colour, faint = looks[index].colour, index not in prominent
                 yield Dot(x=x[at], y=y[at], kind=end.reason, point=None, colour=colour, faint=faint)
 

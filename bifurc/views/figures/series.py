@@ -71,7 +71,7 @@ def draw_solutions(
             zorder=2.2 if solid else 2.1,
             label=literal(name),
         )
-        if x is not None and point.on == "equilibrium":
+        if x is not None and not point.nodes:
             line.set(linestyle="none", marker="o", fillstyle="full" if point.stable else "none")
         lines.append(line)
     _finish(ax, model, lines, x=x, log=log)
@@ -80,7 +80,7 @@ def draw_solutions(
 
 
 def _course(model: Model, point: Point, x: str | None, y: str, until: float) -> tuple[Array, Array]:
-    if point.on == "equilibrium":
+    if not point.nodes:
         level = quantities.values(model, point, y, "start")
         if x is None:
             return np.array([0, until]), np.repeat(level, 2)
@@ -89,7 +89,8 @@ def _course(model: Model, point: Point, x: str | None, y: str, until: float) -> 
     values = quantities.series(orbit, y, point)
     if x is not None:
         return quantities.series(orbit, x, point), values
-    period = point.period or until
+    if (period := point.period) is None:  # a homoclinic orbit
+        return orbit.times, values
     repeats = int(np.ceil(until / period - 1e-9))
     times = (orbit.times + period * np.arange(repeats)[:, None]).ravel()
     kept = times <= until * (1 + 1e-9)

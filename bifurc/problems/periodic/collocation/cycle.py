@@ -140,10 +140,10 @@ class CollocatedCycle(Cycle):
         return self.times[intervals] + places * self.durations[intervals], states
 
     def outline(self) -> tuple[Array, Array, Array]:
-        samples, n = evenly(_FINE_SAMPLES, self.degree), self.problem.system.size
+        samples, n = evenly(_FINE_SAMPLES + 1, self.degree)[1:], self.problem.system.size
         states = self.problem.field.states((samples @ self.coefficients).reshape(-1, n))
         rates = (samples @ self.slopes).reshape(-1, n) * self.problem.stretch(states)
-        return states, rates, self.durations.repeat(_FINE_SAMPLES) / (_FINE_SAMPLES - 1)
+        return states, rates, self.durations.repeat(_FINE_SAMPLES) / _FINE_SAMPLES
 
     def _extremes(self, count: int) -> Array:
         problem, reduction = self.problem, self.problem.system.reduction

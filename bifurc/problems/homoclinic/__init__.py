@@ -1,0 +1,1 @@
+"""Homoclinic and heteroclinic orbits: their equations, their equilibria and their mesh."""
