@@ -224,3 +224,14 @@ def test_the_endless_folds_beside_a_saddle_focus_are_left():
     gaps = [p.parameters["a"] - a for p in found.points if (p.kind, p.on) == ("fold", "cycle")]
     assert 1 < len(gaps) < 9 and (np.diff(np.sign(gaps)) != 0).all()
     assert any("never end" in note for note in found.notes)
+
+
+def test_only_unstable_cycles_are_left_when_work_runs_short():
+    found = shilnikov(max_period=4, settings=bifurc.Settings(work_limit=0.3))
+    stopped = [branch for branch in found.branches if branch.ends[1].reason == "stopped"]
+    assert stopped and all(branch.unstable[-1] > 0 for branch in stopped)
+    assert any("stopped before their ends" in note for note in found.notes)
+    # The cascade of stable cycles is whole: its gaps shrink nearly by Feigenbaum's constant.
+    doublings = [point for point in found.points if point.kind == "period_doubling"]
+    first = [min(p.parameters["a"] for p in doublings if p.period_multiple == k) for k in (1, 2, 4)]
+    assert (first[1] - first[0]) / (first[2] - first[1]) == approx(4.669, rel=0.15)
