@@ -1,4 +1,4 @@
-"""The manual as a site: ``sphinx-build -W docs build/site``. It needs no network and no script."""
+"""The manual as a site: ``sphinx-build -W docs build/site``. It opens offline."""
 
 import sys
 from pathlib import Path
@@ -17,6 +17,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_gallery.gen_gallery",
     "sphinxcontrib.bibtex",
+    "exports",
     "mathml_renderer",
 ]
 # The gallery writes a notebook beside each of its pages, as a download.
@@ -33,10 +34,11 @@ nb_execution_raise_on_error = True
 nb_execution_timeout = 600  # seconds; a first run compiles the numerical kernels
 
 default_role = "py:obj"
-autodoc_member_order = "groupwise"
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_attr_annotations = False
 napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_custom_sections = ["Attributes"]  # as written: several names may share an entry
 toc_object_entries_show_parents = "hide"
 
 bibtex_bibfiles = ["references.bib"]

@@ -28,7 +28,7 @@ result.plot(x="R0", log=False)
 
 claims = {claim.id: claim for claim in bifurc.prove(model).studies[0].claims}
 backward = claims["backward"]
-print(backward.statement, backward.verdict, backward.basis, sep="\n")
+print(f"{backward.verdict}, {backward.basis}: {backward.statement}")
 
 # %%
 # Each step of the proof is a sentence, and may have a formula in LaTeX.
