@@ -72,10 +72,18 @@ def test_legends_stay_on_the_page_and_off_every_panel(build, grid, layout):
     figure = Figure(figsize=(7, 5), layout=layout)
     panels = [build().plot(ax=ax) for ax in figure.subplots(*grid).flat]
     figure.draw_without_rendering()
-    for box in (legend.get_window_extent() for ax in panels for legend in legends(ax)):
+    boxes = [legend.get_window_extent() for ax in panels for legend in legends(ax)]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    for box in boxes:
         assert (box.min >= figure.bbox.min).all() and (box.max <= figure.bbox.max).all()
         assert not any(box.overlaps(ax.bbox) for ax in panels)
     assert all((ax.bbox.size > figure.bbox.size / grid[::-1] / 3).all() for ax in panels)
+
+
+def test_the_names_of_regions_give_way_to_letters_in_a_small_panel():
+    large, small = (Figure(figsize=size).add_subplot() for size in [(14, 5), (4, 4)])
+    assert "period-2 cycle" in [text.get_text() for text in shaded_plane().plot(ax=large).texts]
+    assert max(len(text.get_text()) for text in shaded_plane().plot(ax=small).texts) < 6
 
 
 def test_a_long_legend_is_whole_and_does_not_squash_the_axes():

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from exact_diagrams import fold_diagram, hopf_diagram, plane_diagram
+from exact_diagrams import diagram_of, equilibria, fold_diagram, hopf_diagram, plane_diagram
 
 import bifurc
 from bifurc.results.transients import transient_times
@@ -99,6 +99,15 @@ def test_the_figure_shows_them_beside_the_periods_of_the_attractors():
     assert lines["_equilibrium: transient period"][0].max() == 0
     for _, period in lines.values():
         assert period == pytest.approx(2 * np.pi)
+
+
+def test_the_line_is_broken_where_another_pair_becomes_the_slowest_and_only_there():
+    a = np.linspace(0, 1, 6)
+    spectrum = np.column_stack([-0.1 - a + 1j * 3 ** (-5 * a), -0.6 + 9j + 0 * a])
+    diagram = diagram_of([equilibria(a, a, unstable=0, spectrum=spectrum)])
+    lines = diagram.plot(ax=offscreen_axes(), view="periods").lines
+    spans = [line.get_xdata()[[0, -1]] for line in lines if "transient" in line.get_label()]
+    assert np.array(spans) == pytest.approx(np.array([[0, 0.4], [0.6, 1]]))
 
 
 def test_each_is_an_axis_too():

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation
+from numpy.typing import NDArray
 
 from bifurc.views.figures.style import literal
 from bifurc.views.vocabulary import INK
@@ -23,6 +24,8 @@ _BELOW = [(size, columns) for size in _FONT_SIZES[1:] for columns in (3, 2, 1)]
 _MOST_BESIDE = 0.5  # of the panel's width
 _MOST_BELOW = 0.35  # of its height
 _GAP_BESIDE, _GAP_BELOW = 0.12, 0.5  # inches; the second holds the ticks and title of the axis
+_USUAL_LEGENDS = 1.5, 1.1  # inches: the width that one takes, and the height that the other does
+_ENGINE_GAIN = 1.2  # of a panel's size, when a layout engine reclaims the default margins
 _CUT = "more in a larger figure"
 
 
@@ -43,7 +46,9 @@ def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
     if entries:
         panel, gap = _panel(ax), ScaledTranslation(_GAP_BESIDE, 0, ax.figure.dpi_scale_trans)
         place = {"bbox_to_anchor": (1, 1), "bbox_transform": ax.transAxes + gap}
-        room = _MOST_BESIDE * panel.width, panel.height
+        below = [other for other in _legends_of(ax) if other is not earlier]
+        taken = sum(other.get_window_extent().height for other in below)
+        room = _MOST_BESIDE * panel.width, panel.height - taken
         ax.legend(**_fitted(ax, entries, room, _BESIDE, handlelength=2.4, **place))
 
 
@@ -69,6 +74,14 @@ def placing(ax: Axes, *, shown: bool) -> Iterator[None]:
         ax.legend_ = own
     elif added and ax.figure.figure.get_layout_engine() is None:  # an engine makes room itself
         _make_room(ax, added)
+
+
+def size_between_legends(ax: Axes) -> NDArray[np.float64]:
+    """About how wide and high, in inches, the axes will be once both legends have their room."""
+    size = np.divide(_panel(ax).size, ax.figure.dpi)
+    if ax.figure.figure.get_layout_engine() is not None:
+        size = size * _ENGINE_GAIN
+    return np.maximum(size - _USUAL_LEGENDS, size / 2)
 
 
 def _legends_of(ax: Axes) -> list[Legend]:

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 from bifurc.errors import InputError
 from bifurc.views import quantities, vocabulary
@@ -33,7 +34,6 @@ _STYLES: dict[str, tuple[str, dict[str, Any]]] = {
     "transient_period": ("transient period", {"linewidth": 1.3}),
     "decay_time": ("decay time", {"linewidth": 1.0, "linestyle": (0, (1, 1.3))}),
 }
-_JUMP = 1.5  # a change of the transient period in one step that means another pair has taken over
 _HEADROOM = 4.0  # the axis ends this far above a time's upper quartile, since times grow unbounded
 
 
@@ -80,10 +80,23 @@ def _pieces(branch: Branch, time: str) -> list[slice]:
     if (values := getattr(branch, time)) is None:
         return []
     joined = prominence.stable_intervals(branch) & (np.minimum(values[1:], values[:-1]) < np.inf)
-    if time != "period" and branch.transient_period is not None:
-        joined &= np.abs(np.diff(np.log(branch.transient_period))) < np.log(_JUMP)
+    if time == "transient_period":
+        joined &= _keeps_its_pair(branch)
     edges = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2)
     return [slice(first, last + 1) for first, last in edges]
+
+
+@np.errstate(invalid="ignore")
+def _keeps_its_pair(branch: Branch) -> NDArray[np.bool_]:
+    """For each step, whether the slowest pair stays the same, so that its period does not jump."""
+    assert branch.transient_period is not None and branch.decay_time is not None
+    slowest = 2j * np.pi / branch.transient_period[:, None] - 1 / branch.decay_time[:, None]
+    turning = np.abs(branch.spectrum.imag)
+    exponents = np.where(turning > 0, branch.spectrum.real + 1j * turning, np.inf)
+    if branch.period is not None:
+        exponents /= branch.period[:, None]
+    successor = np.abs(exponents[1:] - slowest[:-1]).argmin(axis=1, keepdims=True)
+    return np.isclose(np.take_along_axis(exponents[1:], successor, 1).imag, slowest[1:].imag)[:, 0]
 
 
 def _set_time_scale(

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
+from bifurc.views.figures.legends import size_between_legends
 from bifurc.views.figures.style import literal
 from bifurc.views.regions import Shade, share_of
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _NARROWEST_KEYED = 0.002  # the share of the diagram below which a shade cannot be seen
 _THINNEST_BAND = 0.9  # points
 _GRID = 90  # points along each side, among which a name is placed
-_CHARACTER = 0.011, 0.036  # the width and height of a character, as shares of the axes
+_CHARACTER = 0.055, 0.11  # the width and height of a character, in inches
 _ROOM = 1.2  # times the ellipse within a text's box: nearly the one through its corners
 _LEGEND_WIDTH = 44  # characters
 _TEXT: dict[str, Any] = {
@@ -97,6 +98,7 @@ def _write_in(ax: Axes, area: NDArray[np.bool_], name: str, letter: str) -> bool
     for text in (name, name.replace(" or ", " or\n"), letter):
         lines = text.split("\n")
         size = np.multiply(_CHARACTER, (max(map(len, lines)) + 1, len(lines)))
+        size /= size_between_legends(ax)
         room = distance_transform_edt(np.pad(area, 1), sampling=2 / (_GRID * size))[1:-1, 1:-1]
         if room.max() > _ROOM:
             x, y = (np.array(np.unravel_index(room.argmax(), room.shape)) + 0.5) / _GRID
