@@ -13,7 +13,7 @@ import symengine as se
 from symengine import Expr, Symbol
 
 from bifurc.model import Model
-from bifurc.model.symbolic.evaluation import real_number, value_of
+from bifurc.model.symbolic.evaluation import has_finite_numbers, value_of
 from bifurc.model.symbolic.terms import terms_of
 
 _TIMES = np.arange(257) * 73.0  # spread over the phases of any usual period
@@ -52,6 +52,6 @@ def lost_without(model: Model, zeros: Mapping[Symbol, Expr]) -> dict[str, Expr]:
         if name in model.infected:
             terms = terms_of(rate, lambda total, _: not total.free_symbols.isdisjoint(zeros))
             found[name] = se.Add(*(term - term.xreplace(zeros) for term in terms))
-            if not np.isfinite([*map(real_number, found[name].atoms(se.Number))]).all():
+            if not has_finite_numbers(found[name]):
                 return {}
     return {name: terms for name, terms in found.items() if terms != 0}

@@ -16,11 +16,13 @@ from symengine import Expr, Symbol
 from bifurc.epidemic.splitting import split_of
 from bifurc.epidemic.terms import once_per_equations
 from bifurc.model import Model, Pulse, name_of
+from bifurc.model.symbolic.evaluation import has_finite_numbers
 from bifurc.model.symbolic.nonsmooth import rebuilt, rewriter
 from bifurc.systems.proportions import growth_name
 
 WEIGHT = "weight_of_new_infections_"
 _FROZEN_TIME = "frozen_time_"
+_ROUNDING = 1e-14  # what is left of (1 - p) + p - 1 if the share p is a float
 _NAME = re.compile(r"[^\W\d]\w*")
 
 
@@ -80,7 +82,9 @@ def _only_infects(model: Model, event: Pulse, infected: list[Symbol]) -> bool:
     pairs = zip(model.symbolic.states, event.after, strict=True)
     changes = {state: at_zero(after - state, infected) for state, after in pairs}
     losses = [change for state, change in changes.items() if state not in infected and change != 0]
-    return len(losses) == 1 and se.expand(se.Add(*changes.values())) == 0
+    total = se.expand(se.Add(*changes.values()))
+    rounding = {x: 0 for x in total.atoms(se.RealDouble) if abs(float(x)) < _ROUNDING}
+    return len(losses) == 1 and total.xreplace(rounding) == 0
 
 
 def frozen(model: Model) -> Model:
@@ -100,7 +104,7 @@ def frozen(model: Model) -> Model:
 def at_zero(expression: Expr, states: Iterable[Symbol]) -> Expr:
     """With zero for these states; as it is, if that leaves something like 0/0."""
     found = expression.xreplace(dict.fromkeys(states, 0))
-    return found if all(number.is_finite for number in found.atoms(se.Number)) else expression
+    return found if has_finite_numbers(found) else expression
 
 
 def _copy(model: Model, name: str, value: float) -> Model:

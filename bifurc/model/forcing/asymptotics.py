@@ -17,6 +17,7 @@ from symengine import Expr
 from bifurc.model.forcing.parameter_box import IrregularForcing
 from bifurc.model.forcing.periods import Periods
 from bifurc.model.symbolic.equations import TIME
+from bifurc.model.symbolic.evaluation import has_finite_numbers
 from bifurc.model.symbolic.nonsmooth import mark_of, rebuilt, treads
 
 Result = TypeVar("Result")
@@ -128,7 +129,7 @@ class Asymptotics:
         if self.box.is_constant(expression):
             if not np.all(np.isfinite(self.box.samples(expression))):
                 raise IrregularForcing(_UNSETTLED)
-        elif any(not number.is_finite for number in expression.atoms(se.Number)):
+        elif not has_finite_numbers(expression):
             raise IrregularForcing(_UNSETTLED)
         return self._term(expression)
 

@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import symengine as se
 from symengine import Expr
 
 from bifurc.errors import InputError
@@ -23,6 +22,7 @@ from bifurc.model.forcing.periods import Periods
 from bifurc.model.forcing.steps import MapDynamics, whole_period
 from bifurc.model.names import listed
 from bifurc.model.symbolic.equations import TIME, Symbolic, name_of, text_of
+from bifurc.model.symbolic.evaluation import has_finite_numbers
 from bifurc.model.symbolic.nonsmooth import differentiable, rebuilt, rewriter
 
 Kind = Literal[
@@ -209,7 +209,7 @@ def _long_run(symbolic: Symbolic, periods: Periods) -> _LongRun:
 def _without(rhs: tuple[Expr, ...], symbols: list[Expr]) -> tuple[Expr, ...]:
     """The equations with these parameters set to zero."""
     zeroed = [rate.xreplace(dict.fromkeys(symbols, 0)) for rate in rhs]
-    if any(not number.is_finite for rate in zeroed for number in rate.atoms(se.Number)):
+    if not all(map(has_finite_numbers, zeroed)):
         raise IrregularForcing("they are not finite")
     return tuple(map(rewriter(rebuilt), zeroed))
 

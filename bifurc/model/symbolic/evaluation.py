@@ -48,6 +48,11 @@ def real_number(number: Expr) -> float:
         return math.nan
 
 
+def has_finite_numbers(expression: Expr) -> bool:
+    """Whether every number in it is real and finite. SymEngine's own test is None for a float."""
+    return all(x.is_Rational or math.isfinite(real_number(x)) for x in expression.atoms(se.Number))
+
+
 @lru_cache(maxsize=1024)
 def _program(expression: Expr) -> list[tuple[Callable[..., Any], list[int]]]:
     """List the steps that evaluate `expression`, with each shared part computed once.
