@@ -21,7 +21,7 @@ from symengine import Expr, Symbol
 from bifurc.epidemic.contacts import lost_without, used_up
 from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
-from bifurc.model.symbolic.terms import terms_of
+from bifurc.model.symbolic.terms import has_minus, terms_of
 from bifurc.systems.delays.chains import History
 from bifurc.systems.delays.names import chains_among
 
@@ -88,6 +88,13 @@ def chained_infections(model: Model) -> dict[str, Expr]:
     nobody = dict.fromkeys(chained_susceptibles(model), se.Integer(0))
     past = {end: value.xreplace(nobody) for end, value in ends.items()}
     own = [name for name in model.infected if name in model.states[: _own_count(model)]]
+    if all(_is_only_a_stage(model, name) for name in own):
+        raise InputError(
+            "The infected leave only after a fixed time, so any constant number of them is at rest "
+            "and no divisor of the new infections is singled out as R0. Add a small death rate mu, "
+            "as in x - exp(-mu*tau)*delay(x, tau) - mu*I. With mu = 0.001/tau, R0 is 0.05% below "
+            "its limit."
+        )
     if nobody and all(value in (0, ends[end]) for end, value in past.items()):
         found = lost_without(model, nobody | {end: x for end, x in past.items() if x == 0})
     elif len(own) == 1:
@@ -97,7 +104,8 @@ def chained_infections(model: Model) -> dict[str, Expr]:
         terms = terms_of(rate, lambda *_: False)
         moving = {*symbolic.states}
         rest = [x for x in terms if not (x / state).free_symbols.isdisjoint(moving)]
-        found = {own[0]: rest[0]} if len(rest) == 1 else {}
+        is_one_flow = rest and all(_is_same_flow(model, x, rest[0]) for x in rest[1:])
+        found = {own[0]: se.Add(*rest)} if is_one_flow else {}
     else:
         found = {}
     if found := {name: terms for name, terms in found.items() if name in own}:
@@ -106,6 +114,37 @@ def chained_infections(model: Model) -> dict[str, Expr]:
         "The new infections of this delay equation cannot be told from its other terms. State them "
         "under [new_infections]."
     )
+
+
+def check_stated_infections(model: Model) -> None:
+    """Refuse stated new infections that enter a stage of fixed length without leaving it."""
+    ends = _ends(model)
+    if not ends:
+        return
+    rates = dict(zip(model.states, model.symbolic.marked_rhs, strict=True))
+    for name, stated in model.symbolic.new_infections.items():
+        for term in terms_of(rates[name] - stated, lambda _, factor: factor.is_Number):
+            is_delayed_loss = has_minus(term) and not term.free_symbols.isdisjoint(ends)
+            if is_delayed_loss and _is_same_flow(model, term, stated):
+                raise InputError(
+                    f"The new infections of {name} leave it again after a delay, and R0 divides "
+                    "both terms. State the inflow minus the delayed outflow under "
+                    "[new_infections], or leave that section out."
+                )
+
+
+def _is_same_flow(model: Model, term: Expr, other: Expr) -> bool:
+    """Whether two terms are multiples of one nonlinear incidence, taken at any times."""
+    states, ends = set(model.symbolic.states), _ends(model)
+    term, other = term.xreplace(ends), other.xreplace(ends)
+    is_linear = all(term.diff(x).free_symbols.isdisjoint(states) for x in states)
+    return not is_linear and (term / other).free_symbols.isdisjoint(states)
+
+
+def _is_only_a_stage(model: Model, name: str) -> bool:
+    """Whether a state's equation is an inflow minus the same inflow at an earlier time."""
+    rate = model.symbolic.marked_rhs[model.states.index(name)]
+    return bool(rate != 0 and rate.xreplace(_ends(model)) == 0)
 
 
 def _own_count(model: Model) -> int:

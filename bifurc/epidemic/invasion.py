@@ -208,7 +208,9 @@ class Invasion:
         # A stage of fixed length gains infections and loses earlier ones, so it has both signs.
         history = history_mask(self.model.states)[self._infected]
         acts = np.abs(infection).max(axis=0) > 0
-        infection = infection[:, ~(acts[:, history].any(axis=1) & acts[:, ~history].any(axis=1))]
+        gains, loses = infection.min(axis=0) >= 0, infection.max(axis=0) <= 0
+        is_entered = (acts & (~history | gains)).any(axis=1)
+        infection = infection[:, ~(is_entered & (acts & history & loses).any(axis=1))]
         return bool(infection.min(initial=0.0) < -_ROUNDING * np.abs(infection).max(initial=0.0))
 
     @cached_property

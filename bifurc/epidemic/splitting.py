@@ -18,7 +18,7 @@ import symengine as se
 from symengine import Expr, Symbol
 
 from bifurc.epidemic.contacts import lost_without, used_up
-from bifurc.epidemic.delayed import chained_infections
+from bifurc.epidemic.delayed import chained_infections, check_stated_infections
 from bifurc.epidemic.terms import Term, TermReader, once_per_equations
 from bifurc.errors import InputError
 from bifurc.model import Model, name_of, text_of
@@ -59,6 +59,7 @@ def split_of(model: Model) -> Split:
             "the model file, or give --infected E,I."
         )
     if model.symbolic.new_infections:
+        check_stated_infections(model)
         return Split(dict(model.symbolic.new_infections), {})
     if history_mask(model.states).any():
         return Split(chained_infections(model), {})
