@@ -14,11 +14,12 @@ import numpy as np
 import ours
 import peers
 
-ACCURACY = 1e-8  # absolute; every number that is checked is below 1
+ACCURACY = 1e-8  # absolute; no number that is checked is much above 1
 
 # From AUTO on two fine meshes, refined by a separate shooting computation.
 _DOUBLINGS = [0.0541563822424, 0.239525142095, 0.264710881424, 0.268485048603]
 _CURVE_ENDS = [0.410750303704, 0.0861304632012]
+_CANARD_FOLDS = [1.0391629654, 1.0536102808]
 # The greatest S at the start of the last 12 years, from SciPy's DOP853 at a tolerance of 1e-12.
 _SWEEP_PEAKS = [0.1122034309, 0.09955629848, 0.08521167505]
 
@@ -39,13 +40,14 @@ class Job(NamedTuple):
 
 
 JOBS = {
-    "annual": Job(ours.annual, peers.annual, _DOUBLINGS[:1], 1),
-    "cascade": Job(ours.cascade, peers.cascade, _DOUBLINGS, 0.5),
+    "annual": Job(ours.annual, peers.annual, _DOUBLINGS[:1], 1.25),
+    "cascade": Job(ours.cascade, peers.cascade, _DOUBLINGS, 1),
     "diagram": Job(ours.diagram, peers.cascade, _DOUBLINGS, None),
-    "curve": Job(ours.curve, peers.curve, _CURVE_ENDS, 0.5),
+    "curve": Job(ours.curve, peers.curve, _CURVE_ENDS, 1),
+    "canard": Job(ours.canard, peers.canard, _CANARD_FOLDS, 3),
     # The leading 1 stands for "has at least 1,000 points".
-    "equilibria": Job(ours.equilibria, peers.equilibria, [1, *_rubella_equilibrium(6)], 1),
-    "sweep": Job(ours.sweep, peers.Xppaut, _SWEEP_PEAKS, 0.01),
+    "equilibria": Job(ours.equilibria, peers.equilibria, [1, *_rubella_equilibrium(6)], 1.25),
+    "sweep": Job(ours.sweep, peers.Xppaut, _SWEEP_PEAKS, 0.007),
     "sweep_to_the_end": Job(ours.sweep_to_the_end, peers.Xppaut, _SWEEP_PEAKS, None),
 }
 

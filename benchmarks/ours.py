@@ -87,6 +87,20 @@ def curve() -> Work:
     return work
 
 
+def canard() -> Work:
+    model, vary = bifurc.load(Path(__file__).with_name("catalysis.toml")), {"q2": (0.5, 2)}
+    points = bifurc.follow_branch(model, interior_solution(model), vary=vary).points
+    hopf = max((p for p in points if p.kind == "hopf"), key=lambda point: point.parameters["q2"])
+
+    def work():
+        cycles = bifurc.switch_branch(model, hopf, vary=vary)
+        arrives = all(end.reason == "joined" for end in cycles.branches[0].ends)
+        folds = (p.parameters["q2"] for p in cycles.points if p.on == "cycle")
+        return sorted(folds) if arrives else []
+
+    return work
+
+
 def equilibria() -> Work:
     model = bifurc.load("rubella-seir-ir").with_parameters(beta=3)
     start = interior_solution(model)

@@ -37,6 +37,17 @@ _EQUILIBRIA = {
     "NDIM": 6, "NPAR": 1, "IPS": 1, "ICP": [1], "JAC": 1, "IID": 0, "NMX": 2000, "NPR": 2000,
     "DS": 0.00308, "DSMAX": 0.00308, "DSMIN": 1e-4, "EPSS": 1e-9, "UZSTOP": {1: 6.0}, "sv": "rest",
 }  # fmt: skip
+_CATALYSIS = {"NDIM": 3, "NPAR": 11, "JAC": 1, "IID": 0, "ISP": 2, "NMX": 600, "NPR": 600}
+_TO_HOPF = _CATALYSIS | {
+    "IPS": 1, "ICP": [1], "ILP": 0, "DS": -0.005, "DSMAX": 0.005, "DSMIN": 1e-6, "EPSL": 1e-10,
+    "EPSU": 1e-10, "EPSS": 1e-9, "STOP": ["HB1"], "sv": "rest",
+}  # fmt: skip
+# AUTO does not stop at the other Hopf point, so it is told a period that is reached just before.
+_CANARD = _CATALYSIS | {
+    "IPS": 2, "ICP": [1, 11], "IRS": "HB1", "NTST": 30, "NCOL": 4, "IAD": 1, "ILP": 1,
+    "SP": ["BP0"], "DS": 0.01, "DSMAX": 0.03, "DSMIN": 1e-6, "THL": {11: 0}, "EPSL": 1e-6,
+    "EPSU": 1e-6, "EPSS": 1e-5, "UZSTOP": {11: 107.9}, "s": "rest", "sv": "cycles",
+}  # fmt: skip
 
 
 class Auto:
@@ -115,6 +126,14 @@ def curve(folder):
         return [s.parameters[0] for s in solutions if s.type == "UZ"]
 
     return Auto(folder, "measles.f90", _CURVE, ends, before=[_ANNUAL])
+
+
+def canard(folder):
+    def outermost_folds(solutions):  # AUTO takes its rounding errors for further folds in between
+        folds = [s.parameters[0] for s in solutions if s.type == "LP"]
+        return [min(folds), max(folds)] if solutions[-1].type == "UZ" else []
+
+    return Auto(folder, "catalysis.f90", [_CANARD], outermost_folds, before=[_TO_HOPF])
 
 
 def equilibria(folder):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -17,6 +18,10 @@ import bifurc
 HERE = Path(__file__).parent
 _RUBELLA = "diagram rubella-seir-ir --vary beta=1:6"
 _MEASLES = "diagram measles-seasonal --vary beta1=0:0.3"
+_SLOW_COMMANDS = (  # timed once
+    ("diagram catalysis.toml --vary q2=0.5:2", 20),
+    ("diagram measles-age --vary beta1=0:0.3", 30),
+)
 
 # A child's peak memory starts at its parent's, so a small process must stand between.
 _METER = """
@@ -31,6 +36,7 @@ print(json.dumps([{"seconds": seconds, "megabytes": peak / 1024}, output.decode(
 def _process(arguments, **environment):
     """Run Python in a scratch folder. Return its wall time and peak memory, and its output."""
     with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(HERE / "catalysis.toml", folder)
         command = [sys.executable, "-c", _METER, *arguments]
         done = subprocess.run(
             command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
@@ -51,6 +57,8 @@ def start_up():
         _, *runs = (command(line) for _ in range(4))  # the first fills the caches
         medians = {key: statistics.median(run[key] for run in runs) for key in runs[0]}
         rows.append({"command": line, "first_run": False, "target": target, **medians})
+    for line, target in _SLOW_COMMANDS:
+        rows.append({"command": line, "first_run": False, "target": target, **command(line)})
     with tempfile.TemporaryDirectory() as empty:
         first = command(_MEASLES, NUMBA_CACHE_DIR=empty)
     return [*rows, {"command": _MEASLES, "first_run": True, "target": 60, **first}]

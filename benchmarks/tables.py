@@ -60,7 +60,7 @@ def _states(row):
         _time(row["branch_seconds"]),
         f"{row['megabytes']:.0f} MB",
         f"{row['doubling']:.6f}",
-        _target(row["seconds"], {16: 30, 50: 600}.get(row["groups"]), " s"),
+        _target(row["seconds"], {16: 30, 50: 45}.get(row["groups"]), " s"),
     ]
 
 

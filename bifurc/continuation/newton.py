@@ -92,16 +92,18 @@ def correct(
 
     No correction may be longer than `reach`. The tangent has a positive product with `border`.
     Where Jacobians are costly, that of a `nearby` point first serves to improve the guess.
+    A linearization that makes the next one cheaper offers that as its method `relinearized`.
     """
     precision, quick = precision or problem.precision, quick_residual(problem)
     # Newton's method also stalls at a kink, which short steps must not mistake for noise.
     noise = min(_NOISE, max(100 * precision, 0.01 * reach))
-    u, previous = guess, math.inf
+    u, previous, linearize = guess, math.inf, problem.linearize
     if quick and nearby:
         with suppress(NoSolution):
             u = improved(quick, _factor(nearby, scale, border), u, scale, precision, reach)
     for iteration in range(_MOST_ITERATIONS):
-        linearization = problem.linearize(u)
+        linearization = linearize(u)
+        linearize = getattr(linearization, "relinearized", linearize)
         try:
             u, length, tangent = newton_step(
                 linearization.jacobian, scale, border, linearization.residual, u

@@ -35,6 +35,7 @@ class TestHistory:
         self._accepted: list[Array] = []
         self._pending: list[Array] = []
         self._last_length = 0.0
+        self.last_end: ContinuationPoint | None = None
 
     def check(self, interval: StepInterval, *, may_touch: bool) -> None:
         """Raise `StepTooLong` on a hint of two crossings, unless a touch of zero is expected."""
@@ -52,6 +53,7 @@ class TestHistory:
 
     def accept(self, interval: StepInterval, *, touched: bool) -> None:
         """Record the step just checked. A function that `touched` zero has no useful heading."""
+        self.last_end = interval.end
         self._last_length, self._accepted = interval.length, self._pending[-1 if touched else -2 :]
 
     def _check_approach(self, interval: StepInterval, evidence: Evidence) -> None:

@@ -148,6 +148,7 @@ class Tracer:
         terminus = None if ending else self._detector.terminus(interval)
 
         # Nothing below refuses the step.
+        self._note_gap(interval)
         for piece in pieces:
             self._mark(piece, events)
             path.intervals.append(piece)
@@ -185,6 +186,17 @@ class Tracer:
         if self._is_branch and self._termination.longest_step > 1:
             check_landing(interval)
         self._termination.check(interval)
+
+    def _note_gap(self, interval: StepInterval) -> None:
+        """Warn if a finer mesh or tolerance has changed the stability between two steps."""
+        if not (self._is_branch and self._history.last_end):
+            return
+        old, new = self._history.last_end.linearization, interval.start.linearization
+        if old is not new and not {*old.stability.possible_counts} & {*new.stability.possible_counts}:
+            self.path.troubles.append(
+                f"Its stability changes near {new.problem.system.where(new.parameters)}, where its "
+                "multipliers are too uncertain to locate the bifurcation. A lower tolerance may help."
+            )
 
     def _sample(self, point: ContinuationPoint) -> Sample:
         return Sample(solution_at(point), *self._detector.describe(point))

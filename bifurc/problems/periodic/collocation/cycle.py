@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _SAMPLES, _FINE_SAMPLES = 17, 201  # of an interval, for five digits of an extreme, and for nine
 _PHASES = np.arange(96) / 96  # at which the first half of a cycle is compared with the second
 # As the mesh moves, so does its error. On a canard that outweighs the parameter's own motion.
-_SPEED_NOISE, _SPEED_NOISE_FAR_FROM_A_TURN = 1e-5, 1e-3
+_SPEED_NOISE, _SPEED_NOISE_FAR_FROM_A_TURN = 1e-5, 5e-5
 # Between the nodes of a result: the logarithm of a perturbation's growth, and a logarithm's change.
 _MOST_RECORDED_GROWTH, _MOST_RECORDED_CHANGE = 12.0, 20.0
 
@@ -73,10 +73,8 @@ class CollocatedCycle(Cycle):
 
     @lazy
     def local_exponents(self) -> tuple[Array, Array]:
-        nodes = self.problem.coordinates(self.u)
-        return multipliers.local_exponents(
-            self.problem.field, nodes, self.durations, self.parameters
-        )
+        at_nodes = self.derivatives[:: self.degree + 1]
+        return multipliers.local_exponents(at_nodes, self.durations)
 
     @lazy
     def exponents_by_part(self) -> tuple[Exponents, Exponents]:
@@ -91,7 +89,10 @@ class CollocatedCycle(Cycle):
     @lazy
     def _tight(self) -> CollocatedCycle:
         problem = self.problem.tightened()
-        return self if problem is self.problem else problem.linearize(self.u)
+        return self if problem is self.problem else problem.linearize(self.u, self.coefficients)
+
+    def relinearized(self, u: Array) -> CollocatedCycle:
+        return self.problem.linearize(u, self.coefficients)
 
     def sharp_exponents(self) -> Exponents:
         return multipliers.sharp_exponents(self._tight)
@@ -120,7 +121,7 @@ class CollocatedCycle(Cycle):
         """With a deviation at fixed phases, which can be compared across a change of mesh."""
         if (found := super().collapse()) is None:
             return None
-        here, halfway = np.split(self.coordinates_at(_PHASES * self.period), 2)
+        here, halfway = self.coordinates_at(_PHASES * self.period).reshape(2, len(_PHASES) // 2, -1)
         deviation = (halfway - here - self.problem.advance / 2) / self.sizes.max(axis=0)
         return found._replace(deviation=deviation.ravel())
 
@@ -176,7 +177,7 @@ class CollocatedCycle(Cycle):
 
     def derivatives_along(self, curves: Array) -> Array:
         """By differences of the exact first derivative, which is smooth to rounding."""
-        problem = replace(self.problem, accuracy="tight", pinned=False, reference=self.coefficients)
+        problem = replace(self.problem, accuracy="tight", pinned=False, reference=self._tight.coefficients)
         units = np.ones(problem.size)
         problem.coordinates(units)[:], units[-self.sizes.shape[1] :] = self.sizes, self.sizes[0]
         result = np.zeros((2, len(curves), problem.size))

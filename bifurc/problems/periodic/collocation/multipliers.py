@@ -23,7 +23,6 @@ from bifurc.numerics.ode.segments import Segments
 from bifurc.numerics.ode.stepping import DONE
 from bifurc.problems.periodic import floquet
 from bifurc.problems.periodic.collocation.intervals import eliminate
-from bifurc.problems.periodic.collocation.logarithms import LogarithmicField
 from bifurc.problems.periodic.collocation.polynomials import pieces_of, scheme, values_in
 from bifurc.problems.stability import Exponents, by_falling_real_part
 from bifurc.systems.structure.faces import Mask
@@ -43,15 +42,13 @@ _WORST_MISFIT = 0.1  # between two estimates of the velocity, relative to it
 _UNRESOLVED = "its multipliers cannot be resolved"
 
 
-def local_exponents(
-    field: LogarithmicField, nodes: Array, durations: Array, free: Array
-) -> tuple[Array, Array]:
+def local_exponents(derivatives: Array, durations: Array) -> tuple[Array, Array]:
     """Real parts and moduli of the Jacobian's eigenvalues, times each interval's duration.
 
-    Both have the shape (m, n), by falling real part.
+    The `derivatives` are at the nodes. Both results have the shape (m, n), by falling real part.
     """
     try:
-        values = np.linalg.eigvals(field.rates(nodes, free)[1][:, :, : nodes.shape[1]])
+        values = np.linalg.eigvals(derivatives[:, :, : derivatives.shape[1]])
     except np.linalg.LinAlgError:
         raise NoSolution("the equations or their derivatives are not finite") from None
     values = np.sort(values, axis=1)[:, ::-1]

@@ -30,9 +30,9 @@ from bifurc.problems.periodic.collocation.sliding import Sliding, slide_columns
 from bifurc.problems.periodic.limit_cycle import Cycle, CycleProblem
 from bifurc.systems.system import System
 
-# The last Newton correction. Within an interval it is about the relative error of the Jacobian, and
-# for the nodes that of the cycle whose multipliers are computed.
+# The last Newton correction within an interval, which is about the relative error of the Jacobian.
 _PRECISION = {"rough": 1e-3, "tracing": 1e-7, "tight": 1e-10}
+_SHARE_OF_MOTION, _FINEST_PRECISION = 1e-4, 1e-8  # for the last correction of the nodes
 _MOST_STATES = 40  # beyond, the intervals' dense equations cost more than any shooting
 _EASY_RATE = 4.0  # times a segment's duration: shooting has no trouble with slower perturbations
 DEEPEST_SHOT = 1e-100  # nor with shallower troughs
@@ -106,7 +106,14 @@ class CycleCollocation(CycleProblem):
 
     @property
     def precision(self) -> float:
-        return _PRECISION["tracing"] if self.accuracy == "tracing" else super().precision
+        usual = super().precision
+        return usual if self.accuracy == "rough" else min(usual, self._fitting_precision)
+
+    @lazy
+    def _fitting_precision(self) -> float:
+        """Multipliers are computed before the last correction, and need each interval's heading."""
+        motions = np.abs(self.reference[:, 1:3]).sum(axis=1) / self.coords.sizes(self.reference[:, 0])
+        return max(_SHARE_OF_MOTION * motions.max(axis=1).min(), _FINEST_PRECISION)
 
     @lazy
     def underflowing_states(self) -> Integers:
@@ -124,18 +131,15 @@ class CycleCollocation(CycleProblem):
         scale[self._end] = scale[: self.system.size]
         return scale
 
-    @lazy
-    def _guess(self) -> tuple[Array, Array]:
+    def linearize(self, u: Array, near: Array | None = None) -> CollocatedCycle:
+        """The coefficients of a cycle that is `near` replace the `reference` as the first guess."""
+        (m, n), face, near = self._shape, self.coords.face, self.reference if near is None else near
         degree = TIGHT_DEGREE if self.accuracy == "tight" else DEGREE
-        chord, bulge = _chord_and_bulge(degree, self.reference.shape[1] - 1)
-        return chord, bulge @ self.reference
-
-    def linearize(self, u: Array) -> CollocatedCycle:
-        (m, n), face, (chord, bulges) = self._shape, self.coords.face, self._guess
+        chord, bulge = _chord_and_bulge(degree, near.shape[1] - 1)
         ends, end = np.empty((m, 2, n)), u[self._end]
         ends[:, 0] = nodes = self.coordinates(u)
         ends[:-1, 1], ends[-1, 1] = nodes[1:], end
-        values, durations = chord @ ends + bulges, self.durations(u)
+        values, durations = chord @ ends + bulge @ near, self.durations(u)
         defects, blocks, derivatives = solve_intervals(
             self.field, values, durations, self.sizes(u), self.parameters(u), self._varying,
             _PRECISION[self.accuracy],
@@ -148,7 +152,7 @@ class CycleCollocation(CycleProblem):
         parts = defects.ravel(), self.sliding.residual(u), end - nodes[0] - self.advance
         return CollocatedCycle(
             self, u, np.concatenate(parts), self.assemble(held, 1.0), durations,
-            scheme(len(chord) - 1).to_coefficients @ values, blocks, derivatives,
+            scheme(degree).to_coefficients @ values, blocks, derivatives,
         )  # fmt: skip
 
     def assemble(self, blocks: Array, factor: complex | float) -> CooMatrix:
@@ -232,7 +236,7 @@ def on_nodes(
     nodes, varied = field.of_states(states), free[list(like.varying)]
     ends = np.stack([nodes, np.vstack([nodes[1:], nodes[0] + like.advance])], axis=1)
     try:
-        rates = local_exponents(field, nodes, np.diff(starts), free)[1]
+        rates = local_exponents(field.rates(nodes, free)[1], np.diff(starts))[1]
         if rates.max() < _EASY_RATE and (states[:, logarithmic] > DEEPEST_SHOT).all():
             return None
         chords = _chord_and_bulge(DEGREE, DEGREE)[0] @ ends
