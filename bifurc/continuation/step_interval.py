@@ -226,7 +226,7 @@ class StepInterval:
         # A curve's own equations cannot be evaluated exactly on the crossing.
         beside = u + 1e-13 * tangent / norm(tangent, self.scale)
         point = ContinuationPoint.at(problem, u, tangent, problem.linearize(beside))
-        noise = 0.1 * problem.precision * self.scale
+        noise = 0.3 * problem.precision * self.scale
         return Located(centre, point, error + noise + _ROUNDING * np.abs(u))
 
 

@@ -192,10 +192,12 @@ class Tracer:
         if not (self._is_branch and self._history.last_end):
             return
         old, new = self._history.last_end.linearization, interval.start.linearization
-        if old is not new and not {*old.stability.possible_counts} & {*new.stability.possible_counts}:
+        if old is not new and not {*old.stability.possible_counts} & {
+            *new.stability.possible_counts
+        }:
             self.path.troubles.append(
                 f"Its stability changes near {new.problem.system.where(new.parameters)}, where its "
-                "multipliers are too uncertain to locate the bifurcation. A lower tolerance may help."
+                "multipliers are too uncertain to locate the bifurcation. Try a lower tolerance."
             )
 
     def _sample(self, point: ContinuationPoint) -> Sample:

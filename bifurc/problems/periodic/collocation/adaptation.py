@@ -125,14 +125,24 @@ def better_starts(starts: Array, needs: Array) -> Array | None:
     return np.interp(np.linspace(0, totals[-1], count + 1), totals, times)
 
 
+def cut_starts(starts: Array, needs: Array) -> Array | None:
+    """Like `better_starts`, but only halving the intervals that are too coarse."""
+    middles = (starts[:-1] + starts[1:])[needs >= _TOO_COARSE] / 2
+    return np.union1d(starts, middles) if 0 < len(middles) < _MOST_INTERVALS - len(needs) else None
+
+
+def sampled(coordinates_at: Callable[[Array], Array], starts: Array) -> Array:
+    """A cycle's values at the Lobatto points of these intervals, shape (m, DEGREE + 1, n)."""
+    times = starts[:-1, None] + np.diff(starts)[:, None] * scheme(DEGREE).points
+    return coordinates_at(times.ravel()).reshape(*times.shape, -1)
+
+
 def fitted(
     coordinates_at: Callable[[Array], Array], starts: Array, problem: SolutionProblem
 ) -> tuple[Array, Array]:
     """Refine a mesh until it resolves a cycle. Return its starts, and the values at its points."""
     for _ in range(_MOST_REFINEMENTS):
-        resolved, durations = starts, np.diff(starts)
-        times = starts[:-1, None] + durations[:, None] * scheme(DEGREE).points
-        values = coordinates_at(times.ravel()).reshape(*times.shape, -1)
+        resolved, values = starts, sampled(coordinates_at, starts)
         needs = needs_of(scheme(DEGREE).to_coefficients @ values, problem)
         if (better := better_starts(starts, np.maximum(needs, 1.0))) is None:  # nothing is merged
             break

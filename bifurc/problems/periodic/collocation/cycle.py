@@ -177,7 +177,9 @@ class CollocatedCycle(Cycle):
 
     def derivatives_along(self, curves: Array) -> Array:
         """By differences of the exact first derivative, which is smooth to rounding."""
-        problem = replace(self.problem, accuracy="tight", pinned=False, reference=self._tight.coefficients)
+        problem = replace(
+            self.problem, accuracy="tight", pinned=False, reference=self._tight.coefficients
+        )
         units = np.ones(problem.size)
         problem.coordinates(units)[:], units[-self.sizes.shape[1] :] = self.sizes, self.sizes[0]
         result = np.zeros((2, len(curves), problem.size))

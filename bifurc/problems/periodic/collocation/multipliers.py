@@ -131,7 +131,9 @@ def _by_liouville(cycle: CollocatedCycle) -> tuple[Exponents, Exponents]:
     return exponent, exponent[:0]
 
 
-def _on_pieces(cycle: CollocatedCycle, pieces: Integers) -> tuple[Exponents, Exponents]:
+def _on_pieces(
+    cycle: CollocatedCycle, pieces: Integers, *, dominant: bool = True
+) -> tuple[Exponents, Exponents]:
     problem, k, n = cycle.problem, cycle.degree, cycle.problem.system.size
     intervals, firsts, shares = pieces_of(pieces)
     places = firsts[:, None] + scheme(k).radau * shares[:, None]
@@ -149,7 +151,7 @@ def _on_pieces(cycle: CollocatedCycle, pieces: Integers) -> tuple[Exponents, Exp
     if not _carry(columns, rates, slopes, afresh, sizes, velocities) < _WORST_MISFIT:
         raise NoSolution(_UNRESOLVED)
     flow = Segments(DONE, len(ends), ends, velocities, sizes, columns, ends[:0], 0, 0)
-    return floquet.exponents(flow, problem.coords.face, True)
+    return floquet.exponents(flow, problem.coords.face, True, dominant=dominant)
 
 
 @small_kernel
@@ -188,7 +190,7 @@ def sharp_exponents(cycle: CollocatedCycle) -> Exponents:
     needed = np.maximum.accumulate(cycle.local_exponents[1], axis=1) // _RESOLVED + 1
     affordable = needed[:, needed.sum(axis=0) <= _MOST_SHARP_PIECES]
     pieces = np.maximum(_pieces(cycle), affordable.max(axis=1, initial=1).astype(np.int64))
-    result = by_falling_real_part(np.concatenate(_on_pieces(cycle, pieces)))
+    result = by_falling_real_part(np.concatenate(_on_pieces(cycle, pieces, dominant=False)))
     lost = result[len(result) - np.count_nonzero((needed > pieces[:, None]).any(axis=0)) :]
     lost[lost.real < -_NEGLIGIBLE] = -np.inf
     return result

@@ -8,14 +8,14 @@ linearization just as it does in shooting.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, lru_cache
 from typing import Self
 
 import numpy as np
 
-from bifurc.continuation import NoSolution
+from bifurc.continuation import ContinuationPoint, NoSolution
 from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import CooMatrix
 from bifurc.numerics.ode.field import Array, Integers
@@ -28,6 +28,7 @@ from bifurc.problems.periodic.collocation.multipliers import local_exponents
 from bifurc.problems.periodic.collocation.polynomials import basis, located, scheme
 from bifurc.problems.periodic.collocation.sliding import Sliding, slide_columns
 from bifurc.problems.periodic.limit_cycle import Cycle, CycleProblem
+from bifurc.problems.solution import adapted
 from bifurc.systems.system import System
 
 # The last Newton correction within an interval, which is about the relative error of the Jacobian.
@@ -65,6 +66,8 @@ class CycleCollocation(CycleProblem):
     ----------
     reference : (m, k + 1, n)
         The coefficients of a cycle nearby, whose shape between the nodes is the first guess.
+    keeps_nodes
+        Whether a better mesh may only cut intervals.
     """
 
     slides = True
@@ -72,6 +75,7 @@ class CycleCollocation(CycleProblem):
     field: LogarithmicField
     reference: Array
     sliding: Sliding
+    keeps_nodes: bool = False
 
     @classmethod
     def through(
@@ -112,7 +116,9 @@ class CycleCollocation(CycleProblem):
     @lazy
     def _fitting_precision(self) -> float:
         """Multipliers are computed before the last correction, and need each interval's heading."""
-        motions = np.abs(self.reference[:, 1:3]).sum(axis=1) / self.coords.sizes(self.reference[:, 0])
+        motions = np.abs(self.reference[:, 1:3]).sum(axis=1) / self.coords.sizes(
+            self.reference[:, 0]
+        )
         return max(_SHARE_OF_MOTION * motions.max(axis=1).min(), _FINEST_PRECISION)
 
     @lazy
@@ -178,14 +184,31 @@ class CycleCollocation(CycleProblem):
         result[self._end] = result[: self.system.size]
         return result
 
+    def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
+        """If a fresh mesh loses the cycle or changes its stability, the old one is refined."""
+        with suppress(NoSolution):
+            fresh = adapted(point)
+            if fresh.linearization.stability.counts == point.linearization.stability.counts:
+                return fresh
+        refined = adapted(replace(point, problem=replace(self, keeps_nodes=True)))
+        assert isinstance(refined.problem, CycleCollocation)
+        return replace(refined, problem=replace(refined.problem, keeps_nodes=False))
+
     def remeshed(
         self, solution: CollocatedCycle, border: Array
     ) -> tuple[CycleCollocation, Array, Array] | None:
+        if self.keeps_nodes:
+            if (cut := adaptation.cut_starts(solution.starts, solution.needs)) is None:
+                return None
+            values = adaptation.sampled(solution.coordinates_at, cut)
+            problem, u, carried = _transferred(solution, border, self.field, cut, values)
+            return replace(problem, keeps_nodes=True), u, carried
         for_growth = adaptation.needs_for_growth(solution.local_exponents[0][:, 0])
         starts = adaptation.better_starts(solution.starts, np.maximum(solution.needs, for_growth))
         if starts is None:
             return None
-        return _transferred(solution, border, self.field, solution.coordinates_at, starts)
+        mesh = adaptation.fitted(solution.coordinates_at, starts, self)
+        return _transferred(solution, border, self.field, *mesh)
 
 
 def suits_collocation(system: System) -> bool:
@@ -199,17 +222,16 @@ def collocated(cycle: Cycle, border: Array) -> tuple[CycleCollocation, Array, Ar
     field = LogarithmicField.around(
         cycle.problem.system, logarithmic, cycle.states, cycle.parameters
     )
-    return _transferred(
-        cycle, border, field, lambda times: field.of_states(cycle.states_at(times)), cycle.starts
+    mesh = adaptation.fitted(
+        lambda times: field.of_states(cycle.states_at(times)), cycle.starts, cycle.problem
     )
+    return _transferred(cycle, border, field, *mesh)
 
 
 def _transferred(
-    cycle: Cycle, border: Array, field: LogarithmicField,
-    coordinates_at: Callable[[Array], Array], starts: Array,
-) -> tuple[CycleCollocation, Array, Array]:  # fmt: skip
+    cycle: Cycle, border: Array, field: LogarithmicField, starts: Array, values: Array
+) -> tuple[CycleCollocation, Array, Array]:
     old = cycle.problem
-    starts, values = adaptation.fitted(coordinates_at, starts, old)
     problem, u = CycleCollocation.through(old, field, values, starts, cycle.u[old.size :])
     # The old tangent, with the nodes' motions and the delays of their times interpolated linearly.
     tangent, carried = border * old.scale(cycle.u) ** 2, np.zeros(len(u))
