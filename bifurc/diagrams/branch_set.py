@@ -168,7 +168,9 @@ class BranchSet:
         if not intervals:
             return False
         probes = [trace.paths[0].intervals or intervals, trace.paths[-1].intervals or intervals]
-        for interval in (intervals[len(intervals) // 2] for intervals in probes):
+        for half in probes:  # midway by length: a new branch's first steps hardly leave the old one
+            lengths = np.cumsum([interval.length for interval in half])
+            interval = half[min(int(lengths.searchsorted(lengths[-1] / 2)), max(len(half) - 2, 0))]
             speeds = {
                 i: abs((interval.chord / interval.scale)[self.window.position(i)])
                 for i in self.window.ranges
