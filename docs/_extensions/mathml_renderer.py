@@ -1,5 +1,7 @@
 """A Sphinx extension that writes formulas as MathML, so that the site needs no MathJax."""
 
+import re
+
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util import logging
@@ -13,7 +15,8 @@ def typeset(node: nodes.Element) -> str:
     markup = mathml(node.astext())
     if not markup.startswith("<math") or "\\" in markup:
         logging.getLogger(__name__).warning("cannot typeset %s", node.astext(), location=node)
-    return markup
+    # A prime is already small and raised. As a superscript, Chromium makes it so twice.
+    return re.sub(r"<msup>(<mi>.</mi><m[io]>′</m[io]>)</msup>", r"<mrow>\1</mrow>", markup)
 
 
 def visit_inline(writer: HTML5Translator, node: nodes.math) -> None:
