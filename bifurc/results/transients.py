@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 _REAL = 1e-4  # Im/|Re| below this is a repeated real eigenvalue that rounding has split
 _CRITICAL = 1e-7  # |Re|/Im below this is on the stability boundary, to the accuracy of tracing
-_LOST = -30.0  # the logarithm of a multiplier whose sign and argument may be rounding
+_LOST = -16.0  # below 1e-7, the sign and argument of a multiplier may be the error of integration
 
 
 @np.errstate(all="ignore")

@@ -65,7 +65,7 @@ def test_a_negative_multiplier_of_a_map_alternates(r, period, multiplier):
     [
         ([-0.1, -1 + 2j, -1 - 2j, -3 + 9j, -3 - 9j], None, (np.pi, 1)),
         ([-1 + 1e-8j, -1 - 1e-8j], None, (np.nan, np.nan)),  # a double root
-        ([-1, -37 + np.pi * 1j, -np.inf], 1, (np.nan, np.nan)),  # a multiplier 0, rounded
+        ([-1, -28 + np.pi * 1j, -np.inf], 1, (np.nan, np.nan)),  # too small to have a sign
         ([1e-12 + 1j, 1e-12 - 1j], None, (2 * np.pi, np.inf)),
         ([], 1, (np.nan, np.nan)),
     ],
