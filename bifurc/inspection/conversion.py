@@ -6,6 +6,7 @@ import os
 
 from bifurc.model import Model, to_toml
 from bifurc.results.files import write_atomically
+from bifurc.systems.validation import check_model
 
 
 def convert(model: Model, path: str | os.PathLike[str] | None = None) -> str:
@@ -29,6 +30,7 @@ def convert(model: Model, path: str | os.PathLike[str] | None = None) -> str:
     >>> 'x = "-k*x"' in bifurc.convert(bifurc.Model(equations={"x": "-k*x"}, parameters={"k": 2}))
     True
     """
+    check_model(model)
     text = to_toml(model)
     if path is not None:
         write_atomically(path, text)
