@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar, cast
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 Progress = Callable[[str], None]
 
@@ -16,18 +20,24 @@ class _RaisedByCaller(BaseException):
     """Carries an error of the caller's own function past the guards that catch `Exception`."""
 
 
-@contextmanager
-def reporting(progress: Progress | None) -> Iterator[Progress]:
-    """The caller's function, such that what it raises is not taken for a fault of one branch."""
+def passing_on_progress_errors(analysis: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Decorate an analysis so that what its `progress` raises is not taken for a branch's fault."""
 
-    def report(text: str) -> None:
+    @wraps(analysis)
+    def shielded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
+        progress = options.get("progress")
+
+        def report(text: str) -> None:
+            try:
+                cast(Progress, progress)(text)
+            except Exception as error:
+                raise _RaisedByCaller(error) from None
+
+        if progress and progress is not silent:
+            options["progress"] = report
         try:
-            if progress:
-                progress(text)
-        except Exception as error:
-            raise _RaisedByCaller(error) from None
+            return analysis(*arguments, **options)
+        except _RaisedByCaller as raised:
+            raise raised.args[0] from None
 
-    try:
-        yield report if progress and progress is not silent else silent
-    except _RaisedByCaller as raised:
-        raise raised.args[0] from None
+    return shielded

@@ -21,7 +21,7 @@ from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.problems.invariant_circle import Circle, first_circle
 from bifurc.problems.solution import Solution
-from bifurc.progress import Progress, silent
+from bifurc.progress import Progress, passing_on_progress_errors, silent
 from bifurc.results.branches import End, Point
 from bifurc.results.record import Record
 from bifurc.results.storage import Result
@@ -98,6 +98,7 @@ class _TracedFamily(NamedTuple):
     termination: CircleTermination
 
 
+@passing_on_progress_errors
 @np.errstate(all="ignore")
 def circles(
     model: Model,

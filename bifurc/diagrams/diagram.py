@@ -19,7 +19,7 @@ from bifurc.diagrams.verification.intervals import regions_of
 from bifurc.diagrams.verification.range_survey import WHOLE_DIAGRAM, RangeSurvey
 from bifurc.model import Model
 from bifurc.model.names import listed
-from bifurc.progress import Progress, reporting
+from bifurc.progress import Progress, passing_on_progress_errors, silent
 from bifurc.results.diagrams import Diagram
 from bifurc.results.partial import keeping_part
 from bifurc.results.regions import Region
@@ -29,6 +29,7 @@ from bifurc.systems.system import System
 from bifurc.systems.validation import Ranges, checked_max_period, checked_ranges, solvable_system
 
 
+@passing_on_progress_errors
 @np.errstate(all="ignore")
 def diagram(
     model: Model,
@@ -98,9 +99,8 @@ def diagram(
     window = checked_window(model, ranges, marks, points)
     max_period = checked_max_period(max_period)
     system = solvable_system(model, ranges, settings)
-    with reporting(progress) as report:
-        kind = OneParameterDiagram if len(ranges) == 1 else TwoParameterDiagram
-        return _explored(kind(system, window, max_period, report), search=search)
+    kind = OneParameterDiagram if len(ranges) == 1 else TwoParameterDiagram
+    return _explored(kind(system, window, max_period, progress or silent), search=search)
 
 
 def _explored(branch_set: OneParameterDiagram | TwoParameterDiagram, *, search: bool) -> Diagram:

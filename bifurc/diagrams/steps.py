@@ -25,7 +25,7 @@ from bifurc.errors import ComputationError, InputError
 from bifurc.model import Model
 from bifurc.problems.setup import settle
 from bifurc.problems.solution import Solution
-from bifurc.progress import Progress, silent
+from bifurc.progress import Progress, passing_on_progress_errors, silent
 from bifurc.results.branches import Point
 from bifurc.results.diagrams import Diagram
 from bifurc.settings import Settings
@@ -163,6 +163,7 @@ def _not_found(point: Point, guess: Solution) -> ComputationError:
     )
 
 
+@passing_on_progress_errors
 @np.errstate(all="ignore")
 def follow_branch(
     model: Model, start: Point, *, vary: Ranges, marks: Marks | None = None,
@@ -212,6 +213,7 @@ def follow_branch(
     return diagram_from(line, system, start.period_multiple or 1, "", run_to_interrupt(work))
 
 
+@passing_on_progress_errors
 @np.errstate(all="ignore")
 def switch_branch(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,
@@ -256,6 +258,7 @@ def switch_branch(
     return diagram_from(line, system, longest, "", complete)
 
 
+@passing_on_progress_errors
 @np.errstate(all="ignore")
 def follow_curve(
     model: Model, point: Point, *, vary: Ranges, marks: Marks | None = None,

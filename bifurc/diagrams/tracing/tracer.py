@@ -96,8 +96,6 @@ class Tracer:
             return path
         try:
             self._follow(step)
-        except _FromCaller as raised:
-            raise raised.error from None
         except Exception as fault:
             message = f"It cannot be followed further: {_described(fault)}."
             path.finish = Ending("failure", message, path.samples[-1].solution.parameters)
@@ -166,10 +164,7 @@ class Tracer:
         path.finish = ending or termination.after(interval, last.solution)
         path.finish = path.finish or self._out_of_work(last, events)
         self._history.accept(interval, touched=touched)
-        try:
-            self._tick(last.solution)
-        except Exception as error:
-            raise _FromCaller(error) from error
+        self._tick(last.solution)
         return path.finish is None
 
     def _out_of_work(self, last: Sample, events: list[Event]) -> Ending | None:
@@ -238,10 +233,3 @@ def _described(fault: Exception) -> str:
     if isinstance(fault, NoSolution):
         return str(fault)
     return f"an unexpected {type(fault).__name__} ({fault}), which is worth reporting as a bug"
-
-
-class _FromCaller(Exception):
-    """Carries what the caller's own progress function raised, which is no fault of the branch."""
-
-    def __init__(self, error: Exception) -> None:
-        self.error = error
