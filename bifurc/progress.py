@@ -16,7 +16,7 @@ def silent(text: str) -> None:
     """Show no progress."""
 
 
-class _RaisedByCaller(BaseException):
+class RaisedByCaller(BaseException):
     """Carries an error of the caller's own function past the guards that catch `Exception`."""
 
 
@@ -31,13 +31,13 @@ def passing_on_progress_errors(analysis: Callable[Arguments, Value]) -> Callable
             try:
                 cast(Progress, progress)(text)
             except Exception as error:
-                raise _RaisedByCaller(error) from None
+                raise RaisedByCaller(error) from None
 
         if progress and progress is not silent:
             options["progress"] = report
         try:
             return analysis(*arguments, **options)
-        except _RaisedByCaller as raised:
+        except RaisedByCaller as raised:
             raise raised.args[0] from None
 
     return shielded

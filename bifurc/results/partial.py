@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from bifurc.progress import RaisedByCaller
 from bifurc.results.storage import Result
 
 
@@ -16,7 +17,8 @@ def keeping_part(build: Callable[[], Result | None]) -> Iterator[None]:
     """
     try:
         yield
-    except Exception as error:
+    except (Exception, RaisedByCaller) as raised:
+        error = raised.args[0] if isinstance(raised, RaisedByCaller) else raised
         with suppress(Exception):
             vars(error)["partial_result"] = build()
         raise

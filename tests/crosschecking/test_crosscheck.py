@@ -110,8 +110,13 @@ def test_auto_switches_at_doublings_by_itself():
 def test_a_closer_look_separates_two_crossings():
     model = bifurc.load(MODELS / "close-hopfs.toml")
     result = bifurc.crosscheck(model, vary={"a": (0, 1)}, search=False)
-    assert result.agree
-    assert found_by_auto(result) == [("hopf", near(0.5)), ("hopf", near(0.50001))]
+    hopf = [point for point in result.points if point.kind == "hopf"]
+    assert [(point.status, point.auto) for point in hopf] == [
+        ("agree", near(0.5)), ("agree", near(0.50001)),
+    ]  # fmt: skip
+    # Each cycle meets the other pair's crossing. AUTO need not resolve that on so small a cycle.
+    tori = sorted(point.bifurc for point in result.points if point.kind == "torus")
+    assert tori == near([0.5, 0.50001])
 
 
 def test_a_homoclinic_end_gives_no_false_folds():

@@ -17,8 +17,9 @@ _DEEPEST = 5  # of lists and tables inside one another; the schema refuses what 
 
 def without_sympy(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
     """The arguments of a model, with text or a number for each SymPy object, also in the keys."""
-    if (sympy := sys.modules.get("sympy")) is None:  # then there is none, and it is slow to import
+    if "sympy" not in sys.modules:  # then there is none, and it is slow to import
         return arguments
+    import sympy  # which waits, if another thread is still importing it
 
     def plain(value: Any, where: str, depth: int) -> Any:
         if isinstance(value, sympy.MatrixBase):
