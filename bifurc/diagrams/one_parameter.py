@@ -19,7 +19,7 @@ from bifurc.diagrams.search.recurrences import Nodes
 from bifurc.diagrams.tracing.half_branch import HalfBranch, sample_at
 from bifurc.diagrams.tracing.junctions import depart, simpler_solutions
 from bifurc.diagrams.tracing.window import Window
-from bifurc.diagrams.tracing.work import SLICE_OF_A_PLANE, TANGLE, WHOLE_DIAGRAM, Allowance
+from bifurc.diagrams.tracing.work import TANGLE, WHOLE_DIAGRAM, Allowance
 from bifurc.lazy import lazy
 from bifurc.numerics.linalg.matrices import last_unit_vector
 from bifurc.numerics.ode.field import Array
@@ -93,8 +93,8 @@ class OneParameterDiagram(BranchSet):
         self, finder: SolutionFinder, *, search: bool, shares: tuple[float, ...] = _PLACES
     ) -> None:
         """Trace everything that can be reached from the solutions found at several values."""
-        total = SLICE_OF_A_PLANE if self.window.hasty else WHOLE_DIAGRAM
-        self.allowance = Allowance(total * self.system.settings.work_limit)
+        work_limit = self.system.settings.work_limit
+        self.allowance = self.allowance or Allowance(WHOLE_DIAGRAM * work_limit)
         low, high = self.window.ranges[self.index]
         own = self.system.model.parameters[self.system.free[self.index]]
         # The model's guess is best at its own value, which is moved a little off any round number.

@@ -19,7 +19,7 @@ from bifurc.diagrams.search.finder import LOOKING, SolutionFinder
 from bifurc.diagrams.tracing.ending import Ending
 from bifurc.diagrams.tracing.half_branch import Sample, sample_at
 from bifurc.diagrams.tracing.window import Window
-from bifurc.diagrams.tracing.work import CURVES_OF_A_PLANE, Allowance
+from bifurc.diagrams.tracing.work import CURVES_OF_A_PLANE, ONE_SLICE, Allowance
 from bifurc.diagrams.verification.cells import Cells
 from bifurc.diagrams.verification.intervals import regions_of
 from bifurc.diagrams.verification.range_survey import SLICE_OF_A_PLANE, RangeSurvey
@@ -209,6 +209,7 @@ class TwoParameterDiagram(BranchSet):
             self.system, Window({index: interval}, hasty=True), self.max_period, progress, values
         )
         line.leaves_unstable = False
+        line.allowance = Allowance(ONE_SLICE * self.system.settings.work_limit)
         return line
 
     def _seed_from(self, line: OneParameterDiagram) -> None:

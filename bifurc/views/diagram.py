@@ -108,7 +108,9 @@ def draw(
     elif point is not None or view == "series":
         chosen = _labelled(result, point)
         where = ", ".join(f"{name} = {number(v)}" for name, v in chosen.parameters.items())
-        named = [(f"{point}: {vocabulary.family(result.model, chosen)}\n{where}", chosen)]
+        is_loop = chosen.kind == "homoclinic" and chosen.period is None
+        name = "connecting orbit" if is_loop else vocabulary.family(result.model, chosen)
+        named = [(f"{point}: {name}\n{where}", chosen)]
         points.draw_points(ax, result.model, named, view, x=x, y=y, log=log)
     else:
         from bifurc.views.figures.spectrum import draw_loci

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 # Allowances. `Settings.work_limit` scales them all.
-WHOLE_DIAGRAM, SLICE_OF_A_PLANE, CURVES_OF_A_PLANE = 200_000, 10_000, 40_000
+WHOLE_DIAGRAM, ONE_SLICE, CURVES_OF_A_PLANE = 200_000, 10_000, 40_000
 TANGLE = 0.05  # of the allowance, for the countless cycles beside a homoclinic orbit that winds
 _STEPS_FOR_A_POINT = 12
 _LEAST_SHARE = 0.01  # of the allowance: what a branch gets even when all of that is spent
