@@ -41,7 +41,7 @@ _STEPS_TO_SETTLE = 150_000  # which limits those legs where each is dear
 _STEPS_OF_PROBATION = 60_000  # for which chaos must last if there is a stable solution to fall onto
 _MOST_PROBATION = 8  # times the legs in which it may settle
 _ESCAPE = {True: 1e4, False: 100.0}  # times all known sizes; more if plausible and oscillating
-_MISSED_RETURNS = {True: 12, False: 4}  # fewer from a random start, which may creep on a pole
+_MISSED_RETURNS = {True: 12, False: 5}  # fewer beside a stable solution; the run is then unresolved
 _GROWING = 1.2  # the factor by which an escaping run has grown in its latter half
 _LONGER = 4  # the factor by which an unresolved run is prolonged
 _MOST_PROLONGATIONS = 3
@@ -181,11 +181,15 @@ class Account:
             effort = Effort(
                 periods=max(periods, run.count + 8), tolerance=_TOLERANCE,
                 probation=max(probation, 1) if self.known else 0,
-                missed_returns=_MISSED_RETURNS[trial.is_plausible or not self.known],
+                missed_returns=_MISSED_RETURNS[not self.known],
             )  # fmt: skip
             [outcome] = classify_runs([run], effort)
             if outcome.attractor in ("equilibrium", "periodic"):
-                return self._as_solution(outcome)
+                left = self._as_solution(outcome)
+                # Far out, a slow drift can pass for rest.
+                return (
+                    self._diverged(run) if left and not left.period and self._is_far(run) else left
+                )
             if outcome.attractor == "chaotic" and self.known:
                 return replace(
                     outcome, reason=f"It lasted {run.count} periods, but may be a longer transient."
@@ -195,26 +199,34 @@ class Account:
             if self._is_explained(run) or self._is_slow(run):
                 return None
             allowed = _WORK_TO_RESOLVE * (1 if self.known or self.sightings else _LONGER)
-            if not run.recent.are_whole or _LONGER * _work_of(run) > allowed:
+            is_astray = not run.recent.are_whole or (self._is_far(run) and not trial.is_plausible)
+            if is_astray or _LONGER * _work_of(run) > allowed:
                 break
             periods *= _LONGER
         return self._escape(run, trial) or outcome
 
     def _escape(self, run: Run, trial: Trial) -> Outcome | None:
         """Divergence, if a run is far beyond every solution, still growing, and near no new one."""
-        select, records = self.finder.system.reduction.select, run.recent.records
-        sizes = np.abs(select(run.lattice.wrapped(records[:, END]))) / self.sizes
+        sizes = self._relative_sizes(run)
         late, early = sizes[-1].max(), sizes[: len(sizes) // 2].max(initial=0.0)
         is_growing = late > _GROWING * early or not run.recent.are_whole
-        if not (
-            late > _ESCAPE[trial.is_plausible and run.recent.are_whole] and is_growing
-        ) or classify_regular(run, 1):
-            return None
-        name = run.system.model.states[run.system.reduction.kept[sizes[-1].argmax()]]
-        nothing = run.recent._replace(records=records[:0])
-        return outcome_on(
-            run, nothing, "diverged", reason=f"{name} grows far beyond every solution."
-        )
+        is_beyond = late > _ESCAPE[trial.is_plausible and run.recent.are_whole]
+        is_lost = is_beyond and is_growing and not classify_regular(run, 1)
+        return self._diverged(run) if is_lost else None
+
+    def _relative_sizes(self, run: Run) -> Array:
+        """The independent states at the ends of the recent legs, in units of `sizes`."""
+        ends = run.lattice.wrapped(run.recent.records[:, END])
+        return np.abs(run.system.reduction.select(ends)) / self.sizes
+
+    def _is_far(self, run: Run) -> bool:
+        return bool(self._relative_sizes(run)[-1].max() > _ESCAPE[False])
+
+    def _diverged(self, run: Run) -> Outcome:
+        worst = run.system.reduction.kept[self._relative_sizes(run)[-1].argmax()]
+        reason = f"{run.system.model.states[worst]} grows far beyond every solution."
+        nothing = run.recent._replace(records=run.recent.records[:0])
+        return outcome_on(run, nothing, "diverged", reason=reason)
 
     def _is_explained(self, run: Run) -> bool:
         return any(is_approaching(run, solution) for solution in self.known)
