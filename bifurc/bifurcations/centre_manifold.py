@@ -49,9 +49,52 @@ def _monomials(count: int, order: int) -> dict[Powers, int]:
     return {p: i for i, p in enumerate(sorted(powers, key=lambda p: (sum(p), p[::-1])))}
 
 
+@cache
+def _variables(rotates: tuple[bool, ...]) -> tuple[Integers, Integers]:
+    """The place of each mode's amplitude among the variables, and of each variable's conjugate."""
+    first = np.cumsum([0, *rotates[:-1]]) + np.arange(len(rotates))
+    mirror = np.arange(len(rotates) + sum(rotates))
+    for place in first[list(rotates)]:
+        mirror[[place, place + 1]] = place + 1, place
+    return first, mirror
+
+
+def _values(rotates: tuple[bool, ...], powers: Integers, amplitudes: Vector) -> Vector:
+    """Of the monomials with these powers, one row for each row of amplitudes."""
+    first, mirror = _variables(rotates)
+    z = np.empty((len(amplitudes), len(mirror)), complex)
+    z[:, mirror[first]], z[:, first] = amplitudes.conj(), amplitudes
+    return (z[:, None] ** powers).prod(axis=2)
+
+
+def _rays(rotates: tuple[bool, ...], monomials: int) -> Vector:
+    """Amplitudes at whose values that many monomials of one degree can be told apart."""
+    if len(rotates) == 1:  # a discrete Fourier transform
+        return np.exp(1j * np.pi * np.arange(monomials) / monomials)[:, None]
+    shape = 2, _RAYS_FOR_A_MONOMIAL * monomials, len(rotates)
+    real, imaginary = generic_vector(math.prod(shape)).reshape(shape)
+    rays = real + 1j * imaginary * rotates
+    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
+
+
+@cache
+def _interpolation(rotates: tuple[bool, ...], order: int, degree: int) -> tuple[Vector, Vector]:
+    """Each monomial as a series along each ray, of shape (rays, monomials, order).
+
+    Also the matrix that turns the rays' terms of this degree into coefficients of monomials.
+    """
+    powers = np.array(list(_monomials(len(rotates) + sum(rotates), order)))
+    degrees = powers.sum(axis=1)
+    chosen = degrees == degree
+    values = _values(rotates, powers, _rays(rotates, int(chosen.sum())))
+    by_degree = degrees[:, None] == np.arange(1, order + 1)
+    return values[:, :, None] * by_degree, np.linalg.pinv(values[:, chosen])
+
+
 def _in_parts(solve: Callable[[Vector], Vector], right: Vector) -> Vector:
     """A solve that may be real, for a complex vector."""
-    return solve(right.real.copy()) + 1j * solve(right.imag.copy())
+    found = solve(right.real.copy())
+    return found + 1j * solve(right.imag.copy()) if right.imag.any() else found
 
 
 class CentreManifold:
@@ -69,11 +112,8 @@ class CentreManifold:
         self.solution, self.order = solution, order
         self.modes = [NormalForm(critical_mode(solution, exponent)) for exponent in exponents]
         self._flip = solution.stability.flip_frequency
-        self._rotates = [0 < exponent.imag < self._flip for exponent in exponents]
-        self._first = np.cumsum([0, *self._rotates[:-1]]) + np.arange(len(exponents))
-        self._mirror = np.arange(len(exponents) + sum(self._rotates))
-        for first in self._first[self._rotates]:
-            self._mirror[[first, first + 1]] = first + 1, first
+        self._rotates = tuple(bool(0 < exponent.imag < self._flip) for exponent in exponents)
+        self._first, self._mirror = _variables(self._rotates)
         self._index = _monomials(len(self._mirror), order)
         self._powers: Integers = np.array(list(self._index))
         self._degrees = self._powers.sum(axis=1)
@@ -95,8 +135,8 @@ class CentreManifold:
 
     def displacement(self, amplitudes: Vector, *, rate: bool = False) -> Array:
         """H, or its rate of change by L alone, for rows of the modes' amplitudes."""
-        weights = self._values(amplitudes) * (self._exponents if rate else 1)
-        return (weights @ self._shape).real
+        values = _values(self._rotates, self._powers, amplitudes)
+        return ((values * self._exponents if rate else values) @ self._shape).real
 
     @property
     def radius(self) -> float:
@@ -108,29 +148,11 @@ class CentreManifold:
         higher = self._degrees > 1
         return 1 / max(float((sizes[higher] ** (1 / (self._degrees[higher] - 1))).max()), 1e-300)
 
-    def _values(self, amplitudes: Vector) -> Vector:
-        """Of all monomials, one row for each row of amplitudes."""
-        z = np.empty((len(amplitudes), len(self._mirror)), complex)
-        z[:, self._mirror[self._first]], z[:, self._first] = amplitudes.conj(), amplitudes
-        return (z[:, None] ** self._powers).prod(axis=2)
-
-    def _rays(self, monomials: int) -> Vector:
-        """Amplitudes at whose values that many monomials of one degree can be told apart."""
-        if len(self.modes) == 1:  # a discrete Fourier transform
-            return np.exp(1j * np.pi * np.arange(monomials) / monomials)[:, None]
-        shape = 2, _RAYS_FOR_A_MONOMIAL * monomials, len(self.modes)
-        real, imaginary = generic_vector(math.prod(shape)).reshape(shape)
-        rays = real + 1j * imaginary * self._rotates
-        return rays / np.linalg.norm(rays, axis=1, keepdims=True)
-
     def _forcing(self, degree: int) -> tuple[Vector, Array]:
         """The terms of F(H(z)) of this degree while H has none, and each equation's largest."""
-        chosen = self._degrees == degree
-        values = self._values(self._rays(int(chosen.sum())))
-        by_degree = self._degrees[:, None] == np.arange(1, self.order + 1)
-        curves = (self._shape.T @ (values[:, :, None] * by_degree)).real
-        samples = nonlinear_terms(self.solution, curves, degree)
-        return np.linalg.pinv(values[:, chosen]) @ samples, np.abs(samples).max(axis=0)
+        along_rays, inverse = _interpolation(self._rotates, self.order, degree)
+        samples = nonlinear_terms(self.solution, (self._shape.T @ along_rays).real, degree)
+        return inverse @ samples, np.abs(samples).max(axis=0)
 
     def _drift(self) -> Vector:
         """The matrix by which the part of N known so far changes the coefficients of H."""
@@ -140,10 +162,13 @@ class CentreManifold:
             for column, count in enumerate(self._powers[:, variable].tolist()):
                 if count and (row := self._index.get(tuple(products[column]))) is not None:
                     lie[row, column] += count * value
-        if self.solution.period is None:
+        if self.solution.period is None or not self._field:
             return lie
-        terms = (np.linalg.matrix_power(lie, k) / math.factorial(k) for k in range(1, self.order))
-        return np.sum(list(terms), axis=0)
+        term = total = lie
+        for k in range(2, self.order):
+            term = term @ lie / k
+            total = total + term
+        return total
 
     def _solve(self, degree: int) -> None:
         rows, (forcings, sizes) = np.flatnonzero(self._degrees == degree), self._forcing(degree)

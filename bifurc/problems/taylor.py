@@ -36,10 +36,13 @@ def _product(one: Array, other: Array) -> Array:
 
 def _composed(outer: Array, series: Array) -> Array:
     """The series put into another, by Horner's rule."""
-    result = outer[-1] * series
-    for coefficient in outer[-2::-1]:
-        result = coefficient * series + _product(result, series)
-    return result
+    order = series.shape[-1]
+    rows = series.reshape(-1, order)
+    times_series = (rows @ _convolution(order).reshape(order, -1)).reshape(-1, order, order)
+    result = (linear := np.multiply.outer(outer, rows[:, None]))[-1]
+    for term in linear[-2::-1]:
+        result = term + result @ times_series
+    return result.reshape(series.shape)
 
 
 def _expm1(series: Array) -> Array:

@@ -39,8 +39,9 @@ def transient_times(
     values = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)  # never empty
     growth, turning = values.real, np.abs(values.imag)
     oscillates = (turning > _REAL * np.abs(growth)) & (period is None or growth > _LOST)
-    slowest = np.where(oscillates, growth, -np.inf).argmax(axis=-1, keepdims=True)
-    growth, turning = (np.take_along_axis(x, slowest, -1)[..., 0] for x in (growth, turning))
+    slowest = np.where(oscillates, growth, -np.inf).argmax(axis=-1)
+    slowest += np.arange(0, values.size, values.shape[-1]).reshape(slowest.shape)
+    growth, turning = growth.take(slowest), turning.take(slowest)
     unit = np.where(oscillates.any(axis=-1), 1.0 if period is None else period, np.nan)
     decay = np.where(growth < -_CRITICAL * turning, -1 / growth, np.inf)
     return unit * 2 * np.pi / turning, unit * decay

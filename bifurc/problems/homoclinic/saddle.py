@@ -116,23 +116,22 @@ class Saddle:
         """
         moving = self.present if held is None else self.present[~held[self.present]]
         here = self if held is None else replace(self, state=np.where(held, 0.0, self.state))
-        columns = [*moving, *([] if critical_in is None else [len(self.state) + critical_in])]
+        n = len(self.state)
+        columns = moving if critical_in is None else np.append(moving, n + critical_in)
+        units = np.concatenate((self.units, self.system.widths))[columns]
         for _ in range(_MOST_ITERATIONS):
             residual, jacobian = (part[moving] for part in here.linearization)
             if critical_in is not None:
                 residual = np.append(residual, here.central_mode[0])
                 jacobian = np.vstack([jacobian, here.central_gradient()])
-            unknowns = np.append(here.state, here.parameters)
+            unknowns = np.concatenate((here.state, here.parameters))
             try:
                 correction = np.linalg.solve(jacobian[:, columns], residual)
             except np.linalg.LinAlgError:
                 break
             unknowns[columns] -= correction
-            state, parameters = np.split(unknowns, [len(self.state)])
-            here = Saddle(self.system, state, parameters, self.units, self.present)
-            length = np.abs(correction / np.append(self.units, self.system.widths)[columns]).max(
-                initial=0.0
-            )
+            here = Saddle(self.system, unknowns[:n], unknowns[n:], self.units, self.present)
+            length = np.abs(correction / units).max(initial=0.0)
             if length < _SOLVED:
                 return here
             if not length < 1:
