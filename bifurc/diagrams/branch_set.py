@@ -22,6 +22,10 @@ from bifurc.model.names import listed
 from bifurc.problems.solution import Solution, solution_at
 from bifurc.progress import Progress, silent
 
+# Shares of its length at which a new branch is compared with the known ones. Its first steps hardly
+# leave the branch that bore it, and a symmetric loop meets that branch again exactly midway.
+_PROBES = (0.41, 0.57)
+
 
 @dataclass(eq=False)
 class TracedBranch:
@@ -167,10 +171,11 @@ class BranchSet:
         intervals = [interval for path in trace.paths for interval in path.intervals]
         if not intervals:
             return False
-        probes = [trace.paths[0].intervals or intervals, trace.paths[-1].intervals or intervals]
-        for half in probes:  # midway by length: a new branch's first steps hardly leave the old one
+        for path, share in zip((trace.paths[0], trace.paths[-1]), _PROBES, strict=True):
+            half = path.intervals or intervals
             lengths = np.cumsum([interval.length for interval in half])
-            interval = half[min(int(lengths.searchsorted(lengths[-1] / 2)), max(len(half) - 2, 0))]
+            probed = int(lengths.searchsorted(share * lengths[-1]))
+            interval = half[min(probed, max(len(half) - 2, 0))]
             speeds = {
                 i: abs((interval.chord / interval.scale)[self.window.position(i)])
                 for i in self.window.ranges
