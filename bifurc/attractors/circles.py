@@ -230,7 +230,7 @@ def _in_order(path: HalfBranch) -> list[tuple[Circle, bool]]:
 
 def _circle(system: System, circle: Circle, marked: bool) -> InvariantCircle:
     problem, free = circle.problem, circle.parameters
-    curve = problem.curve(circle.u, max(problem.count, _FEWEST_SHOWN))
+    curve = problem.curve(circle.u, max(problem.node_count, _FEWEST_SHOWN))
     states, rotation = system.reduction.expand(curve, free), circle.map.rotation
     exponent = circle.normal_exponent() / (problem.multiple * system.period(free))
     return InvariantCircle(

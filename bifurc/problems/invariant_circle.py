@@ -65,12 +65,12 @@ class Circle:
     @cached_property
     def map(self) -> CircleMap:
         """The inverse of the motion on the circle."""
-        return CircleMap(self.problem.preimages(self.u) - angles(self.problem.count))
+        return CircleMap(self.problem.preimages(self.u) - angles(self.problem.node_count))
 
     def normal_exponent(self) -> float:
         """The largest rate at which neighbours leave the circle, per iteration of the map."""
         problem, visited = self.problem, self.map.orbit(_AVERAGED_TURNS)[::-1]
-        values, slopes = interpolation(problem.count, visited)
+        values, slopes = interpolation(problem.node_count, visited)
         matrices = (
             np.tensordot(values, self.derivatives, 1) * problem.sizes / problem.sizes[:, None]
         )
@@ -110,7 +110,7 @@ class CircleProblem:
     precision: float = 1e-7
 
     @property
-    def count(self) -> int:
+    def node_count(self) -> int:
         return len(self.reference)
 
     def nodes(self, u: Array) -> Array:
@@ -125,7 +125,7 @@ class CircleProblem:
 
     def roughness(self, u: Array) -> float:
         """The highest harmonics as a share of the extent: an estimate of the relative error."""
-        shift = self.preimages(u) - angles(self.count)
+        shift = self.preimages(u) - angles(self.node_count)
         return max(tail(self.nodes(u) / self.sizes) / self.extent(u), tail(shift[:, None]))
 
     @cached_property
@@ -137,7 +137,11 @@ class CircleProblem:
 
     @cached_property
     def _along(self) -> Array:
-        return interpolation(self.count, angles(self.count))[1] @ self.reference @ self._metric
+        return (
+            interpolation(self.node_count, angles(self.node_count))[1]
+            @ self.reference
+            @ self._metric
+        )
 
     def linearize(self, u: Array) -> Circle:
         coords, (count, m), nodes = self.coords, self.reference.shape, self.nodes(u)
@@ -165,18 +169,18 @@ class CircleProblem:
         return Circle(self, u, residual, entries, by_state)
 
     def scale(self, u: Array) -> Array:
-        root = math.sqrt(self.count)
+        root = math.sqrt(self.node_count)
         reach = min(0.05, self.extent(u)) * root * self.sizes
-        angle = np.full(self.count, 0.25 * root)
-        return np.concatenate([np.tile(reach, self.count), angle, 0.04 * self.system.widths])
+        angle = np.full(self.node_count, 0.25 * root)
+        return np.concatenate([np.tile(reach, self.node_count), angle, 0.04 * self.system.widths])
 
     @property
     def fixed_scale(self) -> Array:
-        return np.full(self.reference.size + self.count + 1, np.inf)
+        return np.full(self.reference.size + self.node_count + 1, np.inf)
 
     def adapt(self, point: ContinuationPoint) -> ContinuationPoint:
         """Make this circle the reference, with nodes evenly spread and enough of them."""
-        count = self.count
+        count = self.node_count
         most = min(_MOST_NODES, _MOST_UNKNOWNS // (len(self.sizes) + 1))
         while True:
             adapted = self._respaced(point, count)
@@ -188,14 +192,16 @@ class CircleProblem:
             count = more
 
     def _respaced(self, point: ContinuationPoint, count: int) -> ContinuationPoint:
-        velocities = interpolation(self.count, angles(self.count))[1] @ self.nodes(point.u)
+        velocities = interpolation(self.node_count, angles(self.node_count))[1] @ self.nodes(
+            point.u
+        )
         speeds = np.sqrt(((velocities @ self._metric) * velocities).sum(axis=1))
         spacing = CircleMap.integrating(speeds)
 
         def converted(u: Array) -> Array:
             old = spacing.inverse(angles(count))
-            values = interpolation(self.count, old)[0]
-            preimages = spacing(old + values @ (self.preimages(u) - angles(self.count)))
+            values = interpolation(self.node_count, old)[0]
+            preimages = spacing(old + values @ (self.preimages(u) - angles(self.node_count)))
             return np.concatenate([(values @ self.nodes(u)).ravel(), preimages, u[-1:]])
 
         u = converted(point.u)

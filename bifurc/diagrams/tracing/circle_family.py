@@ -47,7 +47,7 @@ class CircleDetector(Detector):
         before, after = circle_at(interval.start), circle_at(interval.end)
         if after.roughness > max(_MOST_ROUGHENING * before.roughness, _HARMLESS_ROUGHNESS):
             raise StepTooLong("its shape changes too fast")
-        if not after.map.slopes(angles(4 * after.problem.count)).min() > 0:
+        if not after.map.slopes(angles(4 * after.problem.node_count)).min() > 0:
             raise StepTooLong("the motion on it folds over")
         return []
 
