@@ -50,7 +50,7 @@ _REPEATING = 1e-3  # how closely legs repeat when a run is stopped for a look
 _SAME_SOLUTION = 2e-3  # the gap between a simulated solution and the same one traced
 _SAME_BAND = 0.25  # of its extent: the difference between two runs on one irregular attractor
 _WIDEST_RETURN = 0.2  # of each swing: the gap from which Newton's method is tried
-_MOST_MAXIMA = 64  # in the period of a cycle that is still to be traced
+MOST_MAXIMA = 64  # in the period of a cycle that is still to be traced
 _OVERHEAD = 2000  # the steps that would take as long as setting up and judging one run
 
 
@@ -106,6 +106,10 @@ class Account:
         The stable solutions there, and those of them that the runs brought to light.
     sizes
         The largest that each independent state is on any solution, or typically.
+    patience
+        The share of the usual work that one run may have.
+    most_maxima
+        A cycle with more in its period counts as above the limit.
     sightings
         The other attractors, one of each kind.
     doubtful
@@ -118,6 +122,8 @@ class Account:
     values: Array
     known: list[Solution]
     sizes: Array
+    patience: float = 1.0
+    most_maxima: int = MOST_MAXIMA
     new: list[Solution] = field(default_factory=list)
     sightings: list[Sighting] = field(default_factory=list)
     doubtful: list[Sighting] = field(default_factory=list)
@@ -170,14 +176,18 @@ class Account:
             return None
         periods, steps = _PERIODS, max(run.recent.steps_each, 1.0)
         if run.recent.are_whole:
-            periods = int(np.clip(_STEPS_TO_SETTLE / steps, _FEWEST_PERIODS, _PERIODS))
+            periods = int(
+                np.clip(self.patience * _STEPS_TO_SETTLE / steps, _FEWEST_PERIODS, _PERIODS)
+            )
             run.go(max(periods - run.count, 1), threshold=_REPEATING)
             if self._is_explained(run) or self._repeats_a_sighting(run):
                 return None
         for _ in range(1 + _MOST_PROLONGATIONS):
             if escape := self._escape(run, trial):
                 return escape
-            probation = min(round(_STEPS_OF_PROBATION / (steps * periods)), _MOST_PROBATION)
+            probation = min(
+                round(self.patience * _STEPS_OF_PROBATION / (steps * periods)), _MOST_PROBATION
+            )
             effort = Effort(
                 periods=max(periods, run.count + 8), tolerance=_TOLERANCE,
                 probation=max(probation, 1) if self.known else 0,
@@ -198,7 +208,9 @@ class Account:
                 return outcome
             if self._is_explained(run) or self._is_slow(run):
                 return None
-            allowed = _WORK_TO_RESOLVE * (1 if self.known or self.sightings else _LONGER)
+            allowed = (
+                self.patience * _WORK_TO_RESOLVE * (1 if self.known or self.sightings else _LONGER)
+            )
             is_astray = not run.recent.are_whole or (self._is_far(run) and not trial.is_plausible)
             if is_astray or _LONGER * _work_of(run) > allowed:
                 break
@@ -252,7 +264,7 @@ class Account:
     @property
     def _longest(self) -> int:
         """The most legs in the period of a solution that is to be traced."""
-        return self.finder.max_period if self.finder.system.forced else _MOST_MAXIMA
+        return self.finder.max_period if self.finder.system.forced else self.most_maxima
 
     def _stable_among(self, solutions: list[Solution]) -> list[Solution]:
         """The stable ones. Those that were not known are from now on."""

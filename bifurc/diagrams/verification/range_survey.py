@@ -25,7 +25,13 @@ import numpy as np
 from bifurc.continuation import StepInterval
 from bifurc.diagrams.one_parameter import OneParameterDiagram, places
 from bifurc.diagrams.search.finder import SolutionFinder
-from bifurc.diagrams.verification.accounting import Account, Sighting, Trial, look_for_a_window
+from bifurc.diagrams.verification.accounting import (
+    MOST_MAXIMA,
+    Account,
+    Sighting,
+    Trial,
+    look_for_a_window,
+)
 from bifurc.diagrams.verification.index_sum import check_count
 from bifurc.diagrams.verification.stable_pieces import (
     StableCover,
@@ -44,6 +50,7 @@ _NARROWEST_CHECKED = 2e-3  # a narrower interval is simulated only if nothing in
 _NARROWEST_LOST = 1e-4  # the loss of a narrower stable piece is not looked into
 _PAST_A_LOSS = 0.1  # of the stable piece, or of `_WIDEST_PIECE`, by which its end is overstepped
 _WIDEST_PIECE = 0.04
+_OVERDRAFT = 3  # times the allowed work
 _BATCH = 6  # values simulated side by side; fixed, so that results do not depend on the cores
 _MOST_SADDLES = 3  # around which runs start at one value
 
@@ -60,16 +67,31 @@ class Plan(NamedTuple):
         are scanned for at twice that. Bistable and irregular stretches get five times.
     work
         The weighted integration steps after which values are added only where nothing is known.
+    patience, most_maxima, narrowest
+        As in `Account`; and the width below which an interval is never simulated.
     """
 
     values: int
     scattered: int
     finest: float
     work: float
+    patience: float
+    most_maxima: int
+    narrowest: float
 
 
-WHOLE_DIAGRAM = Plan(values=12, scattered=5, finest=1 / 300, work=8e6)
-SLICE_OF_A_PLANE = Plan(values=5, scattered=2, finest=1 / 80, work=1e6)
+WHOLE_DIAGRAM = Plan(
+    values=12,
+    scattered=5,
+    finest=1 / 300,
+    work=8e6,
+    patience=1,
+    most_maxima=MOST_MAXIMA,
+    narrowest=0,
+)
+SLICE_OF_A_PLANE = Plan(
+    values=5, scattered=2, finest=1 / 80, work=1e6, patience=0.25, most_maxima=8, narrowest=1 / 400
+)
 
 
 _NEWBORN_TORUS = RegionAttractor(attractor="torus", reason="It is born at a supercritical point.")
@@ -99,10 +121,11 @@ class RangeSurvey:
         self.accounts: dict[float, Account] = {}
         settings = diagram.system.settings
         self._effort, denser = settings.effort, math.sqrt(settings.effort)
-        self._plan = Plan(
-            round(plan.values * denser), plan.scattered, plan.finest / denser,
-            plan.work * settings.effort * settings.work_limit,
-        )  # fmt: skip
+        self._plan = plan._replace(
+            values=round(plan.values * denser),
+            finest=plan.finest / denser,
+            work=plan.work * settings.effort * settings.work_limit,
+        )
         self._random = np.random.default_rng([settings.seed, 1])
         self._carried: set[tuple[float, object]] = set()
         self._overstepped: set[float] = set()
@@ -157,8 +180,12 @@ class RangeSurvey:
         return sightings
 
     @property
+    def _work(self) -> float:
+        return sum(account.work for account in self.accounts.values())
+
+    @property
     def _has_work_left(self) -> bool:
-        return sum(account.work for account in self.accounts.values()) < self._plan.work
+        return self._work < self._plan.work
 
     def _widest_first(self, values: list[float]) -> list[tuple[float, float]]:
         gaps = pairwise([self.cover.low, *sorted(values), self.cover.high])
@@ -179,7 +206,8 @@ class RangeSurvey:
             if bisect(self.values, low) == bisect(self.values, high):
                 middle = self.cover.middle(low, high)
                 is_wanted = self.cover.share(low, high) > _NARROWEST_CHECKED and self._has_work_left
-                if is_wanted or not self.cover.pieces_at(middle):
+                is_visible = self.cover.share(low, high) > self._plan.narrowest
+                if is_wanted or (is_visible and not self.cover.pieces_at(middle)):
                     yield _Job(middle, 2, 1)
 
     def _losses(self) -> Iterator[_Job]:
@@ -199,8 +227,8 @@ class RangeSurvey:
                 yield _Job(value, start=Trial(loss.sample.solution.states[0]))
 
     def _neighbours(self) -> Iterator[_Job]:
-        """Step 4."""
-        for pair in pairwise(self.values):
+        """Step 4, which may overdraw the allowed work, though not without limit."""
+        for pair in pairwise(self.values) if self._work < _OVERDRAFT * self._plan.work else ():
             for source, target in (pair, pair[::-1]):
                 self.accounts[target].believe(self.accounts[source].sightings)
                 there = {sighting.kind for sighting in self.accounts[target].sightings}
@@ -295,7 +323,9 @@ class RangeSurvey:
         if value not in self.accounts:
             insort(self.values, value)
             sizes = np.max([system.typical, *(one.peaks for one in known + unstable)], axis=0)
-            self.accounts[value] = Account(self._finder, parameters, known, sizes)
+            self.accounts[value] = Account(
+                self._finder, parameters, known, sizes, self._plan.patience, self._plan.most_maxima
+            )
         return starts
 
     def _unstable_at(self, value: float, count: int) -> list[Solution]:
