@@ -13,7 +13,7 @@ import numpy as np
 from bifurc.continuation import NoSolution
 from bifurc.numerics.ode.field import Array, Field
 from bifurc.problems.equilibrium import Equilibrium
-from bifurc.problems.periodic.shooting import ShootingSolution
+from bifurc.problems.periodic.shooting import ShootingProblem, ShootingSolution
 from bifurc.problems.setup import pose, sharpened
 from bifurc.problems.solution import Solution
 from bifurc.systems.codegen.taylor import taylor_code
@@ -62,6 +62,8 @@ def expandable(solution: Solution) -> Solution:
         old.system, old.coords, solution.parameters, solution.states, solution.starts,
         multiple=old.multiple or 1,
     )  # fmt: skip
+    if not isinstance(problem, ShootingProblem):
+        raise NoSolution("the cycle is too steep or unstable for shooting, which it needs")
     return sharpened(problem.linearize(u))
 
 
