@@ -7,7 +7,6 @@ walk over one visits a part once.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, lru_cache, reduce
@@ -21,7 +20,6 @@ from bifurc.model.symbolic.terms import factors_of, has_minus
 
 _Value = TypeVar("_Value")
 
-_MOST_EXPANDED_TERMS = 300_000  # SymEngine multiplies out so many in about a second
 _MOST_PRODUCTS = 500_000  # of two monomials, in one simplification: about a tenth of a second
 _MOST_FACTORED_TERMS = 2000  # the cost of a factorisation or a common divisor rises steeply beyond
 _HIGHEST_POWER = 100  # a higher one is left as it stands
@@ -56,19 +54,6 @@ def is_algebraic(expression: Expr) -> bool:
         return not arguments and (not part.is_Number or bool(part.is_finite))
 
     return _folded(expression, combine)
-
-
-def can_expand(expression: Expr) -> bool:
-    """Whether multiplying out is sure to be quick."""
-
-    def terms(part: Expr, counts: list[int]) -> int:
-        count = sum(counts) if part.is_Add else math.prod(counts) if part.is_Mul else 1
-        if part.is_Pow and part.args[1].is_Number:
-            power = min(int(abs(float(part.args[1]))), _HIGHEST_POWER)
-            count = math.comb(counts[0] + power - 1, power)
-        return min(count, _MOST_EXPANDED_TERMS + 1)
-
-    return _folded(expression, terms) <= _MOST_EXPANDED_TERMS
 
 
 @lru_cache(maxsize=256)
