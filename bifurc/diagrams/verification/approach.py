@@ -13,6 +13,7 @@ import numpy as np
 from bifurc.numerics.ode.field import Array
 from bifurc.numerics.ode.rescaling import END, HIGH, LOW
 from bifurc.problems.solution import Solution
+from bifurc.simulation.classification.settling import LEAST_SIZE
 from bifurc.simulation.runs import Run
 
 _ARRIVED = 1e-3  # a gap, as a share of each state's size, that is within any solution's basin
@@ -20,7 +21,6 @@ _LINEAR = 0.1  # a gap within which the solution's exponents should govern the a
 _MEASURABLE = 0.02  # the least fall of the gap's logarithm that an envelope shows
 _FASTEST_DEMANDED = 1.0  # no greater fall is asked for, since the gap soon drops to rounding
 _SETTLING = 10.0  # e-folds in which a run should have come to a solution that attracts it
-_LEAST_SIZE = 0.01  # of its typical size, by which a state that is near zero is measured
 
 
 def gap(solution: Solution, envelope: Array) -> float:
@@ -31,7 +31,7 @@ def gap(solution: Solution, envelope: Array) -> float:
     problem = solution.problem
     if problem.winding:
         return math.inf
-    sizes = np.maximum(solution.peaks, _LEAST_SIZE * problem.coords.typical)
+    sizes = np.maximum(solution.peaks, LEAST_SIZE * problem.coords.typical)
     offsets = problem.system.reduction.select(envelope - solution.extremes)
     if lattice := problem.system.lattice:
         offsets = offsets - lattice.nearest(offsets.mean(axis=0))
